@@ -1,0 +1,3 @@
+from annuum.cli import main
+
+main()

@@ -1,0 +1,89 @@
+"""The Python API."""
+
+import logging
+import os
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from annuum.specs import SpecLike
+from annuum.storage.errors import InputError
+from annuum.storage.place import Place
+from annuum.storage.run_folder import RunFolder
+
+if TYPE_CHECKING:
+    import dask.array
+    from distributed import Client
+
+
+class Run:
+    """A finished run. Get one from `annuum.run` or `annuum.open_run`."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder = folder
+        self._manifest = folder.manifest()
+
+    @property
+    def location(self) -> str:
+        """Where the run is kept, as `open_run` takes it."""
+        return str(self._folder.place.path)
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        """The resolved spec, input hashes, library versions, warnings and timings."""
+        return self._manifest
+
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        """Every figure with its standard error, as one long table."""
+        return self._folder.summary()
+
+    def paths(self, metric: str) -> "dask.array.Array":
+        """Every path's outcomes as [point, label, time, path], for a job with `output.paths = true`.
+
+        The label and time axes exist only if the metric has labels or dates. `manifest["kept_paths"]` lists their
+        values. A cell is NaN where a point has no such outcome.
+        """
+        from annuum.storage.kept_paths import KeptPaths
+
+        layout = self._manifest["kept_paths"]
+        if layout is None:
+            raise InputError(f"{self._folder.place} kept no paths. Run the job with output.paths = true.")
+        if metric not in layout["metrics"]:
+            raise InputError(f"{self._folder.place} kept no paths of {metric}. Choose from {', '.join(layout['metrics'])}.")
+        return KeptPaths.laid_out(self._folder.kept_paths, layout).metrics[metric].lazy()
+
+    def __repr__(self) -> str:
+        return f"<annuum.Run of {self._manifest['study']} in {self._folder.place}>\n\n{self._manifest['answer']}"
+
+
+def run(
+    spec: SpecLike,
+    out: str | os.PathLike[str] | None = None,
+    client: "Client | None" = None,
+    *,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Run:
+    """Run a job to its end, doing only what `out` does not hold yet.
+
+    `spec` is a TOML, YAML or JSON file, `"example:NAME"`, or a dictionary whose file paths are relative to the working
+    directory. `out` defaults to a folder under `runs/` that is named after the job. The work runs on `client`, or else
+    on `workers` threads (default: one for each core). `store` is a folder of scenario sets that runs share.
+    `progress` shows a bar on stderr. Warnings are in the result's manifest and go to the `annuum` logger.
+
+    Raises `InputError` for a bad spec or file, and `StorageError` if the results cannot be written.
+    """
+    from annuum.execution import execute
+
+    finished = Run(execute(spec, out, store, client, workers, progress))
+    for warning in finished.manifest["warnings"]:
+        logging.getLogger("annuum").warning("%s", warning)
+    return finished
+
+
+def open_run(location: str | os.PathLike[str]) -> Run:
+    """Open the folder that a finished run wrote."""
+    return Run(RunFolder(Place.at(location)))

@@ -1,0 +1,163 @@
+"""The command line. Each command imports what it needs, so that `--help` is instant."""
+
+import gc
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from annuum import __version__
+from annuum.specs import example_path, examples, plan_of
+from annuum.storage.errors import AnnuumError, InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A TOML, YAML or JSON file, or example:NAME.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change one dotted key. On a grid key it pins that axis."),
+]
+Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads on this machine. Default: one a core.")]
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """The big libraries make many objects that never die; collecting among them slows start-up and exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"annuum {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Pension and annuity risk studies, with error bars.
+
+    Start with: annuum run example:rolling-annuity
+    """
+
+
+@app.command()
+def run(
+    spec: Spec,
+    out: Annotated[str | None, typer.Option(metavar="RUN", help="The run folder. Default: one under runs/.")] = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    store: Annotated[str | None, typer.Option(metavar="PLACE", help="A folder of scenario sets to share.")] = None,
+) -> None:
+    """Run a job to its end and print the answer. The same command resumes it."""
+    try:
+        with _importing():
+            from annuum.execution import execute
+        folder = execute(spec, out, store, scheduler, workers, True, settings or [])
+    except KeyboardInterrupt:
+        _say("Interrupted. Finished work is kept: run the same command again to resume.")
+        raise typer.Exit(130) from None
+    manifest = folder.manifest()
+    for warning in manifest["warnings"]:
+        _say(f"Warning: {warning}")
+    print(f"\n{manifest['answer']}\n\nAll results: annuum show {_quoted(str(folder.place))}")
+
+
+def _quoted(word: str) -> str:
+    import shlex
+    import subprocess
+
+    word = os.curdir + os.sep + word if word.startswith("-") else word
+    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)
+
+
+@app.command()
+def check(spec: Spec, settings: Settings = None, workers: Workers = None) -> None:
+    """Validate a spec and its input files, and say how large the job is."""
+    with _importing():
+        from annuum.cluster.threads import default_workers
+        from annuum.jobs.report.text import counted, in_bytes, plain
+
+        plan = plan_of(spec, settings or [])
+    threads = workers or default_workers()
+    for warning in plan.warnings:
+        _say(f"Warning: {warning}")
+    facts = {
+        "study": plan.study.name,
+        "points": f"{len(plan.points):,}",
+        "paths": f"{plan.paths:,}",
+        "scenario sets": f"{len(plan.scenario_sets):,}",
+        "input files": ", ".join(map(plain, plan.input_hashes)) or "none",
+        "summary rows": f"{plan.summary_rows:,}",
+        "memory": f"about {in_bytes(plan.memory_bytes(threads))} on {counted(threads, 'thread')}",
+        "disk": f"about {in_bytes(plan.scenario_bytes + plan.run_bytes)}",
+    }
+    print(f"{plain(spec)} is valid.", *(f"{name:<15}{fact}" for name, fact in facts.items()), sep="\n")
+
+
+@app.command()
+def show(
+    location: Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")],
+    metric: Annotated[list[str] | None, typer.Option(metavar="M", help="Only this metric.")] = None,
+    where: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Only rows with this value.")] = None,
+    form: Annotated[
+        Format, typer.Option("--format", case_sensitive=False, help="csv and json give every row at full precision.")
+    ] = Format.TABLE,
+) -> None:
+    """Print a run's summary."""
+    with _importing():
+        from annuum.api import open_run
+        from annuum.jobs.report.show import TABLE_ROWS, as_table, select_rows
+
+    rows = select_rows(open_run(location).summary, metric or [], where or [])
+    if form is Format.TABLE:
+        print(as_table(rows))
+        if len(rows) > TABLE_ROWS:
+            _say(f"The first {TABLE_ROWS} of {len(rows):,} rows. Narrow with --metric and --where, or use --format csv.")
+    else:
+        sys.stdout.buffer.write((rows.write_csv() if form is Format.CSV else rows.write_json() + "\n").encode())
+
+
+@app.command()
+def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+    """List the bundled examples, or print one as a spec to edit."""
+    if name is not None:
+        print(example_path(name).read_text(encoding="utf-8"), end="")
+        return
+    width = max(map(len, examples()))
+    for stem, path in examples().items():
+        title = path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+        print(f"{stem:<{width}}  {title}")
+
+
+def main() -> None:
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="annuum")
+    except AnnuumError as error:
+        _say(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        _say("Error: out of memory. Use fewer --workers or fewer paths; `annuum check` estimates what a job needs.")
+        sys.exit(1)

@@ -1,0 +1,46 @@
+"""From what a user names as a spec to a plan: a file, a bundled example or a dictionary."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from annuum.storage.errors import InputError
+
+if TYPE_CHECKING:
+    from annuum.jobs.plan import Plan
+
+SpecLike = str | os.PathLike[str] | Mapping[str, Any]
+EXAMPLE_PREFIX = "example:"
+
+
+def examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((Path(__file__).parent / "examples").glob("*.toml"))}
+
+
+def example_path(name: str) -> Path:
+    found = examples().get(name.removeprefix(EXAMPLE_PREFIX).lower().replace("_", "-"))
+    if found is None:
+        raise InputError(f"There is no example {name}. Choose from {', '.join(examples())}.")
+    return found
+
+
+def plan_of(spec: SpecLike, settings: Sequence[str] = ()) -> "Plan":
+    from annuum.jobs.plan import make_plan
+    from annuum.jobs.spec.document import load_document
+    from annuum.storage.readers.source import Source
+
+    if isinstance(spec, Mapping):
+        return make_plan(load_document(spec, settings))
+    name = os.fspath(spec)
+    if not name.startswith(EXAMPLE_PREFIX):
+        return make_plan(load_document(Source(Path(name).expanduser(), name), settings))
+    document = load_document(Source(example_path(name), name), settings)
+    document.folder = Path.cwd()  # where a file named with --set would be
+    return make_plan(document)
+
+
+def default_out(spec: SpecLike, plan: "Plan") -> Path:
+    """The same job finds its folder again, and any other job gets its own."""
+    stem = plan.study.name if isinstance(spec, Mapping) else Path(os.fspath(spec).removeprefix(EXAMPLE_PREFIX)).stem
+    return Path("runs") / f"{stem}-{plan.job[:8]}"

@@ -1,0 +1,1 @@
+"""Where a graph runs: local threads or a Dask cluster. Internal."""

@@ -1,0 +1,1 @@
+"""What is computed: spec, plan, graph and statistics. Internal."""

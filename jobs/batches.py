@@ -1,0 +1,167 @@
+"""Grid points cut into batches that fit in memory. The cut depends on the job alone, never on where it runs."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from annuum.jobs.models.scenarios import ScenarioUse, Spread
+from annuum.jobs.spec.sections import StudySpec
+from annuum.jobs.statistics import Statistics
+from annuum.jobs.studies.base import Kind, Series, Work
+from annuum.storage.kept_paths import Address
+from annuum.storage.scenarios import BLOCK_PATHS
+
+BATCH_BYTES = 256 * 2**20
+_BATCH_SERIES = 100_000
+_CHUNK_BYTES = 64 * 2**20
+_TASK_SECONDS = 0.15
+_LONGEST_TASK_SECONDS = 1.0
+# A batch that runs longer stores each chunk's outcomes; for a shorter one, storing costs more than redoing.
+_CHECKPOINT_SECONDS = 5.0
+
+
+class Sampling(NamedTuple):
+    """What all the points of a batch have in common."""
+
+    scenario_keys: tuple[str, ...]
+    paths: int
+    spread: Spread
+    statistics: Statistics
+    keep_paths: bool
+
+    @classmethod
+    def of(cls, spec: StudySpec, work: Work[Any]) -> "Sampling":
+        sets = [use.scenarios for use in work.scenarios]
+        spreads = {scenarios.spread for scenarios in sets}
+        spread = next((kind for kind in (Spread.SAMPLED, Spread.CERTAIN) if kind in spreads), Spread.NONE)
+        paths = spec.simulation.paths if spread is Spread.SAMPLED else 1
+        keys = tuple(scenarios.key for scenarios in sets)
+        return cls(keys, paths, spread, Statistics.of(spec.output), spec.output.paths)
+
+
+def outcome_rows(work: Work[Any]) -> int:
+    return sum(series.rows for series in work.series)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    number: int
+    points: list[int]
+    works: list[Work[Any]]
+    sampling: Sampling
+    chosen_chunk_paths: int | None
+
+    def series(self) -> Iterator[tuple[int, int | None, Series, int]]:
+        """Each series with its point, the cohort's age at the start, and its first row among the outcomes."""
+        row = 0
+        for point, work in zip(self.points, self.works, strict=True):
+            for series in work.series:
+                yield point, work.age, series, row
+                row += series.rows
+
+    def kept_series(self) -> Iterator[tuple[str, Address, int]]:
+        """The series whose every path is kept: each with its metric, its place in that array, and its row."""
+        for point, _, series, row in self.series() if self.sampling.keep_paths else ():
+            if series.kind is Kind.DISTRIBUTION:
+                yield series.metric, (point, series.label, series.time), row
+
+    @cached_property
+    def rows(self) -> int:
+        return sum(map(outcome_rows, self.works))
+
+    @cached_property
+    def summary_rows(self) -> int:
+        each = 1 if self.sampling.spread is Spread.NONE else len(self.sampling.statistics)
+        return sum(each if series.kind is Kind.DISTRIBUTION else 1 for work in self.works for series in work.series)
+
+    @cached_property
+    def scenarios(self) -> list[ScenarioUse]:
+        """Each set, with every variable that any of the points reads."""
+        return [
+            ScenarioUse(uses[0].scenarios, tuple(sorted({name for use in uses for name in use.variables})))
+            for uses in zip(*(work.scenarios for work in self.works), strict=True)
+        ]
+
+    @cached_property
+    def seconds_per_path(self) -> float:
+        return sum(work.seconds_per_path for work in self.works) + 2e-8 * self._scenario_values
+
+    @property
+    def seconds(self) -> float:
+        return sum(work.seconds for work in self.works) + self.sampling.paths * self.seconds_per_path
+
+    @property
+    def checkpoints(self) -> bool:
+        return self.sampling.paths * self.seconds_per_path > _CHECKPOINT_SECONDS
+
+    @property
+    def _scenario_values(self) -> int:
+        return sum(len(use.variables) * (use.scenarios.years + 1) for use in self.scenarios)
+
+    @property
+    def bytes_per_path(self) -> int:
+        """What a task holds for each path: its scenarios and its outcomes."""
+        return 8 * max(self._scenario_values + self.rows, 1)
+
+    @cached_property
+    def chunk_paths(self) -> int:
+        """Whole stored blocks, unless one block would make too long a task."""
+        if self.chosen_chunk_paths:
+            return min(self.chosen_chunk_paths, self.sampling.paths)
+        seconds = max(self.seconds_per_path, 1e-9)
+        if seconds * BLOCK_PATHS > 2 * _LONGEST_TASK_SECONDS:
+            paths = 2 ** max(int(math.log2(_LONGEST_TASK_SECONDS / seconds)), 0)
+        else:
+            fitting = min(_TASK_SECONDS / seconds, _CHUNK_BYTES / self.bytes_per_path)
+            paths = BLOCK_PATHS * max(int(fitting / BLOCK_PATHS), 1)
+        return min(int(paths), self.sampling.paths)
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.sampling.paths // self.chunk_paths) if self.rows else 0
+
+
+def cut_batches(points: Iterable[tuple[Sampling, Work[Any]]], chunk_paths: int | None) -> list[Batch]:
+    groups: dict[Sampling, list[tuple[int, Work[Any]]]] = {}
+    for point, (sampling, work) in enumerate(points):
+        groups.setdefault(sampling, []).append((point, work))
+    batches: list[Batch] = []
+    for sampling, members in groups.items():
+        members.sort(key=lambda member: member[1].neighbours)
+        for run in _runs(members, sampling.paths):
+            batches.append(Batch(len(batches), [point for point, _ in run], [w for _, w in run], sampling, chunk_paths))
+    return batches
+
+
+def _runs(members: list[tuple[int, Work[Any]]], paths: int) -> Iterator[list[tuple[int, Work[Any]]]]:
+    most_rows = max(BATCH_BYTES // (8 * paths), 1)
+    run: list[tuple[int, Work[Any]]] = []
+    rows, series, seconds = 0, 0, 0.0
+    for point, whole in members:
+        for work in _pieces(whole, most_rows):
+            own_rows, own_seconds = outcome_rows(work), work.seconds + work.seconds_per_path * min(paths, BLOCK_PATHS)
+            full = rows + own_rows > most_rows or series >= _BATCH_SERIES or seconds + own_seconds > _LONGEST_TASK_SECONDS
+            if run and full:
+                yield run
+                run, rows, series, seconds = [], 0, 0, 0.0
+            run.append((point, work))
+            rows, series, seconds = rows + own_rows, series + len(work.series), seconds + own_seconds
+    yield run
+
+
+def _pieces(work: Work[Any], most_rows: int) -> Iterator[Work[Any]]:
+    """A point with more outcomes than a batch holds is computed several times, each for some of its series."""
+    if outcome_rows(work) <= most_rows:
+        yield work
+        return
+    piece: list[Series] = []
+    rows = 0
+    for series in work.series:
+        if rows and rows + series.rows > most_rows:
+            yield replace(work, series=tuple(piece))
+            piece, rows = [], 0
+        piece.append(series)
+        rows += series.rows
+    yield replace(work, series=tuple(piece))

@@ -1,0 +1,65 @@
+"""The Dask graph of a job's unfinished batches. The same graph runs on threads and on a cluster."""
+
+import uuid
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.blockwise import optimize_blockwise
+from dask.delayed import Delayed
+from dask.task_spec import List, Task, TaskRef
+
+from annuum.jobs.tasks import BatchTask, ScenarioReader, compute_outcomes, summarise
+from annuum.storage.place import Place
+
+_SUMMARY_SECONDS_PER_OUTCOME = 2e-8
+
+
+@dataclass
+class Graph:
+    # In every key, because a scheduler would answer a key that failed before with the old error.
+    attempt: str = field(default_factory=lambda: uuid.uuid4().hex)
+    tasks: dict[Any, Any] = field(default_factory=dict)
+    results: list[Any] = field(default_factory=list)
+    seconds: dict[Any, float] = field(default_factory=dict)  # each task's estimate, for the progress bar
+
+
+def build_graph(tasks: Iterable[BatchTask], store: Place) -> Graph:
+    graph = Graph()
+    for task in tasks:
+        batch, token = task.batch, f"{graph.attempt}{task.batch.number}"
+        prepare, summary = f"prepare-{token}", f"summarise-{token}"
+        graph.tasks[prepare] = Task(prepare, task)
+        chunk_keys = []
+        if batch.rows:
+            outcomes = _outcomes(task, store, token, Delayed(prepare, {prepare: graph.tasks[prepare]}))
+            chunk_keys = outcomes.__dask_keys__()[0][0]
+            # Fused, a task reads its own scenarios: they are never sent between workers or held for a later batch.
+            graph.tasks.update(optimize_blockwise(outcomes.__dask_graph__(), keys=chunk_keys))
+            graph.seconds.update(zip(chunk_keys, np.multiply(outcomes.chunks[2], batch.seconds_per_path), strict=True))
+        graph.tasks[summary] = Task(summary, summarise, TaskRef(prepare), List(*map(TaskRef, chunk_keys)))
+        graph.seconds[summary] = sum(work.seconds for work in batch.works) + 1e-3
+        graph.seconds[summary] += _SUMMARY_SECONDS_PER_OUTCOME * batch.rows * batch.sampling.paths
+        graph.results.append(summary)
+    return graph
+
+
+def _outcomes(task: BatchTask, store: Place, token: str, prepared: Delayed) -> Any:
+    """The study's kernels mapped over the chunks of its scenario sets, as a Dask array [1, row, path]."""
+    batch = task.batch
+    whole, rest = divmod(batch.sampling.paths, batch.chunk_paths)
+    paths = (batch.chunk_paths,) * whole + (rest,) * (rest > 0)
+    meta = np.empty((0, 0, 0))
+    scenario_sets = [
+        da.map_blocks(
+            ScenarioReader(store, use, batch.sampling.paths),
+            chunks=((len(use.variables),), (use.scenarios.years + 1,), paths),
+            name=f"scenarios-{token}-{number}",
+            meta=meta,
+        )
+        for number, use in enumerate(batch.scenarios)
+    ]
+    chunks = ((1,), (batch.rows,), paths)
+    return da.map_blocks(compute_outcomes, *scenario_sets, prepared, chunks=chunks, name=f"outcomes-{token}", meta=meta)

@@ -1,0 +1,1 @@
+"""Economies and mortality models, which any study may use."""

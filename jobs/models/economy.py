@@ -1,0 +1,69 @@
+"""What a study may ask of an economy."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from annuum.jobs.models.scenarios import Paths, ScenarioUse
+from annuum.jobs.spec.sections import Simulation
+from annuum.kernels import Floats, Integers
+
+
+class Market(Enum):
+    """The things that an economy can offer. Each index starts at 1."""
+
+    DISCOUNT = "interest rates"
+    BREAK_EVEN = "break-even inflation"
+    BANK_ACCOUNT = "a bank account"
+    PRICE_INDEX = "a price index"
+    EQUITY_INDEX = "an equity index"
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Cash flows to value. Flow i is valued at `dates[i]` and has the payments `starts[i]:starts[i + 1]`."""
+
+    dates: Integers
+    starts: Integers
+    maturities: Floats  # years after the flow's date
+    amounts: Floats
+
+    @classmethod
+    def bonds(cls, dates: ArrayLike, maturities: ArrayLike) -> Self:
+        """A zero-coupon bond for each date and maturity, broadcast together."""
+        when, terms = (np.ravel(array) for array in np.broadcast_arrays(dates, maturities))
+        return cls(when.astype(np.int64), np.arange(when.size + 1), terms.astype(np.float64), np.ones(when.size))
+
+    @classmethod
+    def from_table(cls, dates: Integers, maturities: Floats, amounts: Floats, paid: NDArray[np.bool_]) -> Self:
+        """From [flow, payment] tables, of which only the cells marked `paid` count."""
+        return cls(dates, np.append(0, paid.sum(axis=1).cumsum()), maturities[paid], amounts[paid])
+
+    @property
+    def owners(self) -> Integers:
+        """The flow that each payment belongs to."""
+        return np.repeat(np.arange(len(self.dates)), np.diff(self.starts))
+
+
+Valuer = Callable[[Paths], Floats]
+
+
+class Economy(ABC):
+    offers: frozenset[Market]
+
+    @abstractmethod
+    def scenarios(self, needs: frozenset[Market], simulation: Simulation, years: int) -> tuple[ScenarioUse, ...]:
+        """What must be read to answer for `needs` through `years`; nothing if they are the same on every path."""
+
+    @abstractmethod
+    def valuer(self, flows: Flows, real: bool = False) -> Valuer:
+        """A function from paths to present values [flow, path]. Real flows grow with prices from their date."""
+
+    @abstractmethod
+    def index(self, market: Market, paths: Paths, years: int) -> Floats:
+        """An index as [year, path], for years 0 through `years`."""

@@ -1,0 +1,105 @@
+"""Linear Gaussian systems, dZ = (offset + drift Z) dt + loadings dW, and their exact transition over any time."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from annuum.jobs.models.scenarios import ScenarioSet, Spread, Stream
+from annuum.jobs.spec.sections import Simulation
+from annuum.kernels import Floats
+from annuum.kernels.draws import normals
+from annuum.kernels.gaussian import evolve
+
+_LONGEST_SPAN = 512.0
+_TILE_PATHS = 512
+
+
+class Transition(NamedTuple):
+    """After each span, Z is normal with mean offset + matrix Z(0) and this covariance. The first axis is the span."""
+
+    matrix: Floats
+    offset: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    variables: tuple[str, ...]
+    initial: Floats
+    offset: Floats
+    drift: Floats
+    loadings: Floats
+
+    def transition(self, spans: Floats) -> Transition:
+        """Van Loan's block exponential over a short step, then doubled.
+
+        Over a whole span that exponential would cancel under strong mean reversion. No step divides by a mean
+        reversion, so zero is as good as any other.
+        """
+        size = len(self.variables) + 1  # with a constant that carries the offset
+        drift, noise = np.zeros((2, size, size))
+        drift[:-1, :-1], drift[:-1, -1] = self.drift, self.offset
+        noise[:-1, :-1] = self.loadings @ self.loadings.T
+        doublings = math.ceil(math.log2(1 + _LONGEST_SPAN * np.abs(np.diag(self.drift)).max()))
+        generator = np.block([[-drift, noise], [np.zeros_like(drift), drift.T]])
+        step = expm(generator * (spans / 2.0**doublings)[:, None, None])
+        matrix = step[:, size:, size:].mT
+        covariance = matrix @ step[:, :size, size:]
+        with np.errstate(over="ignore", invalid="ignore"):  # an explosive model is reported by its outcomes
+            for _ in range(doublings):
+                covariance = covariance + matrix @ covariance @ matrix.mT
+                matrix = matrix @ matrix
+        return Transition(matrix[:, :-1, :-1], matrix[:, :-1, -1], covariance[:, :-1, :-1])
+
+    def part(self, names: tuple[str, ...]) -> "Dynamics":
+        """The system of these variables alone, which must not depend on the others."""
+        kept = [self.variables.index(name) for name in names]
+        drift = self.drift[np.ix_(kept, kept)]
+        return Dynamics(names, self.initial[kept], self.offset[kept], drift, self.loadings[kept])
+
+    def describe(self) -> dict[str, Any]:
+        arrays = {"initial": self.initial, "offset": self.offset, "drift": self.drift, "loadings": self.loadings}
+        return {"variables": list(self.variables)} | {name: (array + 0.0).tolist() for name, array in arrays.items()}
+
+
+def symmetric_root(covariance: Floats) -> Floats:
+    """The root that exists for singular matrices too and moves continuously, so nearby grid points get nearby paths."""
+    noisy = np.ix_(*[np.flatnonzero(np.diag(covariance) > 0)] * 2)
+    values, vectors = np.linalg.eigh(covariance[noisy])
+    values[values < 1e-15 * values.max(initial=0.0)] = 0.0
+    root = np.zeros_like(covariance)
+    root[noisy] = (vectors * np.sqrt(values)) @ vectors.T
+    return root
+
+
+class GaussianScenarios(ScenarioSet):
+    """Exact yearly steps."""
+
+    def __init__(self, dynamics: Dynamics, simulation: Simulation, years: int, stream: Stream) -> None:
+        self.years = years
+        self.spread = Spread.SAMPLED if dynamics.loadings.any() else Spread.CERTAIN
+        self._dynamics = dynamics
+        self._seed, self._sampling, self._stream = simulation.seed, simulation.sampling, int(stream)
+
+    def describe(self) -> dict[str, Any]:
+        draws = {"seed": self._seed, "sampling": self._sampling, "stream": self._stream}
+        return {"model": "gaussian", **self._dynamics.describe(), **draws}
+
+    @cached_property
+    def _step(self) -> tuple[Floats, Floats, Floats]:
+        matrix, offset, covariance = (np.ascontiguousarray(part[0]) for part in self._dynamics.transition(np.ones(1)))
+        return matrix, np.tile(offset, (self.years, 1)), symmetric_root(covariance)
+
+    def generate(self, first_path: int, paths: int) -> Mapping[str, Floats]:
+        variables = self._dynamics.variables
+        states = np.empty((len(variables), self.years + 1, paths))
+        for start in range(0, paths, _TILE_PATHS):
+            count = min(_TILE_PATHS, paths - start)
+            shocks = normals(self._seed, self._stream, first_path + start, (self.years, len(variables), count))
+            evolve(self._dynamics.initial, *self._step, shocks, start, states)
+        return dict(zip(variables, states, strict=True))

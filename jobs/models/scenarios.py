@@ -1,0 +1,77 @@
+"""Scenario sets as models define them and as studies see them. Keeping them is the engine's business."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from annuum.kernels import Floats
+
+# Raise it whenever the same description would give other paths, so that stored sets are not taken for new ones.
+GENERATOR_VERSION = 1
+
+
+class Stream(IntEnum):
+    """Independent sources of random numbers under one seed."""
+
+    ECONOMY = 0
+
+
+class Spread(Enum):
+    """How outcomes vary over paths."""
+
+    NONE = "a single path: each outcome is one value"
+    CERTAIN = "a random model whose volatilities are all zero: one path gives the whole distribution"
+    SAMPLED = "a sample of paths"
+
+
+class ScenarioSet(ABC):
+    years: int
+    spread: Spread
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Everything that changes the paths, as JSON. The number of paths does not."""
+
+    @abstractmethod
+    def generate(self, first_path: int, paths: int) -> Mapping[str, Floats]:
+        """Each variable as [year, path], for years 0 through `years`."""
+
+    @cached_property
+    def description(self) -> dict[str, Any]:
+        return {**self.describe(), "years": self.years, "generator_version": GENERATOR_VERSION}
+
+    @cached_property
+    def key(self) -> str:
+        return hashlib.sha256(json.dumps(self.description, sort_keys=True).encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True)
+class ScenarioUse:
+    """The variables that a grid point reads from a set."""
+
+    scenarios: ScenarioSet
+    variables: tuple[str, ...]
+
+
+@dataclass
+class Paths:
+    """Consecutive paths, with each variable as a contiguous [year, path] array."""
+
+    first: int
+    count: int
+    variables: Mapping[str, Floats]
+    _stacks: dict[tuple[str, ...], Floats] = field(default_factory=dict)
+
+    def stacked(self, names: tuple[str, ...]) -> Floats:
+        """Several variables as [variable, year, path]."""
+        if names not in self._stacks:
+            arrays = [self.variables[name] for name in names]
+            self._stacks[names] = arrays[0][np.newaxis] if len(arrays) == 1 else np.stack(arrays)
+        return self._stacks[names]

@@ -1,0 +1,184 @@
+"""A spec checked in full and turned into batches. Nothing is written until a plan exists."""
+
+import copy
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from annuum.jobs.batches import Batch, Sampling, cut_batches
+from annuum.jobs.models.scenarios import ScenarioUse
+from annuum.jobs.spec.document import Document
+from annuum.jobs.spec.grid import Grid
+from annuum.jobs.spec.inputs import Inputs
+from annuum.jobs.spec.problems import SpecError
+from annuum.jobs.studies import find_study
+from annuum.jobs.studies.base import Study, Work
+from annuum.storage.errors import InputError
+from annuum.storage.scenarios import BLOCK_PATHS, blocks_for
+
+MOST_SUMMARY_ROWS = 50_000_000
+MOST_TASKS = 5_000_000
+_SUMMARY_ROW_BYTES = 250
+_LIBRARY_BYTES = 350 * 2**20
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study[Any, Any]
+    spec: dict[str, Any]
+    points: pl.DataFrame
+    batches: list[Batch]
+    input_hashes: dict[str, str]
+    fitted: list[dict[str, Any]]
+    warnings: list[str]
+
+    @cached_property
+    def job(self) -> str:
+        """The same for any two specs that must give the same results."""
+        spec = copy.deepcopy({key: value for key, value in self.spec.items() if key != "grid"})
+        spec.get("simulation", {}).pop("chunk_paths", None)
+        axes = [(name, self.points[name].unique(maintain_order=True).to_list()) for name in self.points.columns[2:]]
+        return _digest([spec, axes, len(self.points), self.input_hashes])
+
+    @cached_property
+    def cut(self) -> str:
+        """The same for any two plans of one job whose batches are the same."""
+        return _digest([(batch.points, batch.summary_rows) for batch in self.batches])
+
+    @cached_property
+    def scenario_sets(self) -> dict[str, tuple[ScenarioUse, int]]:
+        """By key: each set with all the variables that are read, and the most paths that any point takes."""
+        sets: dict[str, tuple[ScenarioUse, int]] = {}
+        for batch in self.batches:
+            for use in batch.scenarios:
+                known, paths = sets.get(use.scenarios.key, (use, 0))
+                merged = ScenarioUse(use.scenarios, tuple(sorted({*known.variables, *use.variables})))
+                sets[use.scenarios.key] = merged, max(paths, batch.sampling.paths)
+        return sets
+
+    @property
+    def paths(self) -> int:
+        return max(batch.sampling.paths for batch in self.batches)
+
+    @property
+    def summary_rows(self) -> int:
+        return sum(batch.summary_rows for batch in self.batches)
+
+    @property
+    def scenario_bytes(self) -> int:
+        return sum(
+            8 * len(use.variables) * (use.scenarios.years + 1) * blocks_for(paths) * BLOCK_PATHS
+            for use, paths in self.scenario_sets.values()
+        )
+
+    @property
+    def run_bytes(self) -> int:
+        """On disk, apart from the scenario sets."""
+        layout = self.kept_layout or {"metrics": {}}
+        kept = sum(
+            max(len(metric["labels"]), 1) * (len(layout["times"]) if metric["dated"] else 1)
+            for metric in layout["metrics"].values()
+        )
+        return 8 * kept * len(self.points) * self.paths + 20 * self.summary_rows
+
+    def memory_bytes(self, workers: int) -> int:
+        outcomes = sorted(8 * batch.rows * batch.sampling.paths for batch in self.batches)
+        task = max(batch.bytes_per_path * batch.chunk_paths + 16 * batch.sampling.paths for batch in self.batches)
+        computing = sum(outcomes[-workers - 1 :]) + workers * task
+        return _LIBRARY_BYTES + max(computing, _SUMMARY_ROW_BYTES * self.summary_rows)
+
+    @cached_property
+    def kept_layout(self) -> dict[str, Any] | None:
+        """The axes of the arrays that keep every path's outcomes, if any are kept."""
+        labels: dict[str, dict[str | None, None]] = {}
+        times: dict[str, set[int | None]] = {}
+        for batch in self.batches:
+            for metric, (_, label, time), _ in batch.kept_series():
+                labels.setdefault(metric, {})[label] = None
+                times.setdefault(metric, set()).add(time)
+        metrics = {name: {"labels": list(filter(None, labels[name])), "dated": times[name] != {None}} for name in labels}
+        dates = sorted({time for own in times.values() for time in own if time is not None})
+        return {"points": len(self.points), "paths": self.paths, "times": dates, "metrics": metrics} if metrics else None
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:24]
+
+
+def make_plan(document: Document) -> Plan:
+    try:
+        return _make_plan(document)
+    except SpecError as error:
+        raise InputError(f"{document.name}: {error}") from None
+
+
+def _make_plan(document: Document) -> Plan:
+    study = find_study(document.study)
+    grid = Grid(document, study.spec)
+    inputs = Inputs(document.folder)
+    dates = _DateCheck()
+
+    def points() -> Iterator[tuple[Sampling, Work[Any]]]:
+        figures = 0
+        for point, spec in enumerate(grid):
+            try:
+                work = study.plan(spec, inputs)
+            except SpecError as error:
+                raise grid.error_at(point, error) from None
+            dates.add(spec.output.times, work)
+            _check_summary_rows(figures := figures + len(work.series))
+            yield Sampling.of(spec, work), work
+
+    batches = cut_batches(points(), next(iter(grid)).simulation.chunk_paths)
+    warnings = [*document.warnings, *inputs.warnings, *dates.warnings()]
+    hashes = {name: source.sha256 for name, source in inputs.files.items()}
+    plan = Plan(study, {"study": study.name, **grid.resolved()}, grid.frame(), batches, hashes, inputs.fitted, warnings)
+    _check_summary_rows(plan.summary_rows)
+    if (tasks := sum(batch.chunks for batch in batches)) > MOST_TASKS:
+        raise SpecError(
+            "simulation.paths",
+            f"the job would take {tasks:,} tasks, above the limit of {MOST_TASKS:,}. "
+            "Use fewer paths or grid points, or a larger simulation.chunk_paths.",
+        )
+    return plan
+
+
+def _check_summary_rows(rows: int) -> None:
+    if rows > MOST_SUMMARY_ROWS:
+        raise SpecError(
+            "output",
+            f"the summary would pass the limit of {MOST_SUMMARY_ROWS:,} rows. Choose some output.metrics and output.times.",
+        )
+
+
+class _DateCheck:
+    """Finds the `output.times` that no metric reaches, which would otherwise be left out without a word."""
+
+    def __init__(self) -> None:
+        self._seen: set[tuple[tuple[int, ...], int]] = set()
+        self._reached: set[int | None] = set()
+        self._missed: set[int] = set()
+        self._any_series = False
+
+    def add(self, times: tuple[int, ...] | None, work: Work[Any]) -> None:
+        self._any_series |= bool(work.series)
+        if times is None or (times, id(work.series)) in self._seen:
+            return
+        self._seen.add((times, id(work.series)))
+        reached = {series.time for series in work.series}
+        self._reached |= reached
+        self._missed |= set(times) - reached
+
+    def warnings(self) -> list[str]:
+        never = sorted(self._missed - self._reached)
+        advice = "Times are whole years from the start, not ages."
+        if not self._any_series or (never and self._reached != {None}):
+            raise SpecError("output.times", f"no chosen metric has a value at {never}. {advice} Remove them.")
+        if never:
+            return [f"output.times {never} had no effect: no chosen metric has a value then. {advice}"]
+        return [f"Some grid points have no value at output.times {sorted(self._missed)}."] if self._missed else []

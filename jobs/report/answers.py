@@ -1,0 +1,76 @@
+"""The short answer that ends a run: a few chosen figures for each grid point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import polars as pl
+
+from annuum.jobs.report.text import ANSWER_ROWS, key_titles, plain, rounded, table
+
+_CENTRAL = ("value", "mean")
+_SPREAD = ("q0.05", "q0.5", "q0.95")
+_MOST_COLUMNS = 4
+_SERIES = ("metric", "label", "time", "statistic")
+
+
+@dataclass(frozen=True)
+class Results:
+    summary: pl.DataFrame
+    points: pl.DataFrame
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The columns that tell grid points apart."""
+        return [name for name in self.points.columns[1:] if self.points[name].n_unique() > 1]
+
+    @cached_property
+    def metrics(self) -> list[str]:
+        return self.summary["metric"].unique(maintain_order=True).to_list()
+
+
+class Pick(NamedTuple):
+    """A metric at a date; with no date, at its last. `spread` adds quantiles and certainty equivalents to its mean."""
+
+    metric: str
+    time: int | None = None
+    label: str | None = None
+    spread: bool = False
+
+    def rows(self, summary: pl.DataFrame) -> pl.DataFrame:
+        statistic = pl.col("statistic")
+        wanted = statistic.is_in(_CENTRAL) | (self.spread & (statistic.is_in(_SPREAD) | statistic.str.starts_with("ce")))
+        rows = summary.filter(pl.col("metric") == self.metric, wanted)
+        if self.label is not None:
+            rows = rows.filter(pl.col("label") == self.label)
+        if self.time is None:
+            return rows.filter(pl.col("time").eq_missing(pl.col("time").max().over("point")))
+        return rows.filter(pl.col("time") == self.time)
+
+
+def headline(results: Results, picks: Sequence[Pick], title: str = "Main results") -> str:
+    """The picked figures; or, where the spec asked for none of them, each metric at its first date."""
+    summary = results.summary.filter(pl.col("point") < ANSWER_ROWS)
+    rows = pl.concat([pick.rows(summary) for pick in picks])
+    if rows.is_empty():
+        first = pl.col("time").eq_missing(pl.col("time").min().over("metric"))
+        rows = summary.filter(first, pl.col("statistic").is_in(_CENTRAL))
+    cells: dict[str, dict[int, str]] = {}
+    for point, *series, value, stderr in rows.select("point", *_SERIES, "value", "stderr").iter_rows():
+        cells.setdefault(series_name(*series), {})[point] = rounded(value, stderr)
+    if len(results.points) == 1:
+        return table(title, ["figure", "value"], ([name, found[0]] for name, found in cells.items()), len(cells))
+    # With more figures than fit, each metric's central one comes before any quantile.
+    names = sorted(cells, key=lambda name: name.endswith(_SPREAD) or ", ce" in name)[:_MOST_COLUMNS]
+    names = [name for name in cells if name in names]
+    lines = (
+        [*map(plain, values), *(cells[name].get(point, "-") for name in names)]
+        for point, *values in results.points.select("point", *results.keys).iter_rows()
+    )
+    return table(title, [*key_titles(results.keys), *names], lines, len(results.points))
+
+
+def series_name(metric: str, label: str | None, time: int | None, statistic: str = "value") -> str:
+    name = " ".join(filter(None, [metric, plain(label), "" if time is None else f"at year {time}"]))
+    return name if statistic == "value" else f"{name}, {statistic}"

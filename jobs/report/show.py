@@ -1,0 +1,67 @@
+"""The summary as `annuum show` prints it."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from annuum.jobs.report.text import columns, key_titles, plain, rounded
+from annuum.jobs.spec.fields import as_ratio, folded
+from annuum.jobs.spec.problems import suggestion
+from annuum.storage.errors import InputError
+
+TABLE_ROWS = 200
+
+
+def select_rows(summary: pl.DataFrame, metrics: Sequence[str], conditions: Sequence[str]) -> pl.DataFrame:
+    """Conditions on one column are alternatives; those on different columns must all hold."""
+    wanted: dict[str, list[pl.Expr]] = {}
+    for option, condition in [*(("--metric", f"metric={m}") for m in metrics), *(("--where", c) for c in conditions)]:
+        key, equals, text = (part.strip() for part in condition.partition("="))
+        if not equals:
+            raise InputError(f"--where {condition}: this is not KEY=VALUE. Write it as --where time=10.")
+        column = _column(summary, key)
+        matches = _matches(summary[column], text)
+        if not summary.select(matches.any()).item():
+            present = [plain(value) for value in summary[column].drop_nulls().unique(maintain_order=True).head(30)]
+            advice = suggestion(text, present) if summary[column].dtype == pl.String else f"It has {', '.join(present)}."
+            raise InputError(f"{option}: no row has {column} = {text}. {advice if present else 'It is empty.'}")
+        wanted.setdefault(column, []).append(matches)
+    return summary.filter(*(pl.any_horizontal(alternatives) for alternatives in wanted.values())) if wanted else summary
+
+
+def _column(summary: pl.DataFrame, key: str) -> str:
+    name = folded(key)
+    found = [name] if name in summary.columns else [column for column in summary.columns if column.endswith(f".{name}")]
+    if len(found) != 1:
+        cause = f"could be {' or '.join(found)}. Give it in full." if found else "is not a column. "
+        raise InputError(f"--where: {key} {cause}{'' if found else suggestion(name, summary.columns)}")
+    return str(found[0])
+
+
+def _matches(column: pl.Series, text: str) -> pl.Expr:
+    values = pl.col(column.name)
+    if text == "":
+        return values.is_null()
+    if not column.dtype.is_numeric():
+        spelt = values.cast(pl.String)
+        return spelt == text if (column.cast(pl.String) == text).any() else spelt.str.to_lowercase() == text.lower()
+    try:
+        return values == as_ratio(text)
+    except ValueError as error:
+        raise InputError(f"--where {column.name}: {error}") from None
+
+
+def as_table(rows: pl.DataFrame) -> str:
+    """Columns with one value throughout stand above the table, which keeps it narrow."""
+    if rows.is_empty():
+        return "No row meets all the conditions."
+    shown = rows.head(TABLE_ROWS)
+    names = [name for name in rows.columns[1:-2] if shown[name].null_count() < len(shown)]
+    same = [name for name in names if shown[name].n_unique() == 1 and name != "statistic"]
+    varying = [name for name in names if name not in same]
+    lines = (
+        [*map(plain, values), rounded(value, stderr)]
+        for *values, value, stderr in shown.select(*varying, "value", "stderr").iter_rows()
+    )
+    heading = "".join(f"{name} = {plain(shown[name][0])}\n" for name in same)
+    return heading + "\n" * bool(same) + columns([*key_titles(varying), "value"], lines)

@@ -1,0 +1,81 @@
+"""Tables and figures for a terminal. Users' text is shown as it is, never read as markup or control codes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+ANSWER_ROWS = 24
+_EXACT_DIGITS = 6
+
+
+def plain(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(value))
+
+
+def rounded(value: float | None, stderr: float | None = None) -> str:
+    """The value to the digits that its standard error supports, followed by that error."""
+    if value is None:
+        return "null"
+    if not stderr or stderr < 1e-9 * abs(value):
+        if value and not 1e-5 <= abs(value) < 1e15:
+            return f"{value:.{_EXACT_DIGITS}g}"
+        digits = max(_EXACT_DIGITS, len(f"{abs(value):.0f}"))
+        return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
+    # Two digits of the error if it starts with 1 or 2, else one.
+    decimals = max(-math.floor(math.log10(stderr / 3)), 0)
+    if decimals > 9 or abs(value) >= 1e15:
+        return f"{value:.3g} ±{stderr:.1g}"
+    return f"{value:z.{decimals}f} ±{stderr:.{decimals}f}"
+
+
+def key_titles(keys: Sequence[str]) -> list[str]:
+    """Each dotted key's last part, unless two would then read the same."""
+    last_parts = [key.rpartition(".")[2] for key in keys]
+    return [last if last_parts.count(last) == 1 else key for key, last in zip(keys, last_parts, strict=True)]
+
+
+def columns(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Headers wrap at their spaces, so that they do not widen the table."""
+    body = list(rows)
+    widths = [
+        max([*map(len, header.split()), *(len(row[index]) for row in body)], default=0)
+        for index, header in enumerate(headers)
+    ]
+    wrapped = [_wrapped(header, width) for header, width in zip(headers, widths, strict=True)]
+    depth = max(map(len, wrapped))
+    heading = list(zip(*([""] * (depth - len(lines)) + lines for lines in wrapped), strict=True))
+    lines = [*heading, ["-" * width for width in widths], *body]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def _wrapped(header: str, width: int) -> list[str]:
+    lines = [""]
+    for word in header.split():
+        if lines[-1] and len(lines[-1]) + 1 + len(word) > width:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {word}".lstrip()
+    return lines
+
+
+def table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]], count: int) -> str:
+    """A titled table of the first of `count` rows, saying how many are left out."""
+    text = f"{title}\n\n{columns(headers, islice(rows, ANSWER_ROWS))}"
+    return text + (f"\n... and {count - ANSWER_ROWS:,} more rows" if count > ANSWER_ROWS else "")
+
+
+def in_bytes(size: float) -> str:
+    unit = min(int(math.log10(max(size, 1)) // 3), 4)
+    return f"{size / 1000**unit:,.{1 if size < 10 * 1000**unit else 0}f} {('bytes', 'kB', 'MB', 'GB', 'TB')[unit]}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""From a spec file to validated grid points."""

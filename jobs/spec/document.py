@@ -1,0 +1,216 @@
+"""A spec as written, with `--set` applied, split into its base sections, grid axes and cases."""
+
+import math
+import os
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from annuum.jobs.spec.fields import as_ratio, folded
+from annuum.jobs.spec.problems import SpecError, shown, suggestion
+from annuum.storage.errors import InputError
+from annuum.storage.readers.documents import SIZE_LIMIT, parse_document
+from annuum.storage.readers.numbers import has_unit
+from annuum.storage.readers.source import LEGACY_ENCODING, Source, encoding_of
+
+MOST_POINTS = 1_000_000
+_RANGE_KEYS = ("start", "stop", "step")
+_DEPTH_LIMIT = 20
+
+Table = dict[str, Any]
+
+
+@dataclass
+class Document:
+    name: str
+    folder: Path  # file paths are relative to it
+    study: Any
+    base: Table
+    axes: dict[str, list[Any]]
+    cases: dict[str, Table]
+    warnings: list[str] = field(default_factory=list)
+
+
+def load_document(spec: Source | Mapping[str, Any], settings: Sequence[str] = ()) -> Document:
+    name, folder, warnings = "spec", Path.cwd(), []
+    if isinstance(spec, Source):
+        name, folder, data = spec.name, spec.path.absolute().parent, spec.read(SIZE_LIMIT)
+        spec = parse_document(spec, spec.decode(data))
+        if encoding_of(data) == LEGACY_ENCODING and not repr(spec).isascii():
+            warnings.append(f"{name} is not UTF-8, so its accented letters were read as Windows-1252.")
+    try:
+        raw = dict(_plain(spec))
+        special = {key: raw.pop(key) for key in list(raw) if folded(key) in ("cases", "grid")}
+        grid, cases = (next((v for k, v in special.items() if folded(k) == key), None) for key in ("grid", "cases"))
+        base: Table = {}
+        for key, value in _dotted(raw):
+            assign(base, key, value)
+        document = Document(name, folder, base.pop("study", None), base, _axes(grid), _cases(cases), warnings)
+        for setting in settings:
+            _apply(document, setting)
+        _check_grid(document)
+    except SpecError as error:
+        raise InputError(f"{name}: {error}") from None
+    return document
+
+
+def assign(table: Table, key: str, value: Any) -> None:
+    """Set a dotted key. The tables on the way are copied, since grid points share them."""
+    *parents, last = key.split(".")
+    for depth, parent in enumerate(parents, 1):
+        inner = table.get(parent)
+        if not isinstance(inner, dict | None):
+            raise SpecError(key, f"{'.'.join(parents[:depth])} is a value, not a section. Remove one of the two.")
+        table[parent] = table = dict(inner or {})
+    table[last] = value
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """Ranges, arrays, paths and dates from Python callers as the lists, numbers and text that a file would hold."""
+    if depth > _DEPTH_LIMIT:
+        raise SpecError("", f"the spec is nested more than {_DEPTH_LIMIT} levels deep. Flatten it.")
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, depth + 1) for item in value[: MOST_POINTS + 1]]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist(), depth + 1)
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _nested(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_nested(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    table: Table = {}
+    for key, item in _dotted(value):
+        assign(table, key, item)
+    return table
+
+
+def _dotted(table: Table, kept_whole: Sequence[str] = ()) -> list[tuple[str, Any]]:
+    """Lower-case dotted keys and their values. An inner table with a key in `kept_whole` is one value."""
+
+    def walk(prefix: str, inner: Table) -> Iterator[tuple[str, Any]]:
+        for name, value in inner.items():
+            key = prefix + ".".join(folded(part).strip('"') for part in name.split("."))
+            if isinstance(value, dict) and value and not any(folded(inside) in kept_whole for inside in value):
+                yield from walk(key + ".", value)
+            else:
+                yield key, _nested(value)
+
+    pairs: Table = {}
+    for key, value in walk("", table):
+        if key in pairs:
+            raise SpecError(key, "this key is given twice. Keep one.")
+        pairs[key] = value
+    return list(pairs.items())
+
+
+def _axes(grid: Any) -> dict[str, list[Any]]:
+    if not isinstance(grid, dict | None):
+        raise SpecError("grid", f'{shown(grid)} is not a section. Give keys with lists: "economy.rate" = [0.01, 0.02].')
+    return {key: _axis(f'grid."{key}"', values) for key, values in _dotted(grid or {}, _RANGE_KEYS)}
+
+
+def _axis(key: str, values: Any) -> list[Any]:
+    if isinstance(values, dict) and values:
+        values = _range(key, values)
+    if values in ([], {}, None):
+        raise SpecError(key, "this axis has no values. Give at least one, or remove the axis.")
+    return values if isinstance(values, list) else [values]
+
+
+def _range(key: str, bounds: Table) -> list[Any]:
+    """Counted in decimal, so that steps of 0.1 land on 0.3 and reach their stop."""
+    for name in bounds:
+        if name not in _RANGE_KEYS:
+            raise SpecError(f"{key}.{name}", f"unknown key. {suggestion(name, _RANGE_KEYS)}")
+    numbers = []
+    for name in _RANGE_KEYS:
+        if name != "step" and name not in bounds:
+            raise SpecError(f"{key}.{name}", "this key is missing. A range needs start and stop.")
+        try:
+            numbers.append(Decimal(repr(as_ratio(bounds.get(name, 1)))))
+        except ValueError as error:
+            raise SpecError(f"{key}.{name}", str(error)) from None
+    start, stop, step = numbers
+    if "step" not in bounds and (stop - start) != int(stop - start):
+        raise SpecError(f"{key}.step", f"this key is missing, and steps of 1 do not lead from {start} to {stop}. Add it.")
+    if step == 0 or (stop - start) / step < 0:
+        raise SpecError(key, f"steps of {step} never lead from {start} to {stop}, so the axis is empty. Change the step.")
+    count = int((stop - start) / step + Decimal("1e-9")) + 1
+    _check_points(key, count)
+    values = (start + index * step for index in range(count))
+    if any(isinstance(bound, str) and has_unit(bound) for bound in bounds.values()):
+        return [f"{value.scaleb(2):f}%" for value in values]
+    return [int(value) if value == int(value) else float(value) for value in values]
+
+
+def _cases(cases: Any) -> dict[str, Table]:
+    if isinstance(cases, dict) and all(isinstance(case, dict | None) for case in cases.values()):
+        cases = [{"name": name, **(case or {})} for name, case in cases.items()]
+    if cases is not None and not (isinstance(cases, list) and all(isinstance(case, dict) for case in cases)):
+        raise SpecError("cases", 'this is not a list of cases. Write each as {name = "low", "economy.rate" = 0.01}.')
+    named: dict[str, Table] = {}
+    for number, case in enumerate(cases or [], 1):
+        # A table that names a model replaces its section, since the old model's keys would not fit the new one.
+        overrides = dict(_dotted(case, ["model"]))
+        name = overrides.pop("name", None)
+        if isinstance(name, bool) or not isinstance(name, str | int | float) or name == "":
+            raise SpecError("cases", f'case {number} has no name. Add one, as in name = "base".')
+        if str(name) in named:
+            raise SpecError("cases", f"two cases are named {shown(name)}. Rename one.")
+        named[str(name)] = overrides
+    return named
+
+
+def _apply(document: Document, setting: str) -> None:
+    """One `--set KEY=VALUE`. It wins over the grid and the cases, or it would be ignored without a word."""
+    name, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or not name:
+        raise SpecError(f"--set {setting}", "this is not KEY=VALUE. Write it as --set simulation.paths=1000.")
+    try:
+        value = _plain(tomllib.loads(f"value = {text}")["value"])
+    except (tomllib.TOMLDecodeError, RecursionError):
+        listed = text.startswith("[") and text.endswith("]")
+        value = [item.strip() for item in text[1:-1].split(",")] if listed else text
+    for key, item in _dotted({name: value}, ["model", *_RANGE_KEYS]):
+        if key == "study":
+            document.study = item
+            continue
+        if key.startswith("grid."):
+            key = key.removeprefix("grid.")
+            document.axes[key] = _axis(f'grid."{key}"', item)
+        elif any(_within(key, axis) for axis in document.axes):
+            document.axes[key] = [item]
+        else:
+            assign(document.base, key, item)
+        for overrides in document.cases.values():
+            for replaced in [other for other in overrides if _within(other, key)]:
+                del overrides[replaced]
+            if key not in document.axes and any(_within(key, section) for section in overrides):
+                overrides[key] = item
+
+
+def _within(key: str, section: str) -> bool:
+    return key == section or key.startswith(section + ".")
+
+
+def _check_points(key: str, count: int) -> None:
+    if count > MOST_POINTS:
+        raise SpecError(key, f"{count:,} grid points are above the limit of {MOST_POINTS:,}. Use fewer values.")
+
+
+def _check_grid(document: Document) -> None:
+    _check_points("grid", math.prod(map(len, document.axes.values())) * max(len(document.cases), 1))
+    for name, overrides in document.cases.items():
+        for key in overrides:
+            if axis := next((axis for axis in document.axes if _within(key, axis)), None):
+                raise SpecError(key, f'case {shown(name)} sets it, and so does grid."{axis}". Keep one of the two.')

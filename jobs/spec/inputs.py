@@ -1,0 +1,52 @@
+"""What planning knows beyond the spec: the files it names, and what was built from them."""
+
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any, TypeVar, TypeVarTuple
+
+from annuum.jobs.spec.problems import SpecError
+from annuum.storage.readers.source import Source
+
+Built = TypeVar("Built")
+Arguments = TypeVarTuple("Arguments")
+
+
+class Inputs:
+    """Files are read here, on the client, so that workers never need the user's disk."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._built: dict[Hashable, Any] = {}
+        self.files: dict[str, Source] = {}
+        self.warnings: dict[str, None] = {}
+        self.fitted: list[dict[str, Any]] = []
+
+    def file(self, key: str, written: str) -> Source:
+        """The file that the spec names at `key`."""
+        if written not in self.files:
+            # A spec saved on Windows may part its folders with backslashes.
+            spellings = [self._folder / Path(text).expanduser() for text in (written, written.replace("\\", "/"))]
+            path = next((path for path in spellings if _is_file(path)), None)
+            if path is None:
+                raise SpecError(key, f"there is no file {spellings[0]}. Give its path relative to the spec.")
+            self.files[written] = Source(path, written)
+        return self.files[written]
+
+    def once(self, build: Callable[[*Arguments], Built], *arguments: *Arguments) -> Built:
+        """`build(*arguments)`, made once and then shared by every grid point that asks for it."""
+        key = (build, arguments)
+        try:
+            built: Built = self._built[key]
+        except KeyError:
+            built = self._built[key] = build(*arguments)
+        return built
+
+    def warn(self, message: str) -> None:
+        self.warnings[message] = None
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):
+        return False

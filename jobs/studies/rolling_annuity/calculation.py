@@ -1,0 +1,216 @@
+"""The rolling annuity on a run of paths, for a batch of members who share prices where they can."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from annuum.jobs.models.economy import Economy, Flows, Market, Valuer
+from annuum.jobs.models.scenarios import Paths
+from annuum.jobs.studies.base import Calculation, Figure, Kind, Series, Work
+from annuum.jobs.studies.rolling_annuity.member import Member, Payout
+from annuum.kernels import Floats, Integers
+from annuum.kernels.credits import credit_history, final_pension, guarantee_steps, value_credits
+
+VALUATION_METRICS = ("reserve", "duration", "long_dated_share", "stress_increase")
+LONG_DATED_YEARS = 30
+
+
+def _bond_prices(economy: Economy, years: int, period: int) -> Valuer:
+    return economy.valuer(Flows.bonds(np.arange(years), period))
+
+
+def _annuity_prices(economy: Economy, payout: Payout, first_date: int, end_date: int) -> Valuer:
+    """The value of the pension per expected year of it: equation 6."""
+    dates = np.arange(first_date, end_date)
+    maturities, amounts, ahead = payout.annuity.seen_from(dates)
+    shares = amounts / payout.years_in_retirement[dates, np.newaxis]
+    return economy.valuer(Flows.from_table(dates, maturities, shares, ahead))
+
+
+def _bonds_ahead(economy: Economy, bond_years: int, period: int, dates: tuple[int, ...]) -> Valuer:
+    """From each date to the next increase of each credit that waits for one."""
+    when, years = np.array(dates)[:, np.newaxis], np.arange(bond_years)
+    waits = years + period - when
+    waiting = (years <= when) & (waits > 0)
+    return economy.valuer(Flows.bonds(np.broadcast_to(when, waits.shape)[waiting], waits[waiting]))
+
+
+def _pension_values(economy: Economy, payout: Payout, stress: float, dates: tuple[int, ...]) -> Valuer:
+    """The pension's value at each date, four times: plain, weighted by maturity, long-dated only, and stressed."""
+    when = np.array(dates)
+    maturities, amounts, ahead = payout.annuity.seen_from(when)
+    weights = [amounts, amounts * maturities, amounts, payout.annuity.seen_from(when, 1 - stress)[1]]
+    paid = [ahead, ahead, maturities > LONG_DATED_YEARS, ahead]
+    flows = Flows.from_table(np.tile(when, 4), np.tile(maturities, (4, 1)), np.vstack(weights), np.vstack(paid))
+    return economy.valuer(flows)
+
+
+def _stressed_years(payout: Payout, stress: float, dates: tuple[int, ...]) -> Floats:
+    return payout.annuity.expected_years(np.array(dates), 1 - stress)
+
+
+class RollingAnnuityCalculation(Calculation[Member]):
+    def __init__(self, works: Sequence[Work[Member]]) -> None:
+        self._works = works
+        self.prepared: Callable[..., Any] = cache(_call)
+        self.first_annuity_year: dict[Payout, int] = {}
+        for member in (work.setup for work in works):
+            earliest = self.first_annuity_year.get(member.payout, member.bond_years)
+            self.first_annuity_year[member.payout] = min(earliest, member.bond_years)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._works,)
+
+    def figures(self, work: Work[Member]) -> Iterable[Figure]:
+        by_date = {"years_in_retirement": work.setup.payout.years_in_retirement}
+        by_date["contribution"] = work.setup.planned_contributions()
+        return (Figure(by_date[item.metric][item.time]) for item in work.series if item.kind is Kind.FIGURE)
+
+    def outcomes(self, paths: Paths) -> Iterator[Floats]:
+        recent = _Recent()
+        for work in self._works:
+            account = _Account(self, work, paths, recent)
+            for series in work.series:
+                if series.rows:
+                    yield from account.rows(series)
+
+
+def _call(function: Callable[..., Any], *arguments: Hashable) -> Any:
+    return function(*arguments)
+
+
+class _Recent:
+    """The last few arrays computed on these paths. Members who share one are neighbours in the batch."""
+
+    _KEPT = 8
+
+    def __init__(self) -> None:
+        self._arrays: dict[Hashable, Floats] = {}
+
+    def get(self, key: Hashable, compute: Callable[[], Floats]) -> Floats:
+        found = self._arrays.pop(key, None)
+        self._arrays[key] = found = compute() if found is None else found
+        if len(self._arrays) > self._KEPT:
+            del self._arrays[next(iter(self._arrays))]
+        return found
+
+
+class _Account:
+    """One member on one run of paths. Only what the asked series need is computed."""
+
+    def __init__(self, batch: RollingAnnuityCalculation, work: Work[Member], paths: Paths, recent: _Recent) -> None:
+        self._batch, self._series, self._paths, self._recent = batch, work.series, paths, recent
+        self._member = member = work.setup
+        self._economy, self._payout, self._product = member.economy, member.payout, member.product
+
+    def rows(self, series: Series) -> Iterable[Floats]:
+        last_update = min(series.time or 0, self._payout.updates - 1)
+        match series.metric:
+            case "nominal_annuity":
+                return [self._pension]
+            case "real_annuity":
+                return [self._pension / self._index(Market.PRICE_INDEX)[-1]]
+            case "money_worth":
+                return self._benefits_and_contributions()
+            case "contribution":
+                return [self._contributions[last_update]]
+            case "initial_guarantee":
+                return [self._history[0][last_update]]
+            case "accumulated_guarantee":
+                return [self._guarantees[last_update]]
+            case "guarantee_by_step":
+                step = 0 if series.label == "initial" else int(str(series.label).removeprefix("increase_"))
+                return [self._steps[step, last_update]]
+        return [self._valuation[series.metric][self._valuation_dates.index(series.time)]]
+
+    def _values(self, valuer: Callable[..., Valuer], *arguments: Hashable) -> Floats:
+        key = (valuer, self._economy, *arguments)
+        return self._recent.get(key, lambda: self._batch.prepared(*key)(self._paths))
+
+    def _index(self, market: Market) -> Floats:
+        economy, years = self._economy, self._payout.retirement
+        return self._recent.get((economy, market, years), lambda: economy.index(market, self._paths, years))
+
+    @cached_property
+    def _contributions(self) -> Floats:
+        planned = self._member.planned_contributions()[:, np.newaxis]
+        if self._product.indexation == "prices":
+            return planned * self._index(Market.PRICE_INDEX)[: len(planned)]
+        return np.broadcast_to(planned, (len(planned), self._paths.count))
+
+    @property
+    def _purchases(self) -> Floats:
+        product, payout = self._product, self._payout
+        key = (product.contribution, product.contribution_growth, product.indexation, self._member.paying_years)
+        years = payout.years_in_retirement[: payout.updates, np.newaxis]
+        return self._recent.get((self._economy, payout, *key), lambda: np.divide(self._contributions, years, order="C"))
+
+    @property
+    def _terms(self) -> tuple[Floats, Floats, int, bool]:
+        """The arguments that the credit kernels have in common."""
+        period, payout = self._product.guarantee_period, self._payout
+        bonds = self._values(_bond_prices, self._member.bond_years, period)
+        annuities = self._values(_annuity_prices, payout, self._batch.first_annuity_year[payout], payout.updates)
+        return bonds, annuities, period, self._product.floor
+
+    @cached_property
+    def _pension(self) -> Floats:
+        pension = np.empty(self._paths.count)
+        final_pension(self._purchases, *self._terms, pension)
+        return pension
+
+    @cached_property
+    def _history(self) -> tuple[Floats, Floats]:
+        initial, credits = np.empty((2, self._payout.updates, self._paths.count))
+        credit_history(self._purchases, *self._terms, initial, credits)
+        return initial, credits
+
+    @cached_property
+    def _guarantees(self) -> Floats:
+        """Each update adds the new first credit and takes away the one that it renews."""
+        credits, period = self._history[1], self._product.guarantee_period
+        changes = credits.copy()
+        changes[period:] -= credits[:-period]
+        return np.cumsum(changes, axis=0)
+
+    @cached_property
+    def _steps(self) -> Floats:
+        steps = np.empty((self._member.increases + 1, self._payout.updates, self._paths.count))
+        guarantee_steps(self._history[0], *self._terms, steps)
+        return steps
+
+    def _benefits_and_contributions(self) -> list[Floats]:
+        """Both discounted to the start. The pension enters at its price on retirement, which is its conditional mean."""
+        payout, date = self._payout, self._payout.retirement
+        survival = payout.annuity.mortality.survival(np.arange(date + 1.0))
+        deflators = survival[:, np.newaxis] / self._index(Market.BANK_ACCOUNT)
+        price = payout.years_in_retirement[date] * self._values(_annuity_prices, payout, date, date + 1)[0]
+        paid = np.cumsum(self._contributions * deflators[: payout.updates], axis=0)[-1]
+        return [self._pension * price * deflators[date], paid]
+
+    @cached_property
+    def _valuation_dates(self) -> tuple[Any, ...]:
+        return tuple(sorted({item.time or 0 for item in self._series if item.metric in VALUATION_METRICS}))
+
+    @cached_property
+    def _valuation(self) -> dict[str, Floats]:
+        """Equations 18, 25, 27 and 28, and footnote 8, each as [date, path]."""
+        dates, payout, bond_years = self._valuation_dates, self._payout, self._member.bond_years
+        period, stress = self._product.guarantee_period, self._product.longevity_stress
+        when: Integers = np.array(dates)
+        sums = np.empty((4, len(dates), self._paths.count))
+        bonds = self._values(_bonds_ahead, bond_years, period, dates)
+        value_credits(self._history[1], bonds, period, bond_years, when, LONG_DATED_YEARS, sums)
+        fixed, waiting, waiting_by_maturity, waiting_long = sums
+        plain, by_maturity, long_dated, stressed = self._values(_pension_values, payout, stress, dates).reshape(sums.shape)
+        years = payout.years_in_retirement[when, np.newaxis]
+        stressed_years = self._batch.prepared(_stressed_years, payout, stress, dates)[:, np.newaxis]
+        reserve = waiting * years + fixed * plain
+        return {
+            "reserve": reserve,
+            "duration": (waiting_by_maturity * years + fixed * by_maturity) / reserve,
+            "long_dated_share": (waiting_long * years + fixed * long_dated) / reserve,
+            "stress_increase": (waiting * stressed_years + fixed * stressed) / reserve - 1,
+        }

@@ -1,0 +1,102 @@
+"""What runs on a worker: read a chunk of scenarios, compute its outcomes, summarise a batch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from annuum.jobs.batches import Batch
+from annuum.jobs.models.scenarios import Paths, ScenarioUse
+from annuum.jobs.studies.base import Calculation, Study
+from annuum.jobs.summary import batch_rows
+from annuum.kernels import Floats
+from annuum.storage.kept_paths import KeptPaths
+from annuum.storage.place import Place
+from annuum.storage.run_folder import WorkFolder
+from annuum.storage.scenarios import BLOCK_PATHS, StoredScenarios
+
+# Small enough for a study's intermediate arrays to stay in the processor's cache.
+TILE_PATHS = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioReader:
+    """Reads a set from the store. A block that is missing or damaged there is generated and stored first."""
+
+    store: Place
+    use: ScenarioUse
+    paths: int
+
+    def __call__(self, block_info: Any = None) -> Floats:
+        first, end = block_info[None]["array-location"][2]
+        return self.read(first, end)
+
+    def read(self, first: int, end: int) -> Floats:
+        """The paths `first:end`, as [variable, year, path]."""
+        scenarios, variables = self.use.scenarios, self.use.variables
+        stored = StoredScenarios(self.store, scenarios.key, scenarios.years, self.paths)
+        chunk = np.empty((len(variables), scenarios.years + 1, end - first))
+        for block in range(first // BLOCK_PATHS, -(-end // BLOCK_PATHS)):
+            origin = block * BLOCK_PATHS
+            start, stop = max(first, origin), min(end, origin + BLOCK_PATHS)
+            generated = None
+            for index, name in enumerate(variables):
+                values = stored.read(name, block)
+                if values is None:
+                    generated = generated or scenarios.generate(origin, BLOCK_PATHS)
+                    stored.write(name, block, values := generated[name])
+                chunk[index, :, start - first : stop - first] = values[:, start - origin : stop - origin]
+        return chunk
+
+
+class Prepared(NamedTuple):
+    task: "BatchTask"
+    calculation: Calculation[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class BatchTask:
+    study: Study[Any, Any]
+    batch: Batch
+    work: WorkFolder
+    kept: KeptPaths
+
+    def __call__(self) -> "Prepared":
+        with np.errstate(all="ignore"):
+            return Prepared(self, self.study.calculation(self.batch.works))
+
+
+def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
+    """From a chunk [variable, year, path] of each scenario set and the prepared batch, its outcomes [1, row, path]."""
+    *chunks, (task, calculation) = arguments
+    first, end = block_info[None]["array-location"][2]
+    batch: Batch = task.batch
+    if batch.checkpoints and (stored := task.work.outcomes(batch.number, first, end - first)) is not None:
+        return np.asarray(stored)[np.newaxis]
+    outcomes = np.empty((batch.rows, end - first))
+    for start in range(0, end - first, TILE_PATHS):
+        tile = slice(start, start + TILE_PATHS)
+        variables = {
+            name: np.ascontiguousarray(values[:, tile])
+            for use, chunk in zip(batch.scenarios, chunks, strict=True)
+            for name, values in zip(use.variables, chunk, strict=True)
+        }
+        paths = Paths(first + start, min(TILE_PATHS, end - first - start), variables)
+        with np.errstate(all="ignore"):  # an outcome that is not finite is reported in the summary
+            for row, values in zip(outcomes, calculation.outcomes(paths), strict=True):
+                row[tile] = values
+    if batch.checkpoints:
+        task.work.write_outcomes(batch.number, first, outcomes)
+    return outcomes[np.newaxis]
+
+
+def summarise(prepared: Prepared, blocks: Sequence[Floats]) -> None:
+    """Store the batch's summary rows. They are written last, so they also mark the batch as done."""
+    task, calculation = prepared
+    chunks = [block[0] for block in blocks]
+    for metric, address, row in task.batch.kept_series():
+        task.kept.metrics[metric].write(address, np.concatenate([chunk[row] for chunk in chunks]))
+    with np.errstate(all="ignore"):
+        rows = batch_rows(task.batch, calculation, chunks)
+    task.work.write_rows(task.batch.number, rows)

@@ -1,0 +1,34 @@
+"""Steps of a linear Gaussian system."""
+
+from annuum.kernels import Floats
+from annuum.kernels.elementary import multiply_add
+from annuum.kernels.jit import inline, kernel
+
+
+@inline
+def add_multiple(total: Floats, weight: float, values: Floats) -> None:
+    """total += weight * values."""
+    if weight != 0.0:
+        for path in range(len(total)):
+            total[path] = multiply_add(weight, values[path], total[path])
+
+
+@kernel
+def evolve(
+    initial: Floats, matrix: Floats, offsets: Floats, root: Floats, shocks: Floats, start: int, out: Floats
+) -> None:
+    """Z(t + 1) = offsets[t] + matrix Z(t) + root shocks[t], from Z(0) = initial.
+
+    `shocks[step, draw, path]` are standard normal; `out[variable, step + 1, start + path]` receives Z.
+    """
+    end = start + shocks.shape[2]
+    for variable in range(len(initial)):
+        out[variable, 0, start:end] = initial[variable]
+    for step in range(len(shocks)):
+        for variable in range(len(initial)):
+            after = out[variable, step + 1][start:end]
+            after[:] = offsets[step, variable]
+            for other in range(len(initial)):
+                add_multiple(after, matrix[variable, other], out[other, step][start:end])
+            for draw in range(root.shape[1]):
+                add_multiple(after, root[variable, draw], shocks[step, draw])

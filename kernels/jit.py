@@ -1,0 +1,65 @@
+"""Compiler settings and the compile cache, for every kernel."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: it would let vector and scalar code round differently, and chunk sizes would then change results.
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen) / "annuum"
+    with suppress(RuntimeError):  # no home folder
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "annuum"
+    with suppress(OSError):
+        user = os.getuid() if hasattr(os, "getuid") else None
+        private = Path(tempfile.gettempdir()) / f"annuum-{user}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        # The cache holds code, so a folder that someone else made in a shared place will not do.
+        if user in (None, private.lstat().st_uid):
+            yield private
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder named after all the kernels' source, since Numba misses changes to helpers in other files."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    name = hashlib.sha256(sources).hexdigest()[:16]
+    for root in _cache_roots():
+        with suppress(OSError):
+            (root / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+            return root / name
+    return None
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and keep the machine code on disk."""
+    folder = cache_folder()
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def inline(function: Function) -> Function:
+    """A helper that is compiled into its callers, so that their loops still vectorise."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def cache_is_cold() -> bool:
+    folder = cache_folder()
+    return folder is None or not any(folder.rglob("*.nbc"))

@@ -1,0 +1,1 @@
+"""Bytes in and out: scenario sets, run folders and outside formats. Internal."""

@@ -1,0 +1,115 @@
+"""Every path's outcomes, where a job keeps them: one Zarr group with an array [point, label, time, path] a metric."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import dask.array as da
+import numpy as np
+
+from annuum.kernels import Floats
+from annuum.storage.arrays import StoredArray, write_coordinate, write_group
+from annuum.storage.errors import StorageError
+from annuum.storage.place import Place
+
+FORMAT_VERSION = 1
+_CHUNK_PATHS = 1 << 20
+
+Address = tuple[int, str | None, int | None]  # point, label, time
+
+
+@dataclass(frozen=True)
+class KeptMetric:
+    """One metric's array. It has a label or time axis only if the metric has labels or dates.
+
+    Every chunk is written, as NaN where a point has no such outcome, so one that is absent has been lost.
+    """
+
+    place: Place
+    points: int
+    labels: tuple[str, ...]
+    times: tuple[int, ...]
+    paths: int
+
+    @cached_property
+    def axes(self) -> dict[str, Sequence[int] | Sequence[str]]:
+        axes: dict[str, Sequence[int] | Sequence[str]]
+        axes = {"point": range(self.points), f"{self.place.path.name}_label": self.labels, "time": self.times}
+        return {name: values for name, values in axes.items() if values}
+
+    @cached_property
+    def _chunk_shape(self) -> tuple[int, ...]:
+        return (*[1] * len(self.axes), min(self.paths, _CHUNK_PATHS))
+
+    @cached_property
+    def array(self) -> StoredArray:
+        dimensions = {name: len(values) for name, values in self.axes.items()} | {"path": self.paths}
+        return StoredArray(self.place, dimensions, self._chunk_shape)
+
+    def addresses(self) -> Iterator[Address]:
+        for point in range(self.points):
+            for label in self.labels or [None]:
+                yield from ((point, label, time) for time in self.times or [None])
+
+    def _chunks(self, address: Address) -> Iterator[tuple[int, ...]]:
+        wanted = [part for part in address if part is not None]
+        position = [values.index(part) for values, part in zip(self.axes.values(), wanted, strict=True)]
+        return ((*position, index) for index in range(-(-self.paths // _CHUNK_PATHS)))
+
+    def write(self, address: Address, outcomes: Floats) -> None:
+        padded = np.pad(outcomes, (0, self.paths - len(outcomes)), constant_values=np.nan)
+        for chunk in self._chunks(address):
+            values = padded[chunk[-1] * _CHUNK_PATHS :][:_CHUNK_PATHS]
+            self.array.write(chunk, values.reshape(*self._chunk_shape[:-1], -1))
+
+    def intact(self, address: Address) -> bool:
+        return all(self.array.read(chunk) is not None for chunk in self._chunks(address))
+
+    def lazy(self) -> da.Array:
+        chunks = da.core.normalize_chunks(self._chunk_shape, (*map(len, self.axes.values()), self.paths))
+        array: da.Array = da.map_blocks(self._read, chunks=chunks, meta=np.empty((0,) * len(chunks)))
+        return array
+
+    def _read(self, block_id: Any = None) -> Floats:
+        if (values := self.array.read(block_id)) is None:
+            raise StorageError(
+                f"{self.place}: outcomes of point {block_id[0]} are missing or damaged. "
+                "Run the same job into this folder again to restore them."
+            )
+        return values
+
+
+@dataclass(frozen=True)
+class KeptPaths:
+    place: Place
+    metrics: Mapping[str, KeptMetric]
+
+    @classmethod
+    def laid_out(cls, place: Place, layout: Mapping[str, Any]) -> Self:
+        """`layout` is as the manifest holds it: points, paths, times, and each metric's labels and whether it is dated."""
+        metrics = {
+            name: KeptMetric(
+                place / name,
+                layout["points"],
+                tuple(metric["labels"]),
+                tuple(layout["times"]) if metric["dated"] else (),
+                layout["paths"],
+            )
+            for name, metric in layout["metrics"].items()
+        }
+        return cls(place, metrics)
+
+    def declare(self, computed: set[tuple[str, Address]]) -> None:
+        """Write the metadata, and NaN for every series that is not among those to be computed."""
+        write_group(self.place, {"format_version": FORMAT_VERSION})
+        for name, metric in self.metrics.items():
+            metric.array.declare()
+            for address in metric.addresses():
+                if (name, address) not in computed:
+                    metric.write(address, np.empty(0))
+        for axis, values in {axis: values for m in self.metrics.values() for axis, values in m.axes.items()}.items():
+            write_coordinate(self.place, axis, values)
+
+    def intact(self) -> bool:
+        return all(metric.intact(address) for metric in self.metrics.values() for address in metric.addresses())

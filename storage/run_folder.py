@@ -1,0 +1,126 @@
+"""A run's folder. `job.json` is written first and names the job; `manifest.json` is written last and marks it done."""
+
+import hashlib
+import io
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from annuum.kernels import Floats
+from annuum.storage.errors import InputError, StorageError
+from annuum.storage.place import Place
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    place: Place
+
+    @property
+    def job_file(self) -> Place:
+        return self.place / "job.json"
+
+    @property
+    def scenarios(self) -> Place:
+        return self.place / "scenarios"
+
+    @property
+    def kept_paths(self) -> Place:
+        return self.place / "paths.zarr"
+
+    def work(self, plan: str) -> "WorkFolder":
+        """Finished pieces of an unfinished job. Pieces that another plan cut are never mixed in."""
+        return WorkFolder(self.place / "work" / plan)
+
+    def check_free_for(self, job: str) -> None:
+        """Refuse a folder that holds anything but this job."""
+        if self.place.is_file():
+            raise InputError(f"{self.place} is a file. Give a folder for the run.")
+        record = self._versioned("job.json") or self._versioned("manifest.json")
+        if record is None and set(self.place.names()) - {".DS_Store"}:
+            raise InputError(f"{self.place} holds files that are not a run. Give a new or empty folder.")
+        if record is not None and record.get("job") != job:
+            raise InputError(
+                f"{self.place} holds a run of another job: its spec or input files differ from these. "
+                "Give another folder, or delete that one."
+            )
+
+    def claim(self, job: str, description: dict[str, Any]) -> None:
+        self.check_free_for(job)
+        self.job_file.write_json({"format_version": FORMAT_VERSION, "job": job, **description})
+
+    def finish(self, summary: pl.DataFrame, manifest: dict[str, Any]) -> None:
+        buffer = io.BytesIO()
+        summary.write_parquet(buffer)
+        (self.place / "summary.parquet").write(buffer.getbuffer())
+        checksum = hashlib.sha256(buffer.getbuffer()).hexdigest()
+        record = {"format_version": FORMAT_VERSION, **manifest, "summary_sha256": checksum}
+        (self.place / "manifest.json").write_json(record)
+        (self.place / "work").remove()
+
+    def manifest(self) -> dict[str, Any]:
+        if (manifest := self._versioned("manifest.json")) is not None and "summary_sha256" in manifest:
+            return manifest
+        if self.job_file.exists():
+            raise InputError(f"{self.place} holds an unfinished run. Run the same job into it again to finish it.")
+        raise InputError(f"{self.place} is not a run folder: it has no manifest.json. Give the folder that a run wrote.")
+
+    def summary(self) -> pl.DataFrame:
+        data = (self.place / "summary.parquet").read()
+        if data is None or hashlib.sha256(data).hexdigest() != self.manifest()["summary_sha256"]:
+            raise StorageError(
+                f"{self.place / 'summary.parquet'} is missing or not as the run wrote it. "
+                "Run the same job into this folder again to restore it."
+            )
+        return pl.read_parquet(data)
+
+    def _versioned(self, name: str) -> dict[str, Any] | None:
+        record = (self.place / name).read_json()
+        if record is None or not isinstance(record.get("format_version"), int):
+            return None
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{self.place} has format version {record['format_version']}, and this Annuum reads up to "
+                f"{FORMAT_VERSION}. Upgrade Annuum to open it."
+            )
+        return record
+
+
+@dataclass(frozen=True)
+class WorkFolder:
+    """Each file ends in a checksum, so a damaged piece reads as a missing one and is computed again."""
+
+    place: Place
+
+    def write_rows(self, batch: int, rows: pl.DataFrame) -> None:
+        buffer = io.BytesIO()
+        rows.write_ipc(buffer, compression="lz4")
+        self._write(self.place / f"{batch}.rows", buffer.getbuffer())
+        (self.place / str(batch)).remove()
+
+    def rows(self, batch: int) -> pl.DataFrame | None:
+        data = self._read(self.place / f"{batch}.rows")
+        return None if data is None else pl.read_ipc(bytes(data))
+
+    def write_outcomes(self, batch: int, first_path: int, outcomes: Floats) -> None:
+        self._write(self._outcomes(batch, first_path, outcomes.shape[1]), outcomes.data.cast("B"))
+
+    def outcomes(self, batch: int, first_path: int, paths: int) -> Floats | None:
+        data = self._read(self._outcomes(batch, first_path, paths))
+        return None if data is None else np.frombuffer(data, dtype=np.float64).reshape(-1, paths)
+
+    def _outcomes(self, batch: int, first_path: int, paths: int) -> Place:
+        return self.place / str(batch) / f"{first_path}-{paths}.outcomes"
+
+    @staticmethod
+    def _write(file: Place, data: memoryview) -> None:
+        file.write(data, zlib.crc32(data).to_bytes(4))
+
+    @staticmethod
+    def _read(file: Place) -> memoryview | None:
+        sealed = memoryview(file.read() or b"")
+        return sealed[:-4] if len(sealed) > 4 and zlib.crc32(sealed[:-4]).to_bytes(4) == sealed[-4:] else None

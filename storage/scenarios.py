@@ -1,0 +1,52 @@
+"""The scenario store: one Zarr group for each set, named by its key, with an array [year, path] for each variable."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from annuum.kernels import Floats
+from annuum.storage.arrays import StoredArray, stored_metadata, write_group
+from annuum.storage.place import Place
+
+FORMAT_VERSION = 1
+
+# Fixed, so that runs with any path count or chunk size share the same stored chunks.
+BLOCK_PATHS = 4096
+
+
+def blocks_for(paths: int) -> int:
+    return -(-paths // BLOCK_PATHS)
+
+
+class StoredScenarios:
+    """One set. A chunk appears only by an atomic rename after its data is written, which is its completion mark."""
+
+    def __init__(self, store: Place, key: str, years: int, paths: int) -> None:
+        self.place = store / f"{key}.zarr"
+        self._years = years
+        self._paths = blocks_for(paths) * BLOCK_PATHS
+        self._arrays: dict[str, StoredArray] = {}
+
+    def declare(self, variables: Iterable[str], description: Mapping[str, Any]) -> None:
+        """Create the group, or widen it to hold more paths or variables."""
+        present = {name: stored_metadata(self.place / name).get("shape") for name in self.place.names()}
+        shapes = {name: shape for name, shape in present.items() if shape}
+        self._paths = max([self._paths, *(shape[-1] for shape in shapes.values())])
+        self._arrays.clear()
+        write_group(self.place, {"format_version": FORMAT_VERSION, **description})
+        for variable in {*variables, *shapes}:
+            self._array(variable).declare()
+
+    def has(self, variable: str, block: int) -> bool:
+        return self._array(variable).has((0, block))
+
+    def read(self, variable: str, block: int) -> Floats | None:
+        return self._array(variable).read((0, block))
+
+    def write(self, variable: str, block: int, values: Floats) -> None:
+        self._array(variable).write((0, block), values)
+
+    def _array(self, variable: str) -> StoredArray:
+        if variable not in self._arrays:
+            dimensions = {"year": self._years + 1, "path": self._paths}
+            self._arrays[variable] = StoredArray(self.place / variable, dimensions, (self._years + 1, BLOCK_PATHS))
+        return self._arrays[variable]
