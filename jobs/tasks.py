@@ -16,8 +16,8 @@ from annuum.storage.place import Place
 from annuum.storage.run_folder import WorkFolder
 from annuum.storage.scenarios import BLOCK_PATHS, StoredScenarios
 
-# Small enough for a study's intermediate arrays to stay in the processor's cache.
-TILE_PATHS = 2048
+# A study sees so many paths at a time, which bounds its intermediate arrays whatever the chunk size.
+TILE_PATHS = BLOCK_PATHS
 
 
 @dataclass(frozen=True, eq=False)

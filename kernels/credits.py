@@ -10,8 +10,11 @@ import math
 import numpy as np
 
 from annuum.kernels import Floats, Integers
-from annuum.kernels.gaussian import add_multiple
+from annuum.kernels.elementary import exp, multiply_add
+from annuum.kernels.vectors import add_multiple, copy_into
 from annuum.kernels.jit import inline, kernel
+
+_TILE = 256
 
 
 @inline
@@ -27,20 +30,79 @@ def _prices(year: int, years: int, bonds: Floats, annuities: Floats) -> Floats:
     return prices
 
 
-@kernel
-def final_pension(purchases: Floats, bonds: Floats, annuities: Floats, period: int, floor: bool, out: Floats) -> None:
-    """The sum of the credit vector after its last update. `purchases[t, path]` is contribution / years in retirement."""
-    years, paths = purchases.shape
-    credit = np.empty(paths)
-    out[:] = 0.0
-    for first_year in range(min(period, years)):
-        credit[:] = 0.0
-        for year in range(first_year, years, period):
-            bought, prices = purchases[year], _prices(year, years, bonds, annuities)
+@inline
+def _tile(values: Floats, years: int, start: int, end: int) -> Floats:
+    """A compact copy: rows that lie a power of two apart would evict one another from the cache."""
+    tile = np.empty((len(values), years, end - start))
+    for variable in range(len(values)):
+        for year in range(years):
+            copy_into(tile[variable, year], values[variable, year][start:end])
+    return tile
+
+
+@inline
+def _total_growth(factors: Floats, intercepts: Floats, loadings: Floats, period: int, least: float, growth: Floats) -> None:
+    """Working back from the final increases in the last rows of `growth`, the product of all increases from each year."""
+    years, paths = growth.shape
+    logs, chain = np.empty(paths), np.empty(paths)
+    for last_year in range(max(years - period, period), years):
+        copy_into(chain, growth[last_year])
+        for year in range(last_year - period, -1, -period):
+            own, intercept = growth[year], intercepts[year]
+            driver, loading = logs, 1.0
+            if len(loadings) == 1:
+                driver, loading = factors[0, year], loadings[0]
+            else:
+                logs[:] = 0.0
+                for factor in range(len(loadings)):
+                    add_multiple(logs, loadings[factor], factors[factor, year])
             for path in range(paths):
-                credit[path] = renewed(credit[path] + bought[path], prices[path], floor)
-        for path in range(paths):
-            out[path] += credit[path]
+                increase = exp(multiply_add(-loading, driver[path], -intercept))
+                own[path] = chain[path] = chain[path] * (least if increase < least else increase)
+
+
+@kernel
+def final_pensions(
+    purchases: Floats,
+    indexed: Integers,
+    periods: Integers,
+    prices: Floats,
+    factors: Floats,
+    intercepts: Floats,
+    loadings: Floats,
+    annuities: Floats,
+    floor: bool,
+    out: Floats,
+) -> None:
+    """Equation 9 at retirement, as out[member, path], for members in falling order of guarantee period.
+
+    `purchases[member, t]` is contribution / years in retirement, times `prices[0, t, path]` for an indexed member. The
+    log of a member's bond price at t is `intercepts[member, t] + loadings[member] . factors[:, t, path]`; taking it in
+    this form keeps the work in the cache, and neighbours with one guarantee period share it.
+    """
+    members, years = purchases.shape
+    least = 1.0 if floor else 0.0
+    for start in range(0, out.shape[1], _TILE):
+        end = min(start + _TILE, out.shape[1])
+        growth = np.empty((years, end - start))
+        own_factors, own_prices = _tile(factors, intercepts.shape[1], start, end), _tile(prices, years, start, end)
+        for year in range(years - len(annuities), years):
+            own, price = growth[year], annuities[year - years + len(annuities)][start:end]
+            for path in range(end - start):
+                own[path] = renewed(1.0, price[path], floor)
+        for member in range(members):
+            # A shorter period overwrites only rows whose final increase the longer ones no longer need.
+            if member == 0 or periods[member] != periods[member - 1]:
+                _total_growth(own_factors, intercepts[member], loadings[member], periods[member], least, growth)
+            pension = out[member][start:end]
+            pension[:] = 0.0
+            for year in range(years):
+                if indexed[member]:
+                    bought, own, price = purchases[member, year], growth[year], own_prices[0, year]
+                    for path in range(end - start):
+                        pension[path] = multiply_add(bought * price[path], own[path], pension[path])
+                else:
+                    add_multiple(pension, purchases[member, year], growth[year])
 
 
 @kernel
@@ -49,7 +111,8 @@ def credit_history(
 ) -> None:
     """Each year's initial guarantee, and the first component of that year's credit vector, both as [t, path].
 
-    The whole vector at t is credits[t], credits[t - 1], ... back over one guarantee period.
+    `purchases[t, path]` is contribution / years in retirement. The whole vector at t is credits[t],
+    credits[t - 1], ... back over one guarantee period.
     """
     years, paths = purchases.shape
     nothing = np.zeros(paths)

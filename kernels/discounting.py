@@ -4,7 +4,7 @@ import numpy as np
 
 from annuum.kernels import Floats, Integers
 from annuum.kernels.elementary import exp, multiply_add, polynomial
-from annuum.kernels.gaussian import add_multiple
+from annuum.kernels.vectors import add_multiple
 from annuum.kernels.jit import inline, kernel
 
 # 24 terms of the exponential series leave less than 1e-16 of the value while the argument is within this reach.

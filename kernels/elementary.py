@@ -38,31 +38,47 @@ _LOG2_E = 1 / math.log(2)
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_EXP_SERIES = np.array([1 / math.factorial(power) for power in range(14)])
-_ARTANH_SERIES = np.array([2 / (2 * power + 1) for power in range(10)])
+_ARTANH_SERIES = np.array([2 / (2 * power + 1) for power in range(12)])
+
+
+def _economised_exp_series(terms: int, reach: float) -> Any:
+    """Taylor's series, with its higher terms traded for Chebyshev polynomials, which are far smaller within `reach`."""
+    series = np.array([1 / math.factorial(power) for power in range(terms + 3)])
+    for degree in range(terms + 2, terms - 1, -1):
+        chebyshev = np.polynomial.chebyshev.cheb2poly([0] * degree + [1]) / reach ** np.arange(degree + 1)
+        series = (series - series[-1] / chebyshev[-1] * chebyshev)[:-1]
+    return series
+
+
+_EXP_SERIES = _economised_exp_series(12, math.log(2) / 2)
+
+
+@inline
+def _cubic(coefficients: Any, first: int, x: float, square: float) -> float:
+    high = multiply_add(coefficients[first + 3], x, coefficients[first + 2])
+    return multiply_add(high, square, multiply_add(coefficients[first + 1], x, coefficients[first]))
 
 
 @inline
 def polynomial(coefficients: Any, terms: int, x: float) -> float:
-    """The first `terms` coefficients, lowest power first. `terms` is even and constant, so the loop unrolls.
+    """The first `terms` coefficients, lowest power first. `terms` is a constant multiple of 4, so the loop unrolls.
 
-    Horner's rule on pairs of terms halves the chain of operations that wait for one another.
+    Horner's rule on groups of four shortens the chain of operations that wait for one another.
     """
     square = x * x
-    total = multiply_add(coefficients[terms - 1], x, coefficients[terms - 2])
-    for pair in range(1, terms // 2):
-        power = terms - 2 - 2 * pair
-        total = multiply_add(total, square, multiply_add(coefficients[power + 1], x, coefficients[power]))
+    total = _cubic(coefficients, terms - 4, x, square)
+    for group in range(2, terms // 4 + 1):
+        total = multiply_add(total, square * square, _cubic(coefficients, terms - 4 * group, x, square))
     return total
 
 
 @inline
 def exp(x: float) -> float:
-    """e**x to a relative 3e-16; 0 below -708 and infinity above 709."""
+    """e**x to a relative 5e-16; 0 below -708 and infinity above 709."""
     rounded = multiply_add(x, _LOG2_E, _ROUNDER)
     doublings = rounded - _ROUNDER
     rest = multiply_add(doublings, -_LN2_LOW, multiply_add(doublings, -_LN2_HIGH, x))
-    result = polynomial(_EXP_SERIES, 14, rest) * from_bits((bits_of(rounded) + 1023) << 52)
+    result = polynomial(_EXP_SERIES, 12, rest) * from_bits((bits_of(rounded) + 1023) << 52)
     result = 0.0 if x < -708.0 else result
     return math.inf if x > 709.0 else result
 
@@ -75,7 +91,7 @@ def log_of_normal(x: float) -> float:
     mantissa = from_bits(bits - (exponent << 52))
     doublings = from_bits(_ROUNDER_BITS + exponent) - _ROUNDER  # AVX2 cannot convert 64-bit integers
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    rest = multiply_add(ratio, polynomial(_ARTANH_SERIES, 10, ratio * ratio), doublings * _LN2_LOW)
+    rest = multiply_add(ratio, polynomial(_ARTANH_SERIES, 12, ratio * ratio), doublings * _LN2_LOW)
     return multiply_add(doublings, _LN2_HIGH, rest)
 
 

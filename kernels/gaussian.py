@@ -1,16 +1,10 @@
 """Steps of a linear Gaussian system."""
 
+import numpy as np
+
 from annuum.kernels import Floats
-from annuum.kernels.elementary import multiply_add
-from annuum.kernels.jit import inline, kernel
-
-
-@inline
-def add_multiple(total: Floats, weight: float, values: Floats) -> None:
-    """total += weight * values."""
-    if weight != 0.0:
-        for path in range(len(total)):
-            total[path] = multiply_add(weight, values[path], total[path])
+from annuum.kernels.jit import kernel
+from annuum.kernels.vectors import add_multiple, copy_into
 
 
 @kernel
@@ -22,13 +16,14 @@ def evolve(
     `shocks[step, draw, path]` are standard normal; `out[variable, step + 1, start + path]` receives Z.
     """
     end = start + shocks.shape[2]
+    after = np.empty(end - start)
     for variable in range(len(initial)):
         out[variable, 0, start:end] = initial[variable]
     for step in range(len(shocks)):
         for variable in range(len(initial)):
-            after = out[variable, step + 1][start:end]
             after[:] = offsets[step, variable]
             for other in range(len(initial)):
                 add_multiple(after, matrix[variable, other], out[other, step][start:end])
             for draw in range(root.shape[1]):
                 add_multiple(after, root[variable, draw], shocks[step, draw])
+            copy_into(out[variable, step + 1][start:end], after)

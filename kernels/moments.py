@@ -8,6 +8,7 @@ from annuum.kernels.jit import inline, kernel
 
 # Each lane keeps its own running sum, which vectorises without reordering anything.
 _LANES = 256
+_LARGEST_WHOLE_POWER = 64
 
 
 @inline
@@ -54,6 +55,20 @@ def central_moments(ordered: Floats, out: Floats) -> None:
             out[row, order + 1] = _total(lanes[order]) / len(values)
 
 
+@inline
+def _whole_power(bases: Floats, exponent: int, out: Floats) -> None:
+    """By repeated squaring, which overwrites `bases`."""
+    out[:] = 1.0
+    while exponent:
+        if exponent & 1:
+            for lane in range(len(out)):
+                out[lane] *= bases[lane]
+        exponent >>= 1
+        if exponent:
+            for lane in range(len(out)):
+                bases[lane] *= bases[lane]
+
+
 @kernel
 def utility_moments(ordered: Floats, powers: Floats, out: Floats) -> None:
     """For each sorted row x and power a: out[row, power] = a pivot, and the mean of w and of w**2.
@@ -61,25 +76,24 @@ def utility_moments(ordered: Floats, powers: Floats, out: Floats) -> None:
     w is (x / pivot)**a, or ln(x / pivot) where a is 0. The pivot is the end of the row at which x**a is largest, so
     nothing overflows however high the risk aversion.
     """
-    logs = np.empty(_LANES)
-    lanes = np.empty((len(powers), 2, _LANES))
+    sums, squares, scratch, weights = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
     for row in range(len(ordered)):
         values = ordered[row]
-        lanes[:] = 0.0
-        for index in range(len(powers)):
-            out[row, index, 0] = values[0] if powers[index] <= 0.0 else values[-1]
-        for start in range(0, len(values), _LANES):
-            tile = values[start : start + _LANES]
-            for lane in range(len(tile)):
-                logs[lane] = log(tile[lane])
-            for index in range(len(powers)):
-                power, pivot = powers[index], log(out[row, index, 0])
-                sums, squares = lanes[index, 0], lanes[index, 1]
+        for index, power in enumerate(powers):
+            pivot = values[0] if power <= 0.0 else values[-1]
+            sums[:], squares[:] = 0.0, 0.0
+            for start in range(0, len(values), _LANES):
+                tile = values[start : start + _LANES]
+                if -_LARGEST_WHOLE_POWER <= power < 0.0 and power == int(power):
+                    for lane in range(len(tile)):
+                        scratch[lane] = pivot / tile[lane]
+                    _whole_power(scratch[: len(tile)], int(-power), weights[: len(tile)])
+                else:
+                    for lane in range(len(tile)):
+                        distance = log(tile[lane] / pivot)
+                        weights[lane] = distance if power == 0.0 else exp(power * distance)
                 for lane in range(len(tile)):
-                    distance = logs[lane] - pivot
-                    weight = distance if power == 0.0 else exp(power * distance)
-                    sums[lane] += weight
-                    squares[lane] += weight * weight
-        for index in range(len(powers)):
-            out[row, index, 1] = _total(lanes[index, 0]) / len(values)
-            out[row, index, 2] = _total(lanes[index, 1]) / len(values)
+                    sums[lane] += weights[lane]
+                    squares[lane] += weights[lane] * weights[lane]
+            out[row, index, 0] = pivot
+            out[row, index, 1], out[row, index, 2] = _total(sums) / len(values), _total(squares) / len(values)

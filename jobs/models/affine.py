@@ -5,11 +5,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from annuum.jobs.models.economy import Economy, Flows, Market, Valuer
+from annuum.jobs.models.economy import Economy, Flows, LogBonds, Market, Valuer
 from annuum.jobs.models.gaussian import Dynamics, GaussianScenarios
 from annuum.jobs.models.scenarios import Paths, ScenarioUse, Stream
 from annuum.jobs.spec.sections import Simulation
-from annuum.kernels import Floats
+from annuum.kernels import Floats, Integers
 from annuum.kernels.discounting import exponentials, present_values
 
 LOG_INDEX = {
@@ -26,10 +26,10 @@ class AffineEconomy(Economy):
 
     real_world: Dynamics
     pricing: Dynamics
-    _bond_terms: dict[tuple[bool, float], Floats] = field(default_factory=dict)
+    _known_terms: dict[tuple[bool, float], Floats] = field(default_factory=dict)
 
     @cached_property
-    def offers(self) -> frozenset[Market]:  # type: ignore[override]
+    def offers(self) -> frozenset[Market]:
         indices = {market for market, name in LOG_INDEX.items() if name in self.pricing.variables}
         return frozenset({Market.DISCOUNT, *indices, *[Market.BREAK_EVEN] * (Market.PRICE_INDEX in indices)})
 
@@ -59,7 +59,7 @@ class AffineEconomy(Economy):
         dynamics = self.pricing if simulation.measure == "pricing" else self.real_world
         return (ScenarioUse(GaussianScenarios(dynamics, simulation, years, Stream.ECONOMY), tuple(sorted(wanted))),)
 
-    def log_bond(self, maturities: Floats, real: bool) -> tuple[Floats, Floats]:
+    def bond_terms(self, maturities: Floats, real: bool) -> tuple[Floats, Floats]:
         """The intercepts [maturity] and loadings [maturity, factor] of the log of a bond's price.
 
         The price is the risk-neutral mean of the lognormal payoff 1 / bank account, or price index / bank account.
@@ -70,17 +70,17 @@ class AffineEconomy(Economy):
             rate = payoff @ self.pricing.offset + np.sum((payoff @ self.pricing.loadings) ** 2) / 2
             return rate * maturities, np.empty((len(maturities), 0))
         distinct, places = np.unique(maturities, return_inverse=True)
-        if new := [maturity for maturity in distinct.tolist() if (real, maturity) not in self._bond_terms]:
+        if new := [maturity for maturity in distinct.tolist() if (real, maturity) not in self._known_terms]:
             matrix, offset, covariance = self.pricing.transition(np.array(new))
             # Summed elementwise: a matrix product's rounding would depend on which maturities are asked together.
             mean, variance = (offset * payoff).sum(axis=1), ((covariance * payoff).sum(axis=2) * payoff).sum(axis=1)
             terms = np.column_stack([mean + variance / 2, (matrix * payoff[:, None]).sum(axis=1)[:, :factors]])
-            self._bond_terms.update(zip([(real, maturity) for maturity in new], terms, strict=True))
-        table = np.array([self._bond_terms[real, maturity] for maturity in distinct.tolist()]).reshape(-1, factors + 1)
+            self._known_terms.update(zip([(real, maturity) for maturity in new], terms, strict=True))
+        table = np.array([self._known_terms[real, maturity] for maturity in distinct.tolist()]).reshape(-1, factors + 1)
         return table[places, 0], table[places, 1:]
 
     def valuer(self, flows: Flows, real: bool = False) -> Valuer:
-        intercepts, loadings = self.log_bond(flows.maturities, real)
+        intercepts, loadings = self.bond_terms(flows.maturities, real)
         with np.errstate(over="ignore", invalid="ignore"):
             amounts = flows.amounts * np.exp(intercepts)
         drivers = self._drivers(_BANK, _PRICES) if real else self._drivers(_BANK)
@@ -95,6 +95,12 @@ class AffineEconomy(Economy):
             return values
 
         return value
+
+    def log_bonds(self, maturities: Integers, dates: int) -> LogBonds:
+        intercepts, loadings = self.bond_terms(maturities.astype(np.float64), real=False)
+        drivers = self._drivers(_BANK)
+        kept = np.ascontiguousarray(loadings[:, [self._factors.index(name) for name in drivers]])
+        return LogBonds(np.repeat(intercepts[:, np.newaxis], dates, axis=1), kept, lambda paths: paths.stacked(drivers))
 
     def index(self, market: Market, paths: Paths, years: int) -> Floats:
         name = LOG_INDEX[market]

@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -53,8 +54,18 @@ class Flows:
 Valuer = Callable[[Paths], Floats]
 
 
+class LogBonds(NamedTuple):
+    """The log of a bond's price is `intercepts[bond, date] + loadings[bond] . factors(paths)[:, date, path]`."""
+
+    intercepts: Floats
+    loadings: Floats
+    factors: Callable[[Paths], Floats]
+
+
 class Economy(ABC):
-    offers: frozenset[Market]
+    @cached_property
+    @abstractmethod
+    def offers(self) -> frozenset[Market]: ...
 
     @abstractmethod
     def scenarios(self, needs: frozenset[Market], simulation: Simulation, years: int) -> tuple[ScenarioUse, ...]:
@@ -63,6 +74,10 @@ class Economy(ABC):
     @abstractmethod
     def valuer(self, flows: Flows, real: bool = False) -> Valuer:
         """A function from paths to present values [flow, path]. Real flows grow with prices from their date."""
+
+    @abstractmethod
+    def log_bonds(self, maturities: Integers, dates: int) -> LogBonds:
+        """Bonds of these maturities at the first `dates` dates, in a form that a kernel can price as it goes."""
 
     @abstractmethod
     def index(self, market: Market, paths: Paths, years: int) -> Floats:

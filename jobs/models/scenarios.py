@@ -71,6 +71,8 @@ class Paths:
 
     def stacked(self, names: tuple[str, ...]) -> Floats:
         """Several variables as [variable, year, path]."""
+        if not names:
+            return np.empty((0, 0, self.count))
         if names not in self._stacks:
             arrays = [self.variables[name] for name in names]
             self._stacks[names] = arrays[0][np.newaxis] if len(arrays) == 1 else np.stack(arrays)

@@ -40,7 +40,7 @@ class RollingAnnuity(Study[RollingAnnuitySpec, Member]):
             inputs.once(economy.scenarios, needs, spec.simulation, years),
             age=member.age,
             seconds=3e-3 if valued else 2e-4,
-            seconds_per_path=2e-9 * payout.updates + 1e-8 * len(series) + 4e-6 * valued,
+            seconds_per_path=1e-9 * payout.updates + 1e-8 * len(series) + 4e-6 * valued,
             neighbours=(payout.retirement, product.guarantee_period),
         )
 

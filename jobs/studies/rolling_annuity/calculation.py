@@ -1,7 +1,7 @@
 """The rolling annuity on a run of paths, for a batch of members who share prices where they can."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from annuum.jobs.models.scenarios import Paths
 from annuum.jobs.studies.base import Calculation, Figure, Kind, Series, Work
 from annuum.jobs.studies.rolling_annuity.member import Member, Payout
 from annuum.kernels import Floats, Integers
-from annuum.kernels.credits import credit_history, final_pension, guarantee_steps, value_credits
+from annuum.kernels.credits import credit_history, final_pensions, guarantee_steps, value_credits
 
 VALUATION_METRICS = ("reserve", "duration", "long_dated_share", "stress_increase")
+_PENSION_METRICS = ("real_annuity", "nominal_annuity", "money_worth")
 LONG_DATED_YEARS = 30
 
 
@@ -47,18 +48,48 @@ def _pension_values(economy: Economy, payout: Payout, stress: float, dates: tupl
     return economy.valuer(flows)
 
 
+def _index(economy: Economy, market: Market, years: int) -> Valuer:
+    return lambda paths: economy.index(market, paths, years)
+
+
 def _stressed_years(payout: Payout, stress: float, dates: tuple[int, ...]) -> Floats:
     return payout.annuity.expected_years(np.array(dates), 1 - stress)
+
+
+class _PensionGroup:
+    """Members whose final pensions one kernel call gives: they share an economy, a payout and the floor."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self._members = members = sorted(members, key=lambda member: -member.product.guarantee_period)
+        economy, payout = members[0].economy, members[0].payout
+        self._periods = np.array([member.product.guarantee_period for member in members])
+        self._indexed = np.array([member.product.indexation == "prices" for member in members], dtype=np.int64)
+        self._purchases = np.array([member.planned_contributions() for member in members])
+        self._purchases /= payout.years_in_retirement[: payout.updates]
+        self._bonds = economy.log_bonds(self._periods, members[-1].bond_years)
+        self._annuities = _annuity_prices(economy, payout, members[0].bond_years, payout.updates)
+
+    def pensions(self, paths: Paths, prices: Callable[[], Floats]) -> dict[Member, Floats]:
+        pensions = np.empty((len(self._members), paths.count))
+        index = prices()[np.newaxis] if self._indexed.any() else np.empty((0, 0, 0))
+        final_pensions(
+            *(self._purchases, self._indexed, self._periods, index),
+            *(self._bonds.factors(paths), self._bonds.intercepts, self._bonds.loadings, self._annuities(paths)),
+            *(self._members[0].product.floor, pensions),
+        )
+        return dict(zip(self._members, pensions, strict=True))
 
 
 class RollingAnnuityCalculation(Calculation[Member]):
     def __init__(self, works: Sequence[Work[Member]]) -> None:
         self._works = works
         self.prepared: Callable[..., Any] = cache(_call)
-        self.first_annuity_year: dict[Payout, int] = {}
-        for member in (work.setup for work in works):
-            earliest = self.first_annuity_year.get(member.payout, member.bond_years)
-            self.first_annuity_year[member.payout] = min(earliest, member.bond_years)
+        alike: dict[Hashable, list[Member]] = {}
+        for work in works:
+            if any(series.metric in _PENSION_METRICS for series in work.series):
+                alike.setdefault((work.setup.economy, work.setup.payout, work.setup.product.floor), []).append(work.setup)
+        groups = {_PensionGroup(members): members for members in alike.values()}
+        self.groups = {member: group for group, members in groups.items() for member in members}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._works,)
@@ -69,9 +100,9 @@ class RollingAnnuityCalculation(Calculation[Member]):
         return (Figure(by_date[item.metric][item.time]) for item in work.series if item.kind is Kind.FIGURE)
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
-        recent = _Recent()
+        shared = _SharedPaths(self, paths)
         for work in self._works:
-            account = _Account(self, work, paths, recent)
+            account = _Account(shared, work)
             for series in work.series:
                 if series.rows:
                     yield from account.rows(series)
@@ -81,27 +112,38 @@ def _call(function: Callable[..., Any], *arguments: Hashable) -> Any:
     return function(*arguments)
 
 
-class _Recent:
-    """The last few arrays computed on these paths. Members who share one are neighbours in the batch."""
+class _SharedPaths:
+    """What members have in common on one run of paths. Those who share an array are neighbours in the batch."""
 
-    _KEPT = 8
+    _ARRAYS_KEPT = 8
 
-    def __init__(self) -> None:
-        self._arrays: dict[Hashable, Floats] = {}
+    def __init__(self, batch: RollingAnnuityCalculation, paths: Paths) -> None:
+        self.batch, self.paths = batch, paths
+        self._pensions: dict[Member, Floats] = {}
+        self._recent = lru_cache(self._ARRAYS_KEPT)(partial(_on_paths, paths))
 
-    def get(self, key: Hashable, compute: Callable[[], Floats]) -> Floats:
-        found = self._arrays.pop(key, None)
-        self._arrays[key] = found = compute() if found is None else found
-        if len(self._arrays) > self._KEPT:
-            del self._arrays[next(iter(self._arrays))]
-        return found
+    def values(self, valuer: Callable[..., Valuer], *arguments: Hashable) -> Floats:
+        return self._recent(self.batch.prepared(valuer, *arguments))
+
+    def index(self, member: Member, market: Market) -> Floats:
+        return self.values(_index, member.economy, market, member.payout.retirement)
+
+    def pension(self, member: Member) -> Floats:
+        if member not in self._pensions:
+            prices = partial(self.index, member, Market.PRICE_INDEX)
+            self._pensions |= self.batch.groups[member].pensions(self.paths, prices)
+        return self._pensions[member]
+
+
+def _on_paths(paths: Paths, valuer: Valuer) -> Floats:
+    return valuer(paths)
 
 
 class _Account:
     """One member on one run of paths. Only what the asked series need is computed."""
 
-    def __init__(self, batch: RollingAnnuityCalculation, work: Work[Member], paths: Paths, recent: _Recent) -> None:
-        self._batch, self._series, self._paths, self._recent = batch, work.series, paths, recent
+    def __init__(self, shared: _SharedPaths, work: Work[Member]) -> None:
+        self._shared, self._series, self._paths = shared, work.series, shared.paths
         self._member = member = work.setup
         self._economy, self._payout, self._product = member.economy, member.payout, member.product
 
@@ -109,9 +151,9 @@ class _Account:
         last_update = min(series.time or 0, self._payout.updates - 1)
         match series.metric:
             case "nominal_annuity":
-                return [self._pension]
+                return [self._shared.pension(self._member)]
             case "real_annuity":
-                return [self._pension / self._index(Market.PRICE_INDEX)[-1]]
+                return [self._shared.pension(self._member) / self._index(Market.PRICE_INDEX)[-1]]
             case "money_worth":
                 return self._benefits_and_contributions()
             case "contribution":
@@ -126,12 +168,10 @@ class _Account:
         return [self._valuation[series.metric][self._valuation_dates.index(series.time)]]
 
     def _values(self, valuer: Callable[..., Valuer], *arguments: Hashable) -> Floats:
-        key = (valuer, self._economy, *arguments)
-        return self._recent.get(key, lambda: self._batch.prepared(*key)(self._paths))
+        return self._shared.values(valuer, self._economy, *arguments)
 
     def _index(self, market: Market) -> Floats:
-        economy, years = self._economy, self._payout.retirement
-        return self._recent.get((economy, market, years), lambda: economy.index(market, self._paths, years))
+        return self._shared.index(self._member, market)
 
     @cached_property
     def _contributions(self) -> Floats:
@@ -141,30 +181,18 @@ class _Account:
         return np.broadcast_to(planned, (len(planned), self._paths.count))
 
     @property
-    def _purchases(self) -> Floats:
-        product, payout = self._product, self._payout
-        key = (product.contribution, product.contribution_growth, product.indexation, self._member.paying_years)
-        years = payout.years_in_retirement[: payout.updates, np.newaxis]
-        return self._recent.get((self._economy, payout, *key), lambda: np.divide(self._contributions, years, order="C"))
-
-    @property
     def _terms(self) -> tuple[Floats, Floats, int, bool]:
         """The arguments that the credit kernels have in common."""
         period, payout = self._product.guarantee_period, self._payout
         bonds = self._values(_bond_prices, self._member.bond_years, period)
-        annuities = self._values(_annuity_prices, payout, self._batch.first_annuity_year[payout], payout.updates)
+        annuities = self._values(_annuity_prices, payout, self._member.bond_years, payout.updates)
         return bonds, annuities, period, self._product.floor
-
-    @cached_property
-    def _pension(self) -> Floats:
-        pension = np.empty(self._paths.count)
-        final_pension(self._purchases, *self._terms, pension)
-        return pension
 
     @cached_property
     def _history(self) -> tuple[Floats, Floats]:
         initial, credits = np.empty((2, self._payout.updates, self._paths.count))
-        credit_history(self._purchases, *self._terms, initial, credits)
+        years = self._payout.years_in_retirement[: self._payout.updates, np.newaxis]
+        credit_history(np.divide(self._contributions, years, order="C"), *self._terms, initial, credits)
         return initial, credits
 
     @cached_property
@@ -188,7 +216,7 @@ class _Account:
         deflators = survival[:, np.newaxis] / self._index(Market.BANK_ACCOUNT)
         price = payout.years_in_retirement[date] * self._values(_annuity_prices, payout, date, date + 1)[0]
         paid = np.cumsum(self._contributions * deflators[: payout.updates], axis=0)[-1]
-        return [self._pension * price * deflators[date], paid]
+        return [self._shared.pension(self._member) * price * deflators[date], paid]
 
     @cached_property
     def _valuation_dates(self) -> tuple[Any, ...]:
@@ -206,7 +234,7 @@ class _Account:
         fixed, waiting, waiting_by_maturity, waiting_long = sums
         plain, by_maturity, long_dated, stressed = self._values(_pension_values, payout, stress, dates).reshape(sums.shape)
         years = payout.years_in_retirement[when, np.newaxis]
-        stressed_years = self._batch.prepared(_stressed_years, payout, stress, dates)[:, np.newaxis]
+        stressed_years = self._shared.batch.prepared(_stressed_years, payout, stress, dates)[:, np.newaxis]
         reserve = waiting * years + fixed * plain
         return {
             "reserve": reserve,

@@ -63,7 +63,7 @@ def payout_of(mortality: Mortality, cohort: Cohort, retirement_age: int, mode: P
     return Payout(annuity, retirement, expected)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Member:
     economy: Economy
     payout: Payout
