@@ -5,6 +5,7 @@ from typing import Any
 
 import dask.threaded
 from dask.system import CPU_COUNT
+from threadpoolctl import threadpool_limits
 
 from annuum.cluster.progress import Report
 from annuum.jobs.graph import Graph
@@ -23,5 +24,5 @@ def run_on_threads(graph: Graph, workers: int | None, report: Report) -> None:
         report(done / total)
 
     # Leaving the pool waits for running tasks, so an interrupt or an error still lets them store their work.
-    with ThreadPoolExecutor(workers or default_workers()) as pool:
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(workers or default_workers()) as pool:
         dask.threaded.get(graph.tasks, graph.results, pool=pool, callbacks=[(None, None, None, finished, None)])

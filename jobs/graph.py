@@ -54,7 +54,7 @@ def _outcomes(task: BatchTask, store: Place, token: str, prepared: Delayed) -> A
     meta = np.empty((0, 0, 0))
     scenario_sets = [
         da.map_blocks(
-            ScenarioReader(store, use, batch.sampling.paths),
+            ScenarioReader(store, use),
             chunks=((len(use.variables),), (use.scenarios.years + 1,), paths),
             name=f"scenarios-{token}-{number}",
             meta=meta,

@@ -46,8 +46,7 @@ class Job:
         self._check_space()
         self.folder.claim(self.plan.job, {"spec": self.plan.spec})
         for key, (use, paths) in self.plan.scenario_sets.items():
-            stored = StoredScenarios(self.store, key, use.scenarios.years, paths)
-            stored.declare(use.variables, use.scenarios.description)
+            StoredScenarios(self.store, key, use.scenarios.years).declare(use.variables, paths, use.scenarios.description)
         if self._kept.metrics:
             self._kept.declare({series[:2] for batch in self.plan.batches for series in batch.kept_series()})
         left = (batch for batch in self.plan.batches if not self._is_stored(batch))
@@ -88,7 +87,7 @@ class Job:
 
     def _check_space(self) -> None:
         """Refuse at once what would fail hours later."""
-        stored = sum(StoredScenarios(self.store, key, 0, 0).place.size() for key in self.plan.scenario_sets)
+        stored = sum(StoredScenarios(self.store, key, 0).place.size() for key in self.plan.scenario_sets)
         scenarios, results = self.plan.scenario_bytes - stored, self.plan.run_bytes - self.folder.kept_paths.size()
         needs = [(self.store, scenarios), (self.folder.place, results)]
         if self.store == self.folder.scenarios:

@@ -26,7 +26,6 @@ class ScenarioReader:
 
     store: Place
     use: ScenarioUse
-    paths: int
 
     def __call__(self, block_info: Any = None) -> Floats:
         first, end = block_info[None]["array-location"][2]
@@ -35,7 +34,7 @@ class ScenarioReader:
     def read(self, first: int, end: int) -> Floats:
         """The paths `first:end`, as [variable, year, path]."""
         scenarios, variables = self.use.scenarios, self.use.variables
-        stored = StoredScenarios(self.store, scenarios.key, scenarios.years, self.paths)
+        stored = StoredScenarios(self.store, scenarios.key, scenarios.years)
         chunk = np.empty((len(variables), scenarios.years + 1, end - first))
         for block in range(first // BLOCK_PATHS, -(-end // BLOCK_PATHS)):
             origin = block * BLOCK_PATHS

@@ -1,78 +1,86 @@
-"""How Annuum keeps numbers in Zarr: uncompressed, with a checksum on each chunk and NaN where nothing is written."""
+"""How Annuum keeps numbers in Zarr: uncompressed, with a checksum on each chunk and NaN where nothing is written.
 
+The Zarr library writes the metadata. Chunks are written and read here, whole: that takes half the time, and a missing
+one shows as missing, where the library would return its fill value.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import google_crc32c
 import numpy as np
-import zarr
-from zarr.codecs import Crc32cCodec
-from zarr.storage import MemoryStore, StorePath
 
 from annuum.kernels import Floats
 from annuum.storage.place import Place
 
 _METADATA = "zarr.json"
+_FLOAT = np.dtype("<f8")
 
 
 def write_group(place: Place, attributes: Mapping[str, Any]) -> None:
-    _write_metadata(place, zarr.create_group(MemoryStore(), attributes=dict(attributes)).metadata.to_dict())
+    from zarr.core.group import GroupMetadata
+
+    (place / _METADATA).write_json(GroupMetadata(attributes=dict(attributes)).to_dict())
 
 
 def write_coordinate(group: Place, name: str, values: Sequence[int] | Sequence[str]) -> None:
+    import zarr
+
+    files: dict[str, Any] = {}
     is_text = isinstance(values[0], str)
-    with group.writing():
-        zarr.create_array(
-            (group / name).zarr_store(),
-            shape=(len(values),),
-            dtype=str if is_text else "int64",
-            dimension_names=[name],
-            overwrite=True,
-        )[:] = np.array(values, dtype=object if is_text else np.int64)
-
-
-def _write_metadata(place: Place, metadata: dict[str, Any]) -> None:
-    (place / _METADATA).write_json(metadata)
-
-
-class StoredArray:
-    """A Zarr array whose layout the caller knows, so that reading it never rests on the stored metadata."""
-
-    def __init__(self, place: Place, dimensions: Mapping[str, int], chunks: Sequence[int]) -> None:
-        self.place = place
-        self._metadata = zarr.create_array(
-            MemoryStore(),
-            shape=tuple(dimensions.values()),
-            chunks=tuple(chunks),
-            dtype="float64",
-            fill_value=np.nan,
-            compressors=[Crc32cCodec()],
-            dimension_names=list(dimensions),
-        ).metadata
-        store = StorePath(place.zarr_store())
-        self._array: Any = zarr.Array(zarr.AsyncArray(self._metadata, store, config={"write_empty_chunks": True}))
-
-    def declare(self) -> None:
-        """Write the metadata, for Zarr and xarray to open the array by. Stored chunks stay as they are."""
-        _write_metadata(self.place, self._metadata.to_dict())
-
-    def write(self, chunk: tuple[int, ...], values: Floats) -> None:
-        with self.place.writing():
-            self._array.blocks[chunk] = values
-
-    def read(self, chunk: tuple[int, ...]) -> Floats | None:
-        """The chunk, or None if it is missing or fails its checksum."""
-        if not self.has(chunk):
-            return None
-        try:
-            values: Floats = self._array.blocks[chunk]
-        except ValueError:
-            return None
-        return values if self.has(chunk) else None
-
-    def has(self, chunk: tuple[int, ...]) -> bool:
-        return (self.place / self._metadata.encode_chunk_key(chunk)).exists()
+    array = zarr.create_array(files, shape=(len(values),), dtype=str if is_text else "int64", dimension_names=[name])
+    array.with_config({"write_empty_chunks": True})[:] = np.array(values, dtype=object if is_text else np.int64)
+    for key, content in files.items():
+        (group / name / key).write(content.to_bytes())
 
 
 def stored_metadata(place: Place) -> dict[str, Any]:
     """The metadata of the group or array at `place`; empty if there is none to read."""
     return (place / _METADATA).read_json() or {}
+
+
+def _checksum(values: Any) -> bytes:
+    return int(google_crc32c.value(values)).to_bytes(4, "little")
+
+
+@dataclass(frozen=True)
+class StoredArray:
+    """A Zarr array whose chunk shape the caller knows, so that reading it never rests on the stored metadata."""
+
+    place: Place
+    chunk_shape: tuple[int, ...]
+
+    def declare(self, dimensions: Mapping[str, int]) -> None:
+        """Write the metadata, for Zarr and xarray to open the array by. Stored chunks stay as they are."""
+        import zarr
+        from zarr.codecs import Crc32cCodec
+
+        files: dict[str, Any] = {}
+        zarr.create_array(
+            files,
+            shape=tuple(dimensions.values()),
+            chunks=self.chunk_shape,
+            dtype=_FLOAT,
+            fill_value=np.nan,
+            compressors=[Crc32cCodec()],
+            dimension_names=list(dimensions),
+            zarr_format=3,
+        )
+        (self.place / _METADATA).write(files[_METADATA].to_bytes())
+
+    def write(self, chunk: tuple[int, ...], values: Floats) -> None:
+        whole = np.ascontiguousarray(values, _FLOAT).reshape(self.chunk_shape)
+        self._file(chunk).write(whole.data.cast("B"), _checksum(whole))
+
+    def read(self, chunk: tuple[int, ...]) -> Floats | None:
+        """The chunk, or None if it is missing, has the wrong size or fails its checksum."""
+        data, count = self._file(chunk).read(), math.prod(self.chunk_shape)
+        if data is None or len(data) != count * _FLOAT.itemsize + 4:
+            return None
+        values = np.frombuffer(data, _FLOAT, count)
+        return values.reshape(self.chunk_shape) if _checksum(values) == data[-4:] else None
+
+    def _file(self, chunk: tuple[int, ...]) -> Place:
+        return self.place / "/".join(["c", *map(str, chunk)])

@@ -44,8 +44,11 @@ class KeptMetric:
 
     @cached_property
     def array(self) -> StoredArray:
-        dimensions = {name: len(values) for name, values in self.axes.items()} | {"path": self.paths}
-        return StoredArray(self.place, dimensions, self._chunk_shape)
+        return StoredArray(self.place, self._chunk_shape)
+
+    @property
+    def dimensions(self) -> dict[str, int]:
+        return {name: len(values) for name, values in self.axes.items()} | {"path": self.paths}
 
     def addresses(self) -> Iterator[Address]:
         for point in range(self.points):
@@ -58,16 +61,15 @@ class KeptMetric:
         return ((*position, index) for index in range(-(-self.paths // _CHUNK_PATHS)))
 
     def write(self, address: Address, outcomes: Floats) -> None:
-        padded = np.pad(outcomes, (0, self.paths - len(outcomes)), constant_values=np.nan)
         for chunk in self._chunks(address):
-            values = padded[chunk[-1] * _CHUNK_PATHS :][:_CHUNK_PATHS]
-            self.array.write(chunk, values.reshape(*self._chunk_shape[:-1], -1))
+            values = outcomes[chunk[-1] * _CHUNK_PATHS :][:_CHUNK_PATHS]
+            self.array.write(chunk, np.pad(values, (0, self._chunk_shape[-1] - len(values)), constant_values=np.nan))
 
     def intact(self, address: Address) -> bool:
         return all(self.array.read(chunk) is not None for chunk in self._chunks(address))
 
     def lazy(self) -> da.Array:
-        chunks = da.core.normalize_chunks(self._chunk_shape, (*map(len, self.axes.values()), self.paths))
+        chunks = da.core.normalize_chunks(self._chunk_shape, tuple(self.dimensions.values()))
         array: da.Array = da.map_blocks(self._read, chunks=chunks, meta=np.empty((0,) * len(chunks)))
         return array
 
@@ -77,7 +79,7 @@ class KeptMetric:
                 f"{self.place}: outcomes of point {block_id[0]} are missing or damaged. "
                 "Run the same job into this folder again to restore them."
             )
-        return values
+        return values[..., : self.paths - block_id[-1] * _CHUNK_PATHS]
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ class KeptPaths:
         """Write the metadata, and NaN for every series that is not among those to be computed."""
         write_group(self.place, {"format_version": FORMAT_VERSION})
         for name, metric in self.metrics.items():
-            metric.array.declare()
+            metric.array.declare(metric.dimensions)
             for address in metric.addresses():
                 if (name, address) not in computed:
                     metric.write(address, np.empty(0))

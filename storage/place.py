@@ -64,7 +64,7 @@ class Place:
     def write(self, *pieces: bytes | memoryview) -> None:
         """Write all or nothing: a reader never sees half a file."""
         scratch = self.path.with_name(f"{self.path.name}.{uuid.uuid4().hex}{_UNFINISHED}")
-        with self.writing():
+        with self._writing():
             self.path.parent.mkdir(parents=True, exist_ok=True)
             try:
                 with scratch.open("wb") as file:
@@ -87,18 +87,11 @@ class Place:
         nearest = next(folder for folder in (self.path, *self.path.parents) if os.access(folder, os.F_OK))
         return shutil.disk_usage(nearest).free
 
-    def zarr_store(self, read_only: bool = False) -> Any:
-        from zarr.storage import LocalStore
-
-        return LocalStore(self.path, read_only=read_only)
-
     @contextmanager
-    def writing(self) -> Iterator[None]:
+    def _writing(self) -> Iterator[None]:
         """Turn the system's refusals into a message that says what to do."""
         try:
             yield
-        except StorageError:
-            raise
         except OSError as error:
             advice = (
                 "Free some space and run the same command again; finished work is kept."

@@ -20,24 +20,18 @@ def blocks_for(paths: int) -> int:
 class StoredScenarios:
     """One set. A chunk appears only by an atomic rename after its data is written, which is its completion mark."""
 
-    def __init__(self, store: Place, key: str, years: int, paths: int) -> None:
+    def __init__(self, store: Place, key: str, years: int) -> None:
         self.place = store / f"{key}.zarr"
         self._years = years
-        self._paths = blocks_for(paths) * BLOCK_PATHS
-        self._arrays: dict[str, StoredArray] = {}
 
-    def declare(self, variables: Iterable[str], description: Mapping[str, Any]) -> None:
+    def declare(self, variables: Iterable[str], paths: int, description: Mapping[str, Any]) -> None:
         """Create the group, or widen it to hold more paths or variables."""
         present = {name: stored_metadata(self.place / name).get("shape") for name in self.place.names()}
         shapes = {name: shape for name, shape in present.items() if shape}
-        self._paths = max([self._paths, *(shape[-1] for shape in shapes.values())])
-        self._arrays.clear()
+        width = max([blocks_for(paths) * BLOCK_PATHS, *(shape[-1] for shape in shapes.values())])
         write_group(self.place, {"format_version": FORMAT_VERSION, **description})
         for variable in {*variables, *shapes}:
-            self._array(variable).declare()
-
-    def has(self, variable: str, block: int) -> bool:
-        return self._array(variable).has((0, block))
+            self._array(variable).declare({"year": self._years + 1, "path": width})
 
     def read(self, variable: str, block: int) -> Floats | None:
         return self._array(variable).read((0, block))
@@ -46,7 +40,4 @@ class StoredScenarios:
         self._array(variable).write((0, block), values)
 
     def _array(self, variable: str) -> StoredArray:
-        if variable not in self._arrays:
-            dimensions = {"year": self._years + 1, "path": self._paths}
-            self._arrays[variable] = StoredArray(self.place / variable, dimensions, (self._years + 1, BLOCK_PATHS))
-        return self._arrays[variable]
+        return StoredArray(self.place / variable, (self._years + 1, BLOCK_PATHS))
