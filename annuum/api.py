@@ -51,7 +51,9 @@ class Run:
         if layout is None:
             raise InputError(f"{self._folder.place} kept no paths. Run the job with output.paths = true.")
         if metric not in layout["metrics"]:
-            raise InputError(f"{self._folder.place} kept no paths of {metric}. Choose from {', '.join(layout['metrics'])}.")
+            raise InputError(
+                f"{self._folder.place} kept no paths of {metric}. Choose from {', '.join(layout['metrics'])}."
+            )
         return KeptPaths.laid_out(self._folder.kept_paths, layout).metrics[metric].lazy()
 
     def __repr__(self) -> str:

@@ -134,7 +134,9 @@ def show(
     if form is Format.TABLE:
         print(as_table(rows))
         if len(rows) > TABLE_ROWS:
-            _say(f"The first {TABLE_ROWS} of {len(rows):,} rows. Narrow with --metric and --where, or use --format csv.")
+            _say(
+                f"The first {TABLE_ROWS} of {len(rows):,} rows. Narrow with --metric and --where, or use --format csv."
+            )
     else:
         sys.stdout.buffer.write((rows.write_csv() if form is Format.CSV else rows.write_json() + "\n").encode())
 

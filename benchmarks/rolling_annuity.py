@@ -8,14 +8,20 @@ import polars as pl
 from measure import HERE, annuum_run, best_of, print_machine, process, ratio, report
 
 EXAMPLE, PATHS = "example:rolling-annuity", 100_000
-KEYS = {"economy.inflation.correlation": "correlation", "product.guarantee_period": "period", "product.indexation": "indexation"}
+KEYS = {
+    "economy.inflation.correlation": "correlation",
+    "product.guarantee_period": "period",
+    "product.indexation": "indexation",
+}
 
 
 def largest_gap(summary, baseline):
     """Between the two programs' figures, in standard errors of the difference."""
     ours = pl.read_csv(io.StringIO(summary)).rename(KEYS)
     theirs = pl.DataFrame(json.loads(baseline), infer_schema_length=None)
-    theirs = theirs.unpivot(["mean", "std", "q0.05", "q0.5", "ce2", "ce5"], index=list(KEYS.values()), value_name="theirs")
+    theirs = theirs.unpivot(
+        ["mean", "std", "q0.05", "q0.5", "ce2", "ce5"], index=list(KEYS.values()), value_name="theirs"
+    )
     both = ours.join(theirs.rename({"variable": "statistic"}), on=[*KEYS.values(), "statistic"])
     assert len(both) == len(theirs)
     return ((both["value"] - both["theirs"]).abs() / both["stderr"]).max() / 2**0.5

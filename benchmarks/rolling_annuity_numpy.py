@@ -66,7 +66,9 @@ def real_annuities(rates, prices, out):
         for year in range(YEARS):
             credit = credits[year % period]
             credit += purchases[year]
-            credit *= np.exp(slope[period] * rates[year] - level[period]) if year < YEARS - period else last_increase[year]
+            credit *= (
+                np.exp(slope[period] * rates[year] - level[period]) if year < YEARS - period else last_increase[year]
+            )
         out[index] = credits.sum(axis=0) / prices[YEARS]
 
 

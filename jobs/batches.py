@@ -142,7 +142,9 @@ def _runs(members: list[tuple[int, Work[Any]]], paths: int) -> Iterator[list[tup
     for point, whole in members:
         for work in _pieces(whole, most_rows):
             own_rows, own_seconds = outcome_rows(work), work.seconds + work.seconds_per_path * min(paths, BLOCK_PATHS)
-            full = rows + own_rows > most_rows or series >= _BATCH_SERIES or seconds + own_seconds > _LONGEST_TASK_SECONDS
+            full = (
+                rows + own_rows > most_rows or series >= _BATCH_SERIES or seconds + own_seconds > _LONGEST_TASK_SECONDS
+            )
             if run and full:
                 yield run
                 run, rows, series, seconds = [], 0, 0, 0.0

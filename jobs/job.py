@@ -46,7 +46,9 @@ class Job:
         self._check_space()
         self.folder.claim(self.plan.job, {"spec": self.plan.spec})
         for key, (use, paths) in self.plan.scenario_sets.items():
-            StoredScenarios(self.store, key, use.scenarios.years).declare(use.variables, paths, use.scenarios.description)
+            StoredScenarios(self.store, key, use.scenarios.years).declare(
+                use.variables, paths, use.scenarios.description
+            )
         if self._kept.metrics:
             self._kept.declare({series[:2] for batch in self.plan.batches for series in batch.kept_series()})
         left = (batch for batch in self.plan.batches if not self._is_stored(batch))
@@ -78,7 +80,9 @@ class Job:
             "batches": {"total": len(parts), "resumed": resumed_batches},
         }
         seconds = timings | {"summary": time.perf_counter() - started}
-        self.folder.finish(summary, manifest | {"timings": {name: round(value, 3) for name, value in seconds.items()}})
+        self.folder.finish(
+            summary.drop("note"), manifest | {"timings": {name: round(value, 3) for name, value in seconds.items()}}
+        )
 
     def _is_stored(self, batch: Batch) -> bool:
         return self._work.rows(batch.number) is not None and all(

@@ -101,9 +101,13 @@ class Plan:
             for metric, (_, label, time), _ in batch.kept_series():
                 labels.setdefault(metric, {})[label] = None
                 times.setdefault(metric, set()).add(time)
-        metrics = {name: {"labels": list(filter(None, labels[name])), "dated": times[name] != {None}} for name in labels}
+        metrics = {
+            name: {"labels": list(filter(None, labels[name])), "dated": times[name] != {None}} for name in labels
+        }
         dates = sorted({time for own in times.values() for time in own if time is not None})
-        return {"points": len(self.points), "paths": self.paths, "times": dates, "metrics": metrics} if metrics else None
+        return (
+            {"points": len(self.points), "paths": self.paths, "times": dates, "metrics": metrics} if metrics else None
+        )
 
 
 def _digest(value: Any) -> str:
@@ -152,7 +156,8 @@ def _check_summary_rows(rows: int) -> None:
     if rows > MOST_SUMMARY_ROWS:
         raise SpecError(
             "output",
-            f"the summary would pass the limit of {MOST_SUMMARY_ROWS:,} rows. Choose some output.metrics and output.times.",
+            f"the summary would pass the limit of {MOST_SUMMARY_ROWS:,} rows. "
+            "Choose some output.metrics and output.times.",
         )
 
 

@@ -147,7 +147,9 @@ class Statistics:
             yield _Statistic(name, mean, (variance / beyond).sqrt(), _thin_tail(level))
         for threshold in self.thresholds:
             name = _named("below", threshold)
-            yield _Statistic(name, pl.col(name) / paths, pl.when(_varies()).then(share_stderr(pl.col(name))).otherwise(0))
+            yield _Statistic(
+                name, pl.col(name) / paths, pl.when(_varies()).then(share_stderr(pl.col(name))).otherwise(0)
+            )
         for aversion in self.risk_aversion:
             yield _certainty_equivalent(aversion)
 
@@ -164,7 +166,9 @@ def _varies() -> pl.Expr:
 
 
 def _thin_tail(level: float) -> pl.Expr:
-    return pl.when(_varies() & (pl.col("paths") * min(level, 1 - level) < _FEWEST_BEYOND - 1e-9)).then(pl.lit(_THIN_TAIL))
+    return pl.when(_varies() & (pl.col("paths") * min(level, 1 - level) < _FEWEST_BEYOND - 1e-9)).then(
+        pl.lit(_THIN_TAIL)
+    )
 
 
 def _moment_statistics(spread: Spread) -> Iterator[_Statistic]:

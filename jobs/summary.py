@@ -8,7 +8,7 @@ import polars as pl
 
 from annuum.jobs.batches import Batch
 from annuum.jobs.models.scenarios import Spread
-from annuum.jobs.report.answers import series_name
+from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
 from annuum.jobs.statistics import NOT_FINITE, ratio_of_means
 from annuum.jobs.studies.base import Calculation, Kind
 from annuum.kernels import Floats
@@ -43,13 +43,17 @@ def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Flo
         parts.append(distributions.with_columns(series=pl.Series(numbers).gather(distributions["row"])).drop("row"))
     values = pl.concat(parts, how="diagonal").sort("series", maintain_order=True)
     broken = (~pl.col("value").is_finite() | ~pl.col("stderr").is_finite()).fill_null(False)
-    return _frame(described, _SERIES)[values["series"]].hstack(values).select(
-        *("point", "metric", "label", "time"),
-        pl.col("age") + pl.col("time"),
-        "statistic",
-        pl.when(pl.col("value").is_finite()).then("value"),
-        pl.when(~broken).then("stderr"),
-        note=pl.coalesce("note", pl.when(broken).then(pl.lit(NOT_FINITE))),
+    return (
+        _frame(described, _SERIES)[values["series"]]
+        .hstack(values)
+        .select(
+            *("point", "metric", "label", "time"),
+            pl.col("age") + pl.col("time"),
+            "statistic",
+            pl.when(pl.col("value").is_finite()).then("value"),
+            pl.when(~broken).then("stderr"),
+            note=pl.coalesce("note", pl.when(broken).then(pl.lit(NOT_FINITE))),
+        )
     )
 
 
@@ -70,12 +74,12 @@ def _slabs(chunks: Sequence[Floats], rows: Sequence[int], paths: int) -> Iterato
 
 
 def assemble(parts: Iterable[pl.DataFrame], points: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
-    """The summary in the order of the points, and one warning for each kind of note."""
+    """The summary in the order of the points, still with its notes, and one warning for each kind of note."""
     rows = pl.concat(parts).sort("point", maintain_order=True)
-    noted = rows.filter(pl.col("note").is_not_null()).unique(["note", *_SERIES], keep="first", maintain_order=True)
-    firsts = noted.group_by("note", maintain_order=True).agg(pl.len(), pl.first("point", "metric", "label", "time"))
+    noted = rows.filter(pl.col("note").is_not_null())
+    firsts = noted.group_by("note", maintain_order=True).agg(pl.len(), pl.first("point", *SERIES_COLUMNS))
     warnings = []
-    for note, count, point, metric, label, time in firsts.iter_rows():
-        where = series_name(metric, label, time) + (f" of point {point}" if len(points) > 1 else "")
+    for note, count, point, *series in firsts.iter_rows():
+        where = series_name(*series) + (f" of point {point}" if len(points) > 1 else "")
         warnings.append(f"{note} ({where}{f', and {count - 1:,} more' if count > 1 else ''}).")
-    return points[rows["point"]].hstack(rows.drop("point", "note")), warnings
+    return points[rows["point"]].hstack(rows.drop("point")), warnings

@@ -11,8 +11,8 @@ import numpy as np
 
 from annuum.kernels import Floats, Integers
 from annuum.kernels.elementary import exp, multiply_add
-from annuum.kernels.vectors import add_multiple, copy_into
 from annuum.kernels.jit import inline, kernel
+from annuum.kernels.vectors import add_multiple, copy_into
 
 _TILE = 256
 
@@ -41,8 +41,12 @@ def _tile(values: Floats, years: int, start: int, end: int) -> Floats:
 
 
 @inline
-def _total_growth(factors: Floats, intercepts: Floats, loadings: Floats, period: int, least: float, growth: Floats) -> None:
-    """Working back from the final increases in the last rows of `growth`, the product of all increases from each year."""
+def _total_growth(
+    factors: Floats, intercepts: Floats, loadings: Floats, period: int, least: float, growth: Floats
+) -> None:
+    """Working back from the final increases in the last rows of `growth`, the product of all increases from
+    each year.
+    """
     years, paths = growth.shape
     logs, chain = np.empty(paths), np.empty(paths)
     for last_year in range(max(years - period, period), years):

@@ -4,8 +4,8 @@ import numpy as np
 
 from annuum.kernels import Floats, Integers
 from annuum.kernels.elementary import exp, multiply_add, polynomial
-from annuum.kernels.vectors import add_multiple
 from annuum.kernels.jit import inline, kernel
+from annuum.kernels.vectors import add_multiple
 
 # 24 terms of the exponential series leave less than 1e-16 of the value while the argument is within this reach.
 _SERIES_TERMS = 24

@@ -57,7 +57,12 @@ def fill_uniforms(seed: int, stream: int, first_path: int, out: Floats) -> None:
             third, fourth = out[step, 4 * group + 2], out[step, 4 * group + 3]
             for path in range(paths):
                 a, b, c, d = philox(first_path + path, step, group, stream, seed)
-                first[path], second[path], third[path], fourth[path] = _uniform(a), _uniform(b), _uniform(c), _uniform(d)
+                first[path], second[path], third[path], fourth[path] = (
+                    _uniform(a),
+                    _uniform(b),
+                    _uniform(c),
+                    _uniform(d),
+                )
 
 
 @kernel

@@ -89,7 +89,9 @@ class KeptPaths:
 
     @classmethod
     def laid_out(cls, place: Place, layout: Mapping[str, Any]) -> Self:
-        """`layout` is as the manifest holds it: points, paths, times, and each metric's labels and whether it is dated."""
+        """`layout` is as the manifest holds it: points, paths, times, and each metric's labels and whether
+        it is dated.
+        """
         metrics = {
             name: KeptMetric(
                 place / name,

@@ -81,7 +81,9 @@ class Place:
         shutil.rmtree(self.path, ignore_errors=True)
 
     def size(self) -> int:
-        return sum(item.stat().st_size for item in self.path.rglob("*") if item.suffix != _UNFINISHED and item.is_file())
+        return sum(
+            item.stat().st_size for item in self.path.rglob("*") if item.suffix != _UNFINISHED and item.is_file()
+        )
 
     def free_space(self) -> int:
         nearest = next(folder for folder in (self.path, *self.path.parents) if os.access(folder, os.F_OK))

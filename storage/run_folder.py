@@ -67,7 +67,9 @@ class RunFolder:
             return manifest
         if self.job_file.exists():
             raise InputError(f"{self.place} holds an unfinished run. Run the same job into it again to finish it.")
-        raise InputError(f"{self.place} is not a run folder: it has no manifest.json. Give the folder that a run wrote.")
+        raise InputError(
+            f"{self.place} is not a run folder: it has no manifest.json. Give the folder that a run wrote."
+        )
 
     def summary(self) -> pl.DataFrame:
         data = (self.place / "summary.parquet").read()

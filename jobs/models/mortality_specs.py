@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from annuum.jobs.models.mortality import GompertzMakeham, Mortality
+from annuum.jobs.models.mortality import GompertzMakeham, Mortality, YearlyForces
+from annuum.jobs.models.table_keys import TableKeys
 from annuum.jobs.spec.fields import NonNegative, Rate, Ratio, Section, Share, by_model
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import Cohort
@@ -34,5 +35,12 @@ class GompertzMakehamSpec(MortalitySpec):
         return GompertzMakeham(self.multiplier * initial, self.growth, self.multiplier * self.constant)
 
 
-MORTALITY_MODELS = by_model(GompertzMakehamSpec)
+class TableSpec(TableKeys, MortalitySpec):
+    model: Literal["table"] = "table"
+
+    def build(self, cohort: Cohort, inputs: Inputs) -> Mortality:
+        return YearlyForces(self.multiplier * self.forces(cohort, inputs))
+
+
+MORTALITY_MODELS = by_model(GompertzMakehamSpec, TableSpec)
 AnyMortality = Annotated[MortalitySpec, MORTALITY_MODELS]

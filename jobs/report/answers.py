@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import polars as pl
 
-from annuum.jobs.report.text import ANSWER_ROWS, key_titles, plain, rounded, table
+from annuum.jobs.report.text import ANSWER_ROWS, key_titles, marked, plain, table
 
 _CENTRAL = ("value", "mean")
 _SPREAD = ("q0.05", "q0.5", "q0.95")
 _MOST_COLUMNS = 4
-_SERIES = ("metric", "label", "time", "statistic")
+SERIES_COLUMNS = ("metric", "label", "time", "statistic")
 
 
 @dataclass(frozen=True)
 class Results:
-    summary: pl.DataFrame
+    summary: pl.DataFrame  # with a column `note`, which says why a figure is null or doubtful
     points: pl.DataFrame
 
     @cached_property
@@ -40,7 +40,9 @@ class Pick(NamedTuple):
 
     def rows(self, summary: pl.DataFrame) -> pl.DataFrame:
         statistic = pl.col("statistic")
-        wanted = statistic.is_in(_CENTRAL) | (self.spread & (statistic.is_in(_SPREAD) | statistic.str.starts_with("ce")))
+        wanted = statistic.is_in(_CENTRAL) | (
+            self.spread & (statistic.is_in(_SPREAD) | statistic.str.starts_with("ce"))
+        )
         rows = summary.filter(pl.col("metric") == self.metric, wanted)
         if self.label is not None:
             rows = rows.filter(pl.col("label") == self.label)
@@ -57,8 +59,10 @@ def headline(results: Results, picks: Sequence[Pick], title: str = "Main results
         first = pl.col("time").eq_missing(pl.col("time").min().over("metric"))
         rows = summary.filter(first, pl.col("statistic").is_in(_CENTRAL))
     cells: dict[str, dict[int, str]] = {}
-    for point, *series, value, stderr in rows.select("point", *_SERIES, "value", "stderr").iter_rows():
-        cells.setdefault(series_name(*series), {})[point] = rounded(value, stderr)
+    for point, *series, value, stderr, note in rows.select(
+        "point", *SERIES_COLUMNS, "value", "stderr", "note"
+    ).iter_rows():
+        cells.setdefault(series_name(*series), {})[point] = marked(value, stderr, note)
     if len(results.points) == 1:
         return table(title, ["figure", "value"], ([name, found[0]] for name, found in cells.items()), len(cells))
     # With more figures than fit, each metric's central one comes before any quantile.

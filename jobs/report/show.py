@@ -23,7 +23,9 @@ def select_rows(summary: pl.DataFrame, metrics: Sequence[str], conditions: Seque
         matches = _matches(summary[column], text)
         if not summary.select(matches.any()).item():
             present = [plain(value) for value in summary[column].drop_nulls().unique(maintain_order=True).head(30)]
-            advice = suggestion(text, present) if summary[column].dtype == pl.String else f"It has {', '.join(present)}."
+            advice = (
+                suggestion(text, present) if summary[column].dtype == pl.String else f"It has {', '.join(present)}."
+            )
             raise InputError(f"{option}: no row has {column} = {text}. {advice if present else 'It is empty.'}")
         wanted.setdefault(column, []).append(matches)
     return summary.filter(*(pl.any_horizontal(alternatives) for alternatives in wanted.values())) if wanted else summary

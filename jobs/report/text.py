@@ -9,6 +9,7 @@ import numpy as np
 
 ANSWER_ROWS = 24
 _EXACT_DIGITS = 6
+_MARK = "*"
 
 
 def plain(value: Any) -> str:
@@ -35,6 +36,11 @@ def rounded(value: float | None, stderr: float | None = None) -> str:
     if decimals > 9 or abs(value) >= 1e15:
         return f"{value:.3g} ±{stderr:.1g}"
     return f"{value:z.{decimals}f} ±{stderr:.{decimals}f}"
+
+
+def marked(value: float | None, stderr: float | None, note: str | None) -> str:
+    """As `rounded`, with a mark where a warning applies to the figure."""
+    return rounded(value, stderr) + _MARK * (note is not None)
 
 
 def key_titles(keys: Sequence[str]) -> list[str]:
@@ -68,8 +74,13 @@ def _wrapped(header: str, width: int) -> list[str]:
 
 def table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]], count: int) -> str:
     """A titled table of the first of `count` rows, saying how many are left out."""
-    text = f"{title}\n\n{columns(headers, islice(rows, ANSWER_ROWS))}"
-    return text + (f"\n... and {count - ANSWER_ROWS:,} more rows" if count > ANSWER_ROWS else "")
+    body = list(islice(rows, ANSWER_ROWS))
+    lines = [title, "", columns(headers, body)]
+    if count > ANSWER_ROWS:
+        lines.append(f"... and {count - ANSWER_ROWS:,} more rows")
+    if any(cell.endswith(_MARK) for row in body for cell in row):
+        lines.append(f"{_MARK} See the warnings.")
+    return "\n".join(lines)
 
 
 def in_bytes(size: float) -> str:

@@ -142,9 +142,13 @@ def _range(key: str, bounds: Table) -> list[Any]:
             raise SpecError(f"{key}.{name}", str(error)) from None
     start, stop, step = numbers
     if "step" not in bounds and (stop - start) != int(stop - start):
-        raise SpecError(f"{key}.step", f"this key is missing, and steps of 1 do not lead from {start} to {stop}. Add it.")
+        raise SpecError(
+            f"{key}.step", f"this key is missing, and steps of 1 do not lead from {start} to {stop}. Add it."
+        )
     if step == 0 or (stop - start) / step < 0:
-        raise SpecError(key, f"steps of {step} never lead from {start} to {stop}, so the axis is empty. Change the step.")
+        raise SpecError(
+            key, f"steps of {step} never lead from {start} to {stop}, so the axis is empty. Change the step."
+        )
     count = int((stop - start) / step + Decimal("1e-9")) + 1
     _check_points(key, count)
     values = (start + index * step for index in range(count))

@@ -1,6 +1,5 @@
 """The kinds of value that a spec holds, and the base of every section."""
 
-import math
 import numbers
 import os
 from collections.abc import Mapping
@@ -21,11 +20,13 @@ def as_ratio(value: Any) -> float:
     if isinstance(value, str):
         point, comma = read_number(value, "."), read_number(value, ",")
         if point is not None and comma is not None and "," in value:
-            raise ValueError(f"{shown(value)} could mean {point:g} or {comma:g}. Write the one you mean, with no comma.")
+            raise ValueError(
+                f"{shown(value)} could mean {point:g} or {comma:g}. Write the one you mean, with no comma."
+            )
         if (number := comma if point is None else point) is not None:
             return number
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        if not abs(float(min(abs(value), 1e308))) < 1e308 or math.isnan(value):
+        if not (value < 1e308 and -value < 1e308):
             raise ValueError(f"{shown(value)} is not a finite number. Give one that is.")
         return float(value)
     hint = " To run several values, list them under [grid]." if isinstance(value, list) else ""
@@ -41,7 +42,9 @@ def _as_number(value: Any) -> float:
 def _as_rate(value: Any) -> float:
     rate = as_ratio(value)
     if abs(rate) > LARGEST_BARE_RATE and not (isinstance(value, str) and has_unit(value)):
-        raise ValueError(f'{rate:g} would be {rate * 100:g}% a year. For {rate:g}%, write {rate / 100:g} or "{rate:g}%".')
+        raise ValueError(
+            f'{rate:g} would be {rate * 100:g}% a year. For {rate:g}%, write {rate / 100:g} or "{rate:g}%".'
+        )
     return rate
 
 

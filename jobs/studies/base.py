@@ -104,5 +104,7 @@ def select_series(output: Output, offers: Mapping[str, Offer | str]) -> tuple[Se
         times: Sequence[int | None] = (None,)
         if offer.dates is not None:
             times = [date for date in offer.dates if output.times is None or date in output.times]
-        chosen += [Series(metric, label, time, offer.kind, rows[offer.kind]) for time in times for label in offer.labels]
+        chosen += [
+            Series(metric, label, time, offer.kind, rows[offer.kind]) for time in times for label in offer.labels
+        ]
     return tuple(chosen)

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import yaml
@@ -16,6 +17,7 @@ _DEPTH_LIMIT = 20
 
 def parse_document(source: Source, text: str) -> dict[str, Any]:
     suffix = source.path.suffix.lower()
+    parsers: dict[str, Callable[[str], Any]]
     parsers = {".toml": tomllib.loads, ".json": _json, ".yaml": _yaml, ".yml": _yaml}
     if suffix not in parsers:
         raise source.error("the name does not say what format the spec has. End it in .toml, .yaml or .json.")

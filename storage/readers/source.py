@@ -19,7 +19,7 @@ _MARKS = (
 LEGACY_ENCODING = "windows-1252"
 
 
-def encoding_of(data: bytes) -> str:
+def encoding_of(data: bytes, whole: bool = True) -> str:
     """What the byte-order mark says; else UTF-16 if it looks so, UTF-8 if it can be, and Windows-1252 otherwise."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
@@ -28,7 +28,7 @@ def encoding_of(data: bytes) -> str:
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(data)  # `data` may be a file's start, cut inside a character
+        codecs.getincrementaldecoder("utf-8")().decode(data, final=whole)  # a file's start may end inside a letter
     except UnicodeDecodeError:
         return LEGACY_ENCODING
     return "utf-8"

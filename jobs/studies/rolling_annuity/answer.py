@@ -3,7 +3,7 @@
 import polars as pl
 
 from annuum.jobs.report.answers import Pick, Results, headline
-from annuum.jobs.report.text import key_titles, plain, rounded, table
+from annuum.jobs.report.text import key_titles, marked, plain, table
 
 _PERIOD = "product.guarantee_period"
 
@@ -33,13 +33,11 @@ def _best_periods(results: Results, metric: str) -> str:
         .sort("value", _PERIOD, descending=[True, False])
         .unique(["group", "statistic"], keep="first")
     )
-    cells = {
-        (group, statistic): f"{period}: {rounded(value, stderr)}"
-        for group, statistic, period, value, stderr in best.select("group", "statistic", _PERIOD, "value", "stderr").rows()
-    }
+    figures = best.select("group", "statistic", _PERIOD, "value", "stderr", "note").rows()
+    cells = {(group, name): f"{period}: {marked(*figure)}" for group, name, period, *figure in figures}
     lines = (
         [*map(plain, values), *(cells.get((group, statistic), "-") for statistic in criteria)]
         for *values, group in groups.iter_rows()
     )
-    title = f"Best guarantee period in years, and the {metric.replace('_', ' ')}'s {measure} there"
+    title = f"Best guarantee period in years: the {metric.replace('_', ' ')}'s {measure} ± standard error"
     return table(title, [*key_titles(others), *criteria.values()], lines, len(groups))

@@ -87,7 +87,9 @@ class RollingAnnuityCalculation(Calculation[Member]):
         alike: dict[Hashable, list[Member]] = {}
         for work in works:
             if any(series.metric in _PENSION_METRICS for series in work.series):
-                alike.setdefault((work.setup.economy, work.setup.payout, work.setup.product.floor), []).append(work.setup)
+                alike.setdefault((work.setup.economy, work.setup.payout, work.setup.product.floor), []).append(
+                    work.setup
+                )
         groups = {_PensionGroup(members): members for members in alike.values()}
         self.groups = {member: group for group, members in groups.items() for member in members}
 
@@ -97,7 +99,7 @@ class RollingAnnuityCalculation(Calculation[Member]):
     def figures(self, work: Work[Member]) -> Iterable[Figure]:
         by_date = {"years_in_retirement": work.setup.payout.years_in_retirement}
         by_date["contribution"] = work.setup.planned_contributions()
-        return (Figure(by_date[item.metric][item.time]) for item in work.series if item.kind is Kind.FIGURE)
+        return (Figure(by_date[item.metric][item.time or 0]) for item in work.series if item.kind is Kind.FIGURE)
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
         shared = _SharedPaths(self, paths)
@@ -210,7 +212,9 @@ class _Account:
         return steps
 
     def _benefits_and_contributions(self) -> list[Floats]:
-        """Both discounted to the start. The pension enters at its price on retirement, which is its conditional mean."""
+        """Both discounted to the start. The pension enters at its price on retirement, which is its
+        conditional mean.
+        """
         payout, date = self._payout, self._payout.retirement
         survival = payout.annuity.mortality.survival(np.arange(date + 1.0))
         deflators = survival[:, np.newaxis] / self._index(Market.BANK_ACCOUNT)
@@ -232,7 +236,9 @@ class _Account:
         bonds = self._values(_bonds_ahead, bond_years, period, dates)
         value_credits(self._history[1], bonds, period, bond_years, when, LONG_DATED_YEARS, sums)
         fixed, waiting, waiting_by_maturity, waiting_long = sums
-        plain, by_maturity, long_dated, stressed = self._values(_pension_values, payout, stress, dates).reshape(sums.shape)
+        plain, by_maturity, long_dated, stressed = self._values(_pension_values, payout, stress, dates).reshape(
+            sums.shape
+        )
         years = payout.years_in_retirement[when, np.newaxis]
         stressed_years = self._shared.batch.prepared(_stressed_years, payout, stress, dates)[:, np.newaxis]
         reserve = waiting * years + fixed * plain

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint
+
+demo: .venv/has-annuum
+	$(BIN)/annuum run example:rolling-annuity
+
+test: .venv/has-test
+	$(BIN)/pytest
+
+# mypy and import-linter need the source in the shape in which it installs.
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/shape && mkdir -p build/shape/annuum
+	cd build/shape/annuum && ln -s ../../../annuum/*.py $(addprefix ../../../,cluster jobs kernels storage) .
+	cd build/shape && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p annuum
+	cd build/shape && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Annuum needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-annuum: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	touch $@
+
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[$*]"
+	touch $@

@@ -1,0 +1,163 @@
+"""A cohort's yearly forces of mortality, read from a life table along its own ages and years."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from annuum.jobs.spec.problems import SpecError
+from annuum.jobs.spec.sections import Cohort
+from annuum.kernels import Floats
+from annuum.storage.readers.age_tables import AgeTable, cell_name
+from annuum.storage.readers.life_tables import LifeTable
+
+Closure = Literal["kannisto", "flat", "end"]
+KANNISTO_AGES = 20
+_YOUNGEST_KANNISTO_START = 60
+
+
+def force_of(q: float) -> float:
+    return math.inf if q >= 1 else -math.log1p(-q)
+
+
+def kannisto(ages: Floats, forces: Floats, beyond: Floats) -> Floats:
+    """A logistic force at the ages `beyond`, by least squares on the logits of `forces[..., age]`, all
+    within (0, 1).
+    """
+    logits, centred = np.log(forces / (1 - forces)), ages - ages.mean()
+    slope = (logits * centred).sum(axis=-1, keepdims=True) / (centred * centred).sum()
+    closed: Floats = 1 / (1 + np.exp(-logits.mean(axis=-1, keepdims=True) - slope * (beyond - ages.mean())))
+    return closed
+
+
+@dataclass(frozen=True)
+class Improvement:
+    scale: AgeTable
+    base_year: int
+
+    def factor(self, age: int, year: int) -> float:
+        """Past the scale's last age or year, its last rate holds."""
+        values, factor = self.scale.values, 1.0
+        last_year = None if None in values else max(filter(None, values))
+        for passed in range(self.base_year + 1, year + 1):
+            column = last_year and min(passed, last_year)
+            rates = values.get(column, {})
+            if (rate := rates.get(age if age in rates else min(age, max(rates, default=age)))) is None:
+                cause = f"the scale has no rate for {cell_name(column, age)}, which the run needs"
+                raise self.scale.error(column, age, f"{cause}. Add it, or change cohort.age or base_year.")
+            factor *= 1 - rate
+        return factor
+
+
+@dataclass
+class TableReading:
+    """`period` is the one year of the table to use. Without it, a table by year is read along the cohort's diagonal."""
+
+    table: LifeTable
+    cohort: Cohort
+    period: int | None
+    closure: Closure | None
+    improvement: Improvement | None
+    warn: Callable[[str], None]
+    _last_ages: dict[int | None, int] = field(default_factory=dict)
+
+    def forces(self) -> Floats:
+        forces = np.full(self.cohort.years, math.inf)
+        for time in range(self.cohort.years):
+            age = self.cohort.age + time
+            q = self._select_rate(time)
+            q = self._rate(self._column(time), age) if q is None else q
+            if q < 1 and self.improvement:
+                q *= self.improvement.factor(age, self._improved_to(time))
+            if q >= 1:
+                break
+            forces[time] = force_of(q)
+        return forces
+
+    def _improved_to(self, time: int) -> int:
+        if self.period is not None and None in self.table.rates.values:
+            return self.period
+        if self.cohort.year is None:
+            raise SpecError("cohort.year", "an improvement scale needs the calendar year of the start. Add this key.")
+        return self.cohort.year + time
+
+    def _column(self, time: int) -> int | None:
+        table = self.table.rates
+        if None in table.values:
+            return None
+        first, last = min(filter(None, table.values)), max(filter(None, table.values))
+        years = f"{table.source.name} covers the years {first} to {last}"
+        if self.period is not None or first == last:
+            if (period := self.period or first) not in table.values:
+                raise SpecError("mortality.year", f"{years} but has no rates for {period}. Choose a year that it has.")
+            return period
+        if self.cohort.year is None:
+            advice = "Set it to use one year's rates, or set cohort.year to follow the cohort through the years."
+            raise SpecError("mortality.year", f"{years}. {advice}")
+        if not first <= (year := self.cohort.year + time) <= last:
+            advice = "Set mortality.year to use one year's rates, or change cohort.year or cohort.max_age."
+            raise SpecError("cohort.year", f"{years}, and the cohort is {self.cohort.age + time} in {year}. {advice}")
+        return year
+
+    def _select_rate(self, time: int) -> float | None:
+        select, age = self.table.select, self.cohort.age
+        if select is None or time > max(duration or 0 for duration, _ in select.places):
+            return None
+        q = select.values.get(time, {}).get(age)
+        if q or (q == 0 and age + time <= self._last_age(None)):
+            return q
+        if time and age + time > self._last_age(None):
+            return None  # the select rates end where the table does
+        ages = sorted(select.values.get(0, {0: 0.0}))
+        cause = f"the select table has no rate for year {time + 1} after selection at age {age}"
+        advice = f"It selects at ages {ages[0]} to {ages[-1]}; set table_number = 2 for the ultimate rates alone."
+        raise select.error(time, age, f"{cause}. {advice}")
+
+    def _last_age(self, year: int | None) -> int:
+        """Zeros at the top of a table are padding, or ages at which too few were seen for any to die."""
+        if year not in self._last_ages:
+            rates = self.table.rates.values[year]
+            self._last_ages[year] = max([age for age, q in rates.items() if q > 0] or rates)
+        return self._last_ages[year]
+
+    def _rate(self, year: int | None, age: int) -> float:
+        table = self.table.rates
+        rates = table.values.get(year, {})
+        if rates and age > self._last_age(year) and rates[self._last_age(year)] < 1:
+            return self._closed(rates, year, age)
+        if age == self.cohort.age and rates and not min(rates) <= age <= self._last_age(year):
+            cause = f"{table.source.name} covers the ages {min(rates)} to {self._last_age(year)}, not {age}"
+            raise SpecError("cohort.age", f"{cause}. Give an age that it covers.")
+        if rates and age > self._last_age(year):
+            return 1.0
+        if age not in rates:
+            raise table.error(year, age, f"there is no rate for {cell_name(year, age)}, which the run needs. Add it.")
+        return rates[age]
+
+    def _closed(self, rates: Mapping[int, float], year: int | None, age: int) -> float:
+        table, last = self.table.rates, self._last_age(year)
+        stops = f"{table.source.name} stops at {cell_name(year, last)} without closing"
+        if self.closure is None:
+            advice = f'Set it to "kannisto", "flat" or "end", or set cohort.max_age = {last + 1}.'
+            raise SpecError("mortality.closure", f"{stops}, and cohort.max_age is {self.cohort.max_age}. {advice}")
+        if (year, last + 1) in table.places and table.quantity != "l":
+            self.warn(f"{table.source.name} has empty or zero rates at its top ages; the closure took their place.")
+        if self.closure != "kannisto":
+            return rates[last] if self.closure == "flat" else 1.0
+        top = {x: force_of(rates.get(x, 0.0)) for x in range(max(last - KANNISTO_AGES + 1, min(rates)), last + 1)}
+        usable = {x: force for x, force in top.items() if 0 < force < 1}
+        closed = np.zeros(2)
+        if len(usable) >= 3 and last >= _YOUNGEST_KANNISTO_START:
+            closed = kannisto(
+                np.array(list(usable), float), np.array(list(usable.values())), np.array([age, age + 1.0])
+            )
+        if not closed[1] > closed[0] and closed[0] < 1:
+            cause = "its top ages do not show old-age mortality rising along a logistic curve"
+            raise SpecError("mortality.closure", f'{stops}, and {cause}. Use "flat" or "end".')
+        if len(usable) < len(top):
+            self.warn(
+                f"{table.source.name}: Kannisto's fit left out top ages whose force is missing, 0, or 1 and above."
+            )
+        return -math.expm1(-float(closed[0]))

@@ -1,0 +1,55 @@
+import shutil
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster
+from specs import changed, command, rolling, saved, simulated
+
+import annuum
+from annuum.cluster.remote import check_workers
+from annuum.storage.place import Place
+
+SPEC = simulated(
+    simulation={"paths": 9001},
+    output={"times": [0, 30], "risk_aversion": [5], "paths": True},
+    grid={"economy.inflation.correlation": [0, 1], "product.guarantee_period": [5, 15]},
+)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_threads_a_client_and_a_scheduler_address_give_the_same_bits(run, client, tmp_path):
+    local, remote = run(SPEC), run(changed(SPEC, simulation__chunk_paths=2500), client=client)
+    assert remote.summary.equals(local.summary)
+    assert (remote.paths("reserve") == local.paths("reserve")).all().compute()
+    done = command("run", saved(SPEC, tmp_path / "spec.json"), "--out", "cli", "--scheduler", client.scheduler.address)
+    assert done.returncode == 0, done.stderr
+    assert annuum.open_run("cli").summary.equals(local.summary)
+
+
+def test_a_job_with_nothing_random_runs_on_a_cluster(run, client):
+    assert run(rolling(), client=client).summary.equals(run(rolling()).summary)
+
+
+def test_a_workers_storage_error_reaches_the_user_and_is_not_replayed(run, client):
+    expected = run(simulated(), store="store").summary
+    (chunks,) = Path("store").glob("*.zarr/short_rate/c")
+    shutil.rmtree(chunks)
+    chunks.touch()
+    with pytest.raises(annuum.StorageError, match="Cannot write"):
+        annuum.run(simulated(), "run", client, store="store")
+    chunks.unlink()
+    assert annuum.run(simulated(), "run", client, store="store").summary.equals(expected)
+
+
+def test_workers_that_cannot_see_the_run_are_caught(client):
+    with pytest.raises(annuum.AnnuumError, match=r"cannot see .*elsewhere"):
+        check_workers(client, [Place.at("elsewhere")])

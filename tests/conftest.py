@@ -1,0 +1,34 @@
+import itertools
+import re
+
+import pytest
+from hypothesis import settings
+
+import annuum
+
+settings.register_profile("repeatable", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("repeatable")
+
+
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs a spec into a new folder."""
+    numbers = itertools.count()
+    return lambda spec, **options: annuum.run(spec, tmp_path / f"run{next(numbers)}", **options)
+
+
+@pytest.fixture
+def refused(tmp_path):
+    """Checks that a spec is refused with all of these words, and that nothing is written."""
+
+    def check(spec, *words):
+        with pytest.raises(annuum.InputError, match="(?s)" + "".join(f"(?=.*{re.escape(word)})" for word in words)):
+            annuum.run(spec, tmp_path / "refused")
+        assert not (tmp_path / "refused").exists()
+
+    return check

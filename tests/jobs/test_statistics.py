@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special, stats
+from specs import simulated
+
+from annuum.jobs.models.scenarios import Spread
+from annuum.jobs.statistics import Statistics, ratio_of_means
+
+ALL = Statistics(quantiles=(0.05, 0.5, 0.99), tails=(0.05, 0.95), thresholds=(1.0,), risk_aversion=(0, 0.5, 1, 2.5, 5))
+
+
+def summarised(outcomes, statistics=ALL, spread=Spread.SAMPLED):
+    return statistics.summarise(statistics.reduce(np.array(outcomes, dtype=float, ndmin=2)), spread)
+
+
+def by_name(outcomes, column="value", **options):
+    return dict(summarised(outcomes, **options).select("statistic", column).iter_rows())
+
+
+def assert_honest(repeats, slack):
+    """The error of an extreme is documented to be up to twice too high."""
+    name = repeats["statistic"][0]
+    ratio = np.sqrt((repeats["stderr"] ** 2).mean()) / repeats["value"].std()
+    assert 1 - slack < ratio < (2 if name in ("min", "max") else 1 + slack), name
+
+
+def test_values_match_numpy_and_scipy():
+    x = np.random.default_rng(0).lognormal(0, 0.4, 3001)
+    expected = {"mean": x.mean(), "std": x.std(ddof=1), "skew": stats.skew(x), "kurtosis": stats.kurtosis(x)}
+    expected |= {"min": x.min(), "max": x.max(), "below1": (x < 1).mean()}
+    expected |= {f"q{level}": np.quantile(x, level) for level in ALL.quantiles}
+    expected |= {"tail0.05": x[x <= np.quantile(x, 0.05)].mean(), "tail0.95": x[x >= np.quantile(x, 0.95)].mean()}
+    expected |= {f"ce{aversion}": stats.pmean(x, 1 - aversion) for aversion in ALL.risk_aversion}
+    assert by_name(x) == pytest.approx(expected, rel=1e-12)
+
+
+def test_every_standard_error_matches_the_scatter_of_repeated_samples():
+    found = summarised(np.random.default_rng(1).lognormal(0, 0.2, (600, 20_000)))
+    for _, repeats in found.group_by("statistic"):
+        assert_honest(repeats, slack=0.1)
+
+
+def test_a_jobs_standard_errors_match_the_scatter_of_repeated_seeds(run):
+    output = {"metrics": ["real_annuity", "money_worth"], "risk_aversion": [2, 5], "tails": [0.05], "thresholds": [400]}
+    spec = simulated(output=output, grid={"simulation.seed": list(range(60))}, simulation__measure="pricing")
+    for (_, name), repeats in run(spec).summary.group_by("metric", "statistic"):
+        assert_honest(repeats, slack=0.6 if name in ("skew", "kurtosis") else 0.3)
+
+
+def test_the_error_of_a_ratio_matches_its_scatter():
+    below = np.random.default_rng(2).lognormal(0, 0.3, (500, 2000))
+    above = below * np.random.default_rng(3).lognormal(0, 0.1, below.shape)
+    ratios, errors, _ = zip(
+        *(ratio_of_means(*pair, Spread.SAMPLED) for pair in zip(above, below, strict=True)), strict=True
+    )
+    assert np.mean(errors) == pytest.approx(np.std(ratios), rel=0.1)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1.0, 1e200])
+@pytest.mark.parametrize("aversion", [50, 1000.5, 1e6])
+def test_high_risk_aversion_does_not_overflow(scale, aversion):
+    x = scale * np.random.default_rng(4).lognormal(0, 0.5, 1000)
+    expected = np.exp((special.logsumexp((1 - aversion) * np.log(x)) - np.log(len(x))) / (1 - aversion))
+    found = summarised(x, Statistics((), (), (), (aversion,))).row(-1, named=True)
+    assert found["value"] == pytest.approx(expected, rel=1e-12, abs=0)
+    assert "worst paths" in found["note"]
+
+
+@given(st.lists(st.floats(0.01, 1e6), min_size=2, max_size=40))
+def test_certainty_equivalents_fall_with_risk_aversion(outcomes):
+    found = by_name(outcomes)
+    ordered = [found[name] for name in ("max", "ce0", "ce0.5", "ce1", "ce2.5", "ce5", "min")]
+    assert (np.diff(ordered) <= 1e-12 * ordered[0]).all()
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "nulls"),
+    [
+        ([2.0], {"std", "skew", "kurtosis"}),
+        ([2.0] * 50, {"skew", "kurtosis"}),
+        ([-1.0, 2.0, 3.0], {"ce0", "ce0.5", "ce1", "ce2.5", "ce5"}),
+        ([0.0, 2.0, 3.0], set()),
+    ],
+)
+def test_a_figure_that_does_not_exist_is_null_with_a_reason(outcomes, nulls):
+    found = summarised(outcomes)
+    missing = found.filter(found["value"].is_null())
+    assert set(missing["statistic"]) == nulls
+    assert missing["note"].null_count() == 0
+    assert not found["value"].is_nan().any()
+
+
+@pytest.mark.parametrize("broken", [np.nan, np.inf, -np.inf])
+def test_one_broken_path_nulls_the_whole_series(broken):
+    assert set(by_name([1.0, broken, 2.0]).values()) == {None}

@@ -1,0 +1,93 @@
+"""Small specs, and ways to read their results."""
+
+import copy
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+ANNUUM = shutil.which("annuum", path=Path(sys.executable).parent)
+DATA = Path(__file__).parents[3] / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the published files are not beside this checkout")
+
+GOMPERTZ = {"model": "gompertz_makeham", "scale": 1.5e-5, "growth": 0.1, "constant": 0.0002}
+FLAT = {"model": "flat", "rate": 0.03}
+VASICEK = {
+    "model": "vasicek",
+    "initial_rate": 0.03,
+    "mean_reversion": 0.05,
+    "long_run_rate": 0.03,
+    "volatility": 0.005,
+    "pricing_mean_reversion": 0.03,
+    "pricing_long_run_rate": 0.056,
+    "inflation": {
+        "initial_rate": 0.02,
+        "long_run_rate": 0.02,
+        "mean_reversion": 0.05,
+        "volatility": 0.005,
+        "index_volatility": 0.0025,
+        "correlation": 0.5,
+    },
+}
+
+
+def changed(spec, **changes):
+    """A copy with some keys changed. `product__floor` stands for `product.floor`, and None removes a key."""
+    spec = copy.deepcopy(spec)
+    for key, value in changes.items():
+        *parents, last = key.split("__")
+        table = spec
+        for parent in parents:
+            table = table.setdefault(parent, {})
+        table[last] = copy.deepcopy(value)
+        if value is None:
+            del table[last]
+    return spec
+
+
+def rolling(**changes):
+    """The member of Jarner and Preisel's section 5."""
+    product = {"retirement_age": 65, "guarantee_period": 15, "contribution": 100, "contribution_growth": 0.02}
+    spec = {"study": "rolling_annuity", "cohort": {"age": 25}, "economy": FLAT, "mortality": GOMPERTZ}
+    return changed(spec | {"product": product}, **changes)
+
+
+def simulated(**changes):
+    spec = rolling(economy=VASICEK, product__payments="annual", simulation={"paths": 2000, "seed": 1})
+    return changed(spec | {"output": {"metrics": ["real_annuity"]}}, **changes)
+
+
+def rows(run, metric, statistic=None, **where):
+    wanted = pl.col("statistic").is_in([statistic] if statistic else ["value", "mean"])
+    conditions = [pl.col(key.replace("__", ".")) == value for key, value in where.items()]
+    return run.summary.filter(pl.col("metric") == metric, wanted, *conditions)
+
+
+def values(run, metric, statistic=None, **where):
+    return rows(run, metric, statistic, **where)["value"].to_numpy()
+
+
+def figure(run, metric, statistic=None, **where):
+    """The value and standard error of the one row that matches."""
+    return rows(run, metric, statistic, **where).select("value", "stderr").row(by_predicate=pl.lit(True))
+
+
+def value(run, metric, statistic=None, **where):
+    return figure(run, metric, statistic, **where)[0]
+
+
+def warned(run, words):
+    return any(words in warning for warning in run.manifest["warnings"])
+
+
+def saved(spec, path):
+    path.write_text(json.dumps(spec))
+    return path
+
+
+def command(*arguments, **options):
+    return subprocess.run([ANNUUM, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
