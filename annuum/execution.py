@@ -40,10 +40,9 @@ def execute(
     if workers is not None and (workers < 1 or cluster is not None):
         raise InputError("workers is the number of threads on this machine. Give 1 or more, and not with a cluster.")
     started = time.perf_counter()
-    plan = plan_of(spec, settings)
-    job = Job(
-        plan, Place.at(default_out(spec, plan) if out is None else out), None if store is None else Place.at(store)
-    )
+    folder, shared = (None if location is None else Place.at(location) for location in (out, store))
+    plan = plan_of(spec, settings, shared or (folder and RunFolder(folder).scenarios))
+    job = Job(plan, folder or Place.at(default_out(spec, plan)), shared)
     if job.is_done():
         made_by = job.folder.manifest()["versions"]["annuum"]
         older = f" Annuum {made_by} made it; give another folder to compute it anew." * (made_by != __version__)

@@ -9,6 +9,7 @@ from annuum.storage.errors import InputError
 
 if TYPE_CHECKING:
     from annuum.jobs.plan import Plan
+    from annuum.storage.place import Place
 
 SpecLike = str | os.PathLike[str] | Mapping[str, Any]
 EXAMPLE_PREFIX = "example:"
@@ -25,19 +26,19 @@ def example_path(name: str) -> Path:
     return found
 
 
-def plan_of(spec: SpecLike, settings: Sequence[str] = ()) -> "Plan":
+def plan_of(spec: SpecLike, settings: Sequence[str] = (), store: "Place | None" = None) -> "Plan":
     from annuum.jobs.plan import make_plan
     from annuum.jobs.spec.document import load_document
     from annuum.storage.readers.source import Source
 
     if isinstance(spec, Mapping):
-        return make_plan(load_document(spec, settings))
+        return make_plan(load_document(spec, settings), store)
     name = os.fspath(spec)
     if not name.startswith(EXAMPLE_PREFIX):
-        return make_plan(load_document(Source(Path(name).expanduser(), name), settings))
+        return make_plan(load_document(Source(Path(name).expanduser(), name), settings), store)
     document = load_document(Source(example_path(name), name), settings)
     document.folder = Path.cwd()  # where a file named with --set would be
-    return make_plan(document)
+    return make_plan(document, store)
 
 
 def default_out(spec: SpecLike, plan: "Plan") -> Path:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from annuum.jobs.models.scenarios import ScenarioUse, Spread
+from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import StudySpec
 from annuum.jobs.statistics import Statistics
 from annuum.jobs.studies.base import Kind, Series, Work
@@ -32,11 +33,15 @@ class Sampling(NamedTuple):
     keep_paths: bool
 
     @classmethod
-    def of(cls, spec: StudySpec, work: Work[Any]) -> "Sampling":
+    def of(cls, spec: StudySpec, work: Work[Any], inputs: Inputs) -> "Sampling":
         sets = [use.scenarios for use in work.scenarios]
         spreads = {scenarios.spread for scenarios in sets}
         spread = next((kind for kind in (Spread.SAMPLED, Spread.CERTAIN) if kind in spreads), Spread.NONE)
         paths = spec.simulation.paths if spread is Spread.SAMPLED else 1
+        for available in filter(None, (scenarios.fixed_paths for scenarios in sets)):
+            paths = min(paths, available) if spec.simulation.paths_are_given else available
+            if spec.simulation.paths_are_given and spec.simulation.paths != available:
+                inputs.warn(f"simulation.paths differs from the {available:,} paths of the file; {paths:,} were used.")
         keys = tuple(scenarios.key for scenarios in sets)
         return cls(keys, paths, spread, Statistics.of(spec.output), spec.output.paths)
 

@@ -12,12 +12,12 @@ from annuum.jobs.plan import Plan
 from annuum.jobs.report.answers import Results
 from annuum.jobs.report.text import in_bytes
 from annuum.jobs.summary import assemble
-from annuum.jobs.tasks import BatchTask
+from annuum.jobs.tasks import BatchTask, ScenarioReader
 from annuum.storage.errors import InputError, StorageError
 from annuum.storage.kept_paths import KeptPaths
 from annuum.storage.place import Place
 from annuum.storage.run_folder import RunFolder
-from annuum.storage.scenarios import StoredScenarios
+from annuum.storage.scenarios import StoredScenarios, blocks_for
 
 _LIBRARIES = ("annuum", "dask", "numba", "numpy", "polars", "scipy", "zarr")
 
@@ -49,6 +49,8 @@ class Job:
             StoredScenarios(self.store, key, use.scenarios.years).declare(
                 use.variables, paths, use.scenarios.description
             )
+            for block in range(blocks_for(paths)) if use.scenarios.fixed_paths else ():
+                ScenarioReader(self.store, use).block(block)  # only the client can read the user's file
         if self._kept.metrics:
             self._kept.declare({series[:2] for batch in self.plan.batches for series in batch.kept_series()})
         left = (batch for batch in self.plan.batches if not self._is_stored(batch))

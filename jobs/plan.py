@@ -1,17 +1,15 @@
 """A spec checked in full and turned into batches. Nothing is written until a plan exists."""
 
 import copy
-import hashlib
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import polars as pl
 
 from annuum.jobs.batches import Batch, Sampling, cut_batches
-from annuum.jobs.models.scenarios import ScenarioUse
+from annuum.jobs.models.scenarios import ScenarioUse, key_of
 from annuum.jobs.spec.document import Document
 from annuum.jobs.spec.grid import Grid
 from annuum.jobs.spec.inputs import Inputs
@@ -19,7 +17,8 @@ from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.studies import find_study
 from annuum.jobs.studies.base import Study, Work
 from annuum.storage.errors import InputError
-from annuum.storage.scenarios import BLOCK_PATHS, blocks_for
+from annuum.storage.place import Place
+from annuum.storage.scenarios import BLOCK_PATHS, blocks_for, stored_description
 
 MOST_SUMMARY_ROWS = 50_000_000
 MOST_TASKS = 5_000_000
@@ -43,12 +42,12 @@ class Plan:
         spec = copy.deepcopy({key: value for key, value in self.spec.items() if key != "grid"})
         spec.get("simulation", {}).pop("chunk_paths", None)
         axes = [(name, self.points[name].unique(maintain_order=True).to_list()) for name in self.points.columns[2:]]
-        return _digest([spec, axes, len(self.points), self.input_hashes])
+        return key_of([spec, axes, len(self.points), self.paths, self.input_hashes])
 
     @cached_property
     def cut(self) -> str:
         """The same for any two plans of one job whose batches are the same."""
-        return _digest([(batch.points, batch.summary_rows) for batch in self.batches])
+        return key_of([(batch.points, batch.summary_rows) for batch in self.batches])
 
     @cached_property
     def scenario_sets(self) -> dict[str, tuple[ScenarioUse, int]]:
@@ -57,7 +56,9 @@ class Plan:
         for batch in self.batches:
             for use in batch.scenarios:
                 known, paths = sets.get(use.scenarios.key, (use, 0))
-                merged = ScenarioUse(use.scenarios, tuple(sorted({*known.variables, *use.variables})))
+                merged = ScenarioUse(
+                    use.scenarios, tuple(sorted({*known.variables, *use.variables, *use.scenarios.always_stored}))
+                )
                 sets[use.scenarios.key] = merged, max(paths, batch.sampling.paths)
         return sets
 
@@ -110,21 +111,18 @@ class Plan:
         )
 
 
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:24]
-
-
-def make_plan(document: Document) -> Plan:
+def make_plan(document: Document, store: Place | None = None) -> Plan:
+    """`store` only spares reading a scenario file that it already holds."""
     try:
-        return _make_plan(document)
+        return _make_plan(document, store)
     except SpecError as error:
         raise InputError(f"{document.name}: {error}") from None
 
 
-def _make_plan(document: Document) -> Plan:
+def _make_plan(document: Document, store: Place | None) -> Plan:
     study = find_study(document.study)
     grid = Grid(document, study.spec)
-    inputs = Inputs(document.folder)
+    inputs = Inputs(document.folder, partial(stored_description, store))
     dates = _DateCheck()
 
     def points() -> Iterator[tuple[Sampling, Work[Any]]]:
@@ -136,13 +134,16 @@ def _make_plan(document: Document) -> Plan:
                 raise grid.error_at(point, error) from None
             dates.add(spec.output.times, work)
             _check_summary_rows(figures := figures + len(work.series))
-            yield Sampling.of(spec, work), work
+            yield Sampling.of(spec, work, inputs), work
 
-    batches = cut_batches(points(), next(iter(grid)).simulation.chunk_paths)
+    first = next(iter(grid)).simulation
+    batches = cut_batches(points(), first.chunk_paths)
     warnings = [*document.warnings, *inputs.warnings, *dates.warnings()]
     hashes = {name: source.sha256 for name, source in inputs.files.items()}
     plan = Plan(study, {"study": study.name, **grid.resolved()}, grid.frame(), batches, hashes, inputs.fitted, warnings)
     _check_summary_rows(plan.summary_rows)
+    if any(use.scenarios.fixed_paths for use, _ in plan.scenario_sets.values()) and not first.paths_are_given:
+        plan.spec.get("simulation", {}).pop("paths", None)  # the default does not apply to a file
     if (tasks := sum(batch.chunks for batch in batches)) > MOST_TASKS:
         raise SpecError(
             "simulation.paths",

@@ -14,7 +14,7 @@ from annuum.kernels import Floats
 from annuum.storage.kept_paths import KeptPaths
 from annuum.storage.place import Place
 from annuum.storage.run_folder import WorkFolder
-from annuum.storage.scenarios import BLOCK_PATHS, StoredScenarios
+from annuum.storage.scenarios import BLOCK_PATHS, StoredScenarios, blocks_for
 
 # A study sees so many paths at a time, which bounds its intermediate arrays whatever the chunk size.
 TILE_PATHS = BLOCK_PATHS
@@ -33,20 +33,24 @@ class ScenarioReader:
 
     def read(self, first: int, end: int) -> Floats:
         """The paths `first:end`, as [variable, year, path]."""
-        scenarios, variables = self.use.scenarios, self.use.variables
-        stored = StoredScenarios(self.store, scenarios.key, scenarios.years)
-        chunk = np.empty((len(variables), scenarios.years + 1, end - first))
-        for block in range(first // BLOCK_PATHS, -(-end // BLOCK_PATHS)):
+        chunk = np.empty((len(self.use.variables), self.use.scenarios.years + 1, end - first))
+        for block in range(first // BLOCK_PATHS, blocks_for(end)):
             origin = block * BLOCK_PATHS
             start, stop = max(first, origin), min(end, origin + BLOCK_PATHS)
-            generated = None
-            for index, name in enumerate(variables):
-                values = stored.read(name, block)
-                if values is None:
-                    generated = generated or scenarios.generate(origin, BLOCK_PATHS)
-                    stored.write(name, block, values := generated[name])
-                chunk[index, :, start - first : stop - first] = values[:, start - origin : stop - origin]
+            for target, values in zip(chunk, self.block(block), strict=True):
+                target[:, start - first : stop - first] = values[:, start - origin : stop - origin]
         return chunk
+
+    def block(self, block: int) -> list[Floats]:
+        scenarios = self.use.scenarios
+        stored = StoredScenarios(self.store, scenarios.key, scenarios.years)
+        found, generated = [], None
+        for name in self.use.variables:
+            if (values := stored.read(name, block)) is None:
+                generated = generated or scenarios.generate(block * BLOCK_PATHS, BLOCK_PATHS)
+                stored.write(name, block, values := generated[name])
+            found.append(values)
+        return found
 
 
 class Prepared(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from annuum.kernels import Floats, Integers
-from annuum.kernels.elementary import exp, multiply_add, polynomial
+from annuum.kernels.elementary import exp, log, multiply_add, polynomial
 from annuum.kernels.jit import inline, kernel
 from annuum.kernels.vectors import add_multiple
 
@@ -81,3 +81,19 @@ def exponentials(values: Floats, shifts: Floats, out: Floats) -> None:
         source, shift, target = values[row], shifts[row], out[row]
         for path in range(len(target)):
             target[path] = exp(source[path] + shift)
+
+
+@kernel
+def logarithms(values: Floats) -> None:
+    """Replace a vector by its logarithms."""
+    for index in range(len(values)):
+        values[index] = log(values[index])
+
+
+@kernel
+def yearly_rates(discounts: Floats, maturities: Integers) -> None:
+    """Replace `discounts[row, path]` by yearly compounded rates over `maturities[row]` years."""
+    for index, maturity in enumerate(maturities):
+        row = discounts[index]
+        for path in range(len(row)):
+            row[path] = exp(-log(row[path]) / maturity) - 1.0

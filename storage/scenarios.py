@@ -1,5 +1,7 @@
 """The scenario store: one Zarr group for each set, named by its key, with an array [year, path] for each variable."""
 
+import json
+import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,6 +19,18 @@ def blocks_for(paths: int) -> int:
     return -(-paths // BLOCK_PATHS)
 
 
+def stored_description(store: Place | None, key: str) -> dict[str, Any]:
+    """Empty unless the store holds the set, and its description is as it was written."""
+    attributes = (
+        {} if store is None else dict(stored_metadata(StoredScenarios(store, key, 0).place).get("attributes", {}))
+    )
+    return attributes if attributes.pop("checksum", None) == _checksum(attributes) else {}
+
+
+def _checksum(attributes: Mapping[str, Any]) -> int:
+    return zlib.crc32(json.dumps(attributes, sort_keys=True).encode())
+
+
 class StoredScenarios:
     """One set. A chunk appears only by an atomic rename after its data is written, which is its completion mark."""
 
@@ -29,7 +43,8 @@ class StoredScenarios:
         present = {name: stored_metadata(self.place / name).get("shape") for name in self.place.names()}
         shapes = {name: shape for name, shape in present.items() if shape}
         width = max([blocks_for(paths) * BLOCK_PATHS, *(shape[-1] for shape in shapes.values())])
-        write_group(self.place, {"format_version": FORMAT_VERSION, **description})
+        attributes = {"format_version": FORMAT_VERSION, **description}
+        write_group(self.place, attributes | {"checksum": _checksum(attributes)})
         for variable in {*variables, *shapes}:
             self._array(variable).declare({"year": self._years + 1, "path": width})
 

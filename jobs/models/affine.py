@@ -1,13 +1,17 @@
-"""Gaussian affine economies. A flat rate is the one with no factors."""
+"""Gaussian affine economies. A flat rate is the one with no factors, and a market curve is that one shifted."""
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from annuum.jobs.models.curves import MarketCurves
+from annuum.jobs.models.disturbances import DisturbedScenarios, Jumps, MovingVolatility
 from annuum.jobs.models.economy import Economy, Flows, LogBonds, Market, Valuer
 from annuum.jobs.models.gaussian import Dynamics, GaussianScenarios
 from annuum.jobs.models.scenarios import Paths, ScenarioUse, Stream
+from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
 from annuum.kernels.discounting import exponentials, present_values
@@ -26,7 +30,14 @@ class AffineEconomy(Economy):
 
     real_world: Dynamics
     pricing: Dynamics
+    start: MarketCurves | None = None  # what the economy is shifted to start from
+    jumps: Jumps | None = None
+    moving_volatility: MovingVolatility | None = None
+    last_year: int = MOST_YEARS
     _known_terms: dict[tuple[bool, float], Floats] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_known_terms": {}}  # another thread may be adding to them
 
     @cached_property
     def offers(self) -> frozenset[Market]:
@@ -56,8 +67,31 @@ class AffineEconomy(Economy):
             wanted.update(self._drivers(_BANK, _PRICES))
         if not wanted:
             return ()
-        dynamics = self.pricing if simulation.measure == "pricing" else self.real_world
-        return (ScenarioUse(GaussianScenarios(dynamics, simulation, years, Stream.ECONOMY), tuple(sorted(wanted))),)
+        if simulation.measure == "pricing":
+            scenarios = GaussianScenarios(self.pricing, simulation, years, Stream.ECONOMY)
+        elif self.jumps or self.moving_volatility:
+            scenarios = DisturbedScenarios(self.real_world, simulation, years, self.jumps, self.moving_volatility)
+        else:
+            scenarios = GaussianScenarios(self.real_world, simulation, years, Stream.ECONOMY)
+        return (ScenarioUse(scenarios, tuple(sorted(wanted))),)
+
+    def _shift(self, times: Floats, real: bool) -> Floats:
+        """The log of the market's price today over the model's, for bonds that mature at `times`.
+
+        Where the market gives no break-evens, the model keeps its own.
+        """
+        if self.start is None:
+            return np.zeros(times.shape)
+        distinct, places = np.unique(times, return_inverse=True)
+        deflator = self.start.inflation if real else None
+        intercepts, loadings = self.bond_terms(distinct, deflator is not None)
+        model = intercepts + (loadings * self.pricing.initial[: len(self._factors)]).sum(axis=1)
+        market = self.start.nominal.log_discount(distinct) - (deflator.log_discount(distinct) if deflator else 0.0)
+        shift: Floats = (market - model)[places].reshape(times.shape)
+        return shift
+
+    def _forward_shift(self, dates: Integers, maturities: Floats, real: bool) -> Floats:
+        return np.subtract(self._shift(dates + maturities, real), self._shift(dates.astype(np.float64), real))
 
     def bond_terms(self, maturities: Floats, real: bool) -> tuple[Floats, Floats]:
         """The intercepts [maturity] and loadings [maturity, factor] of the log of a bond's price.
@@ -79,13 +113,22 @@ class AffineEconomy(Economy):
         table = np.array([self._known_terms[real, maturity] for maturity in distinct.tolist()]).reshape(-1, factors + 1)
         return table[places, 0], table[places, 1:]
 
-    def valuer(self, flows: Flows, real: bool = False) -> Valuer:
+    def _terms(self, flows: Flows, real: bool) -> tuple[Floats, Floats]:
+        """Each payment's value where the factors are zero, and the loadings of its log on them."""
         intercepts, loadings = self.bond_terms(flows.maturities, real)
         with np.errstate(over="ignore", invalid="ignore"):
-            amounts = flows.amounts * np.exp(intercepts)
+            shift = self._forward_shift(flows.dates[flows.owners], flows.maturities, real)
+            return flows.amounts * np.exp(intercepts + shift), loadings
+
+    def today(self, flows: Flows) -> Floats:
+        amounts, loadings = self._terms(flows, real=False)
+        return flows.totals(amounts * np.exp((loadings * self.pricing.initial[: len(self._factors)]).sum(axis=1)))
+
+    def valuer(self, flows: Flows, real: bool = False) -> Valuer:
+        amounts, loadings = self._terms(flows, real)
         drivers = self._drivers(_BANK, _PRICES) if real else self._drivers(_BANK)
         if not drivers:
-            return partial(_on_every_path, np.bincount(flows.owners, amounts, len(flows.dates)).astype(np.float64))
+            return partial(_on_every_path, flows.totals(amounts))
         kept = [self._factors.index(name) for name in drivers]
         terms = self.pricing.initial[kept], flows.dates, flows.starts, amounts, np.ascontiguousarray(loadings[:, kept])
 
@@ -100,15 +143,19 @@ class AffineEconomy(Economy):
         intercepts, loadings = self.bond_terms(maturities.astype(np.float64), real=False)
         drivers = self._drivers(_BANK)
         kept = np.ascontiguousarray(loadings[:, [self._factors.index(name) for name in drivers]])
-        return LogBonds(np.repeat(intercepts[:, np.newaxis], dates, axis=1), kept, lambda paths: paths.stacked(drivers))
+        shift = self._forward_shift(np.arange(dates), maturities[:, np.newaxis].astype(np.float64), real=False)
+        return LogBonds(intercepts[:, np.newaxis] + shift, kept, lambda paths: paths.stacked(drivers))
 
     def index(self, market: Market, paths: Paths, years: int) -> Floats:
-        name = LOG_INDEX[market]
+        name, dates = LOG_INDEX[market], np.arange(years + 1.0)
+        shift = (self._shift(dates, real=True) if market is Market.PRICE_INDEX else 0.0) - self._shift(
+            dates, real=False
+        )
         if not self._is_simulated(name):
             growth = self.pricing.offset[self.pricing.variables.index(name)]
-            return _on_every_path(np.exp(growth * np.arange(years + 1)), paths)
+            return _on_every_path(np.exp(growth * dates + shift), paths)
         values = np.empty((years + 1, paths.count))
-        exponentials(paths.variables[name], np.zeros(years + 1), values)
+        exponentials(paths.variables[name], shift, values)
         return values
 
 

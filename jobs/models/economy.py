@@ -14,6 +14,8 @@ from annuum.jobs.models.scenarios import Paths, ScenarioUse
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
 
+NEEDS_PRICING = 'is a market price, so it needs the pricing measure. Set simulation.measure = "pricing".'
+
 
 class Market(Enum):
     """The things that an economy can offer. Each index starts at 1."""
@@ -23,6 +25,7 @@ class Market(Enum):
     BANK_ACCOUNT = "a bank account"
     PRICE_INDEX = "a price index"
     EQUITY_INDEX = "an equity index"
+    BOND_INDEX = "a bond index"
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,17 @@ class Flows:
         """From [flow, payment] tables, of which only the cells marked `paid` count."""
         return cls(dates, np.append(0, paid.sum(axis=1).cumsum()), maturities[paid], amounts[paid])
 
+    def at(self, date: int) -> Self:
+        """The flows of one date."""
+        own = self.dates == date
+        paid = own[self.owners]
+        starts = np.append(0, np.diff(self.starts)[own].cumsum())
+        return type(self)(self.dates[own], starts, self.maturities[paid], self.amounts[paid])
+
+    def totals(self, values: Floats) -> Floats:
+        """From a value for each payment to their sum for each flow."""
+        return np.bincount(self.owners, values, len(self.dates)).astype(np.float64)
+
     @property
     def owners(self) -> Integers:
         """The flow that each payment belongs to."""
@@ -63,6 +77,8 @@ class LogBonds(NamedTuple):
 
 
 class Economy(ABC):
+    last_year: int  # how far its paths can go
+
     @cached_property
     @abstractmethod
     def offers(self) -> frozenset[Market]: ...
@@ -82,3 +98,14 @@ class Economy(ABC):
     @abstractmethod
     def index(self, market: Market, paths: Paths, years: int) -> Floats:
         """An index as [year, path], for years 0 through `years`."""
+
+    @abstractmethod
+    def today(self, flows: Flows) -> Floats:
+        """The present values of flows dated 0, which are the same on every path."""
+
+    def is_random(self, market: Market) -> bool:
+        return bool(self.scenarios(frozenset({market}), Simulation(), 0))
+
+
+def lacks(market: Market) -> str:
+    return f"needs {market.value}, which this economy lacks. Choose an economy that has it, or do without."

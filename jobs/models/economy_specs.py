@@ -1,26 +1,32 @@
 """The `[economy]` section: each model's keys, and the economy that they describe."""
 
 import math
-from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 
 from annuum.jobs.models.affine import AffineEconomy
+from annuum.jobs.models.affine_spec import Affine
+from annuum.jobs.models.curve_keys import RATE_DIVISORS, CurveKeys, RateUnit
 from annuum.jobs.models.economy import Economy
+from annuum.jobs.models.economy_base import EconomySpec, ModelSpec
+from annuum.jobs.models.file_economy import FileEconomy, ImportedScenarios
 from annuum.jobs.models.gaussian import Dynamics
-from annuum.jobs.spec.fields import Correlation, NonNegative, Rate, RateVolatility, Section, by_model
+from annuum.jobs.spec.fields import (
+    Choice,
+    Correlation,
+    EquityVolatility,
+    NonNegative,
+    Rate,
+    RateVolatility,
+    Section,
+    Text,
+    by_model,
+)
 from annuum.jobs.spec.inputs import Inputs
-
-
-class EconomySpec(Section):
-    model: str
-
-    @abstractmethod
-    def build(self, inputs: Inputs) -> Economy: ...
-
-    def economy(self, inputs: Inputs) -> Economy:
-        return inputs.once(type(self).build, self, inputs)
+from annuum.storage.readers.numbers import DecimalMark
+from annuum.storage.readers.scenario_files import ScenarioSelection
 
 
 class Flat(EconomySpec):
@@ -29,9 +35,57 @@ class Flat(EconomySpec):
     inflation: Rate = 0.0
 
     def build(self, inputs: Inputs) -> Economy:
-        growth = np.array([self.rate, self.inflation])
-        dynamics = Dynamics(("log_bank_account", "log_price_index"), np.zeros(2), growth, *np.zeros((2, 2, 2)))
+        dynamics = _steady(log_bank_account=self.rate, log_price_index=self.inflation)
         return AffineEconomy(dynamics, dynamics)
+
+
+def _steady(**growth: float) -> Dynamics:
+    size = len(growth)
+    return Dynamics(tuple(growth), np.zeros(size), np.array([*growth.values()]), *np.zeros((2, size, size)))
+
+
+class MarketCurve(CurveKeys, EconomySpec):
+    model: Literal["curve"] = "curve"
+
+    def build(self, inputs: Inputs) -> Economy:
+        curves = self.curves(inputs, "economy")
+        dynamics = _steady(log_bank_account=0.0, **({"log_price_index": 0.0} if curves.inflation else {}))
+        return AffineEconomy(dynamics, dynamics, curves)
+
+
+class BlackScholes(ModelSpec):
+    model: Literal["black_scholes"] = "black_scholes"
+    rate: Rate
+    equity_premium: Rate
+    equity_volatility: EquityVolatility
+
+    def unshifted(self) -> AffineEconomy:
+        def dynamics(premium: float) -> Dynamics:
+            growth = self.rate + premium - self.equity_volatility**2 / 2
+            steady = _steady(log_bank_account=self.rate, log_equity_index=growth)
+            return replace(steady, loadings=np.array([[0.0], [self.equity_volatility]]))
+
+        return AffineEconomy(dynamics(self.equity_premium), dynamics(0.0))
+
+
+class File(EconomySpec):
+    model: Literal["file"] = "file"
+    path: Text
+    sheet: Text | None = None
+    quotes: Choice[Literal["swap", "zero"]] | None = None
+    unit: RateUnit | None = None
+    decimal_mark: DecimalMark | None = None
+
+    def build(self, inputs: Inputs) -> Economy:
+        source, method = inputs.file("economy.path", self.path), self.curve_method("economy")
+        selection = ScenarioSelection(self.sheet, self.quotes, RATE_DIVISORS[self.unit], self.decimal_mark)
+        imported = inputs.once(ImportedScenarios, source, selection, method.log_linear, inputs.stored)
+        for warning in imported.facts["warnings"]:
+            inputs.warn(warning)
+        economy = FileEconomy(source.name, imported.always_stored, imported.years, method)
+        if imported.fixed_paths == 1:
+            return replace(economy, history=imported.generate(0, 1))
+        return replace(economy, imported=imported)
 
 
 class Inflation(Section):
@@ -43,7 +97,7 @@ class Inflation(Section):
     correlation: Correlation = 0.0
 
 
-class Vasicek(EconomySpec):
+class Vasicek(ModelSpec):
     model: Literal["vasicek"] = "vasicek"
     initial_rate: Rate
     mean_reversion: NonNegative
@@ -53,7 +107,7 @@ class Vasicek(EconomySpec):
     pricing_long_run_rate: Rate | None = None
     inflation: Inflation | None = None
 
-    def build(self, inputs: Inputs) -> Economy:
+    def unshifted(self) -> AffineEconomy:
         reversion = self.mean_reversion if self.pricing_mean_reversion is None else self.pricing_mean_reversion
         level = self.long_run_rate if self.pricing_long_run_rate is None else self.pricing_long_run_rate
         return AffineEconomy(self._dynamics(self.mean_reversion, self.long_run_rate), self._dynamics(reversion, level))
@@ -74,5 +128,5 @@ class Vasicek(EconomySpec):
         return Dynamics(names, initial, offset, drift, loadings)
 
 
-ECONOMY_MODELS = by_model(Flat, Vasicek)
+ECONOMY_MODELS = by_model(Flat, BlackScholes, Vasicek, Affine, MarketCurve, File)
 AnyEconomy = Annotated[EconomySpec, ECONOMY_MODELS]

@@ -1,6 +1,7 @@
 """A cohort's best-estimate mortality, and the payments that depend on it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -17,6 +18,11 @@ _MOST_HALVINGS = 40
 
 
 class Mortality(ABC):
+    @property
+    def fit(self) -> Mapping[str, float]:
+        """The parameters and errors of a fit to data, if there was one."""
+        return {}
+
     @abstractmethod
     def hazard(self, times: Floats) -> Floats:
         """The force of mortality integrated from the start to each time; infinite once nobody is alive."""

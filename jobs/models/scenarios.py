@@ -21,6 +21,9 @@ class Stream(IntEnum):
     """Independent sources of random numbers under one seed."""
 
     ECONOMY = 0
+    VOLATILITY = 1
+    JUMP_TIMES = 2
+    JUMP_SIZES = 3
 
 
 class Spread(Enum):
@@ -31,9 +34,16 @@ class Spread(Enum):
     SAMPLED = "a sample of paths"
 
 
+def key_of(description: Any) -> str:
+    return hashlib.sha256(json.dumps(description, sort_keys=True, default=str).encode()).hexdigest()[:24]
+
+
 class ScenarioSet(ABC):
     years: int
     spread: Spread
+    # Where the paths come from a file. Only the client can then supply them.
+    fixed_paths: int | None = None
+    always_stored: tuple[str, ...] = ()  # variables to keep even if the job does not read them
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
@@ -49,7 +59,7 @@ class ScenarioSet(ABC):
 
     @cached_property
     def key(self) -> str:
-        return hashlib.sha256(json.dumps(self.description, sort_keys=True).encode()).hexdigest()[:24]
+        return key_of(self.description)
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,15 @@
 import numbers
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
 from annuum.jobs.spec.problems import SpecError, shown, suggestion
 from annuum.storage.readers.numbers import has_unit, read_number
+from annuum.storage.readers.quote_headings import LARGEST_BARE_RATE
 
 MOST_YEARS = 150
-LARGEST_BARE_RATE = 0.5
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -26,7 +26,7 @@ def as_ratio(value: Any) -> float:
         if (number := comma if point is None else point) is not None:
             return number
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        if not (value < 1e308 and -value < 1e308):
+        if not abs(cast(float, value)) < 1e308:
             raise ValueError(f"{shown(value)} is not a finite number. Give one that is.")
         return float(value)
     hint = " To run several values, list them under [grid]." if isinstance(value, list) else ""
@@ -39,13 +39,17 @@ def _as_number(value: Any) -> float:
     return as_ratio(value)
 
 
-def _as_rate(value: Any) -> float:
+def _as_rate(value: Any, largest: float = LARGEST_BARE_RATE) -> float:
     rate = as_ratio(value)
-    if abs(rate) > LARGEST_BARE_RATE and not (isinstance(value, str) and has_unit(value)):
+    if abs(rate) > largest and not (isinstance(value, str) and has_unit(value)):
         raise ValueError(
             f'{rate:g} would be {rate * 100:g}% a year. For {rate:g}%, write {rate / 100:g} or "{rate:g}%".'
         )
     return rate
+
+
+def _as_volatility(value: Any) -> float:
+    return _as_rate(value, largest=1.0)
 
 
 def _as_whole(value: Any) -> int:
@@ -108,6 +112,7 @@ Text = Annotated[str, BeforeValidator(_as_text)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Ratio, Field(ge=0)]
 RateVolatility = Annotated[Rate, Field(ge=0)]
+EquityVolatility = Annotated[float, Field(ge=0), BeforeValidator(_as_volatility), PlainSerializer(_rate_as_written)]
 Correlation = Annotated[Ratio, Field(ge=-1, le=1)]
 Share = Annotated[Ratio, Field(ge=0, le=1)]
 Level = Annotated[Ratio, Field(gt=0, lt=1)]

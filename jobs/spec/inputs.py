@@ -14,7 +14,8 @@ Arguments = TypeVarTuple("Arguments")
 class Inputs:
     """Files are read here, on the client, so that workers never need the user's disk."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, stored: Callable[[str], dict[str, Any]] = lambda key: {}) -> None:
+        self.stored = stored  # from a scenario set's key to what the store already knows of it
         self._folder = folder
         self._built: dict[Hashable, Any] = {}
         self.files: dict[str, Source] = {}

@@ -32,6 +32,10 @@ class Simulation(Section):
     sampling: Choice[Literal["plain"]] = "plain"
     measure: Choice[Literal["real_world", "pricing"]] = "real_world"
 
+    @property
+    def paths_are_given(self) -> bool:
+        return "paths" in self.model_fields_set
+
 
 class Cohort(Section):
     age: Years

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from annuum.jobs.models.scenarios import Paths, ScenarioUse
 from annuum.jobs.report.answers import Results
@@ -67,9 +67,16 @@ class Work(Generic[Setup]):
 class Calculation(ABC, Generic[Setup]):
     """A batch of grid points on a worker. Whatever does not depend on the path is prepared once, in `__init__`."""
 
-    @abstractmethod
+    def __init__(self, works: Sequence[Work[Setup]]) -> None:
+        self.works = works
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Preparing again on another worker is cheap, and what was prepared may hold closures.
+        return type(self), (self.works,)
+
     def figures(self, work: Work[Setup]) -> Iterable[Figure]:
         """One for each of the work's series of kind FIGURE, in their order."""
+        return ()
 
     @abstractmethod
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
@@ -79,13 +86,11 @@ class Calculation(ABC, Generic[Setup]):
 class Study(ABC, Generic[Spec, Setup]):
     name: str
     spec: type[Spec]
+    calculation: type[Calculation[Setup]]
 
     @abstractmethod
     def plan(self, spec: Spec, inputs: Inputs) -> Work[Setup]:
         """Check one grid point and say what it needs. Faults are raised as `SpecError`."""
-
-    @abstractmethod
-    def calculation(self, works: Sequence[Work[Setup]]) -> Calculation[Setup]: ...
 
     @abstractmethod
     def answer(self, results: Results) -> str:

@@ -10,7 +10,7 @@ from annuum.storage.readers.sheets import scaled
 from annuum.storage.readers.soa import is_soa_export, is_xml, parse_soa_export, parse_xtbml
 from annuum.storage.readers.soa_tables import soa_tables
 from annuum.storage.readers.source import Source
-from annuum.storage.readers.workbooks import open_sheets
+from annuum.storage.readers.workbooks import named_sheets, open_sheets
 
 _LARGEST_IMPROVEMENT = 0.2
 _LARGEST_FORCE = 50.0
@@ -32,7 +32,7 @@ def _open(source: Source, selection: Selection) -> _Opened:
     if is_xml(source):
         file = parse_xtbml(source)
     else:
-        sheets = open_sheets(source, selection.sheet, selection.decimal_mark)
+        sheets = named_sheets(source, open_sheets(source, selection.decimal_mark), selection.sheet)
         if len(sheets) > 1 or not is_soa_export(sheet := next(iter(sheets.values()))()):
             return open_layout(source, sheets, selection)
         file = parse_soa_export(sheet)

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -60,12 +59,11 @@ class Sheet:
     numbers: Sequence[int]
     delimiter: str | None = None
     chosen_mark: DecimalMark | None = None
-    turned: bool = False
+    unit: str = "line"
 
     def place(self, row: int | None = None) -> str:
-        unit = "column" if self.turned else "line" if self.name is None else "row"
         parts = [f"sheet {self.name}"] * (self.name is not None)
-        return ", ".join(parts if row is None else [*parts, f"{unit} {self.numbers[row]}"])
+        return ", ".join(parts if row is None else [*parts, f"{self.unit} {self.numbers[row]}"])
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         return self.source.error(cause, self.place(row))
@@ -80,12 +78,12 @@ class Sheet:
     def transposed(self) -> "Sheet":
         width = max(map(len, self.rows), default=0)
         columns = [[self.cell(row, column) for row in range(len(self.rows))] for column in range(width)]
-        return replace(self, rows=columns, numbers=range(1, width + 1), turned=True)
+        return replace(self, rows=columns, numbers=range(1, width + 1), unit="column")
 
     def check_width(self, row: int, header: int) -> None:
         """A row whose cells have shifted would put its numbers under the wrong headings."""
         cells, width = self.rows[row], len(self.rows[header])
-        if self.name is None and not self.turned:
+        if self.unit == "line":
             spilt = any(cell != "" for cell in cells[width:])
             if spilt or (self.delimiter == " " and len(cells) < width and len(cells) > 1):
                 advice = "Quote numbers that hold a comma." if spilt and self.delimiter == "," else "Make them match."
@@ -100,7 +98,7 @@ class Sheet:
             return None
         point, comma = read_number(cell, "."), read_number(cell, ",")
         if point is not None and comma is not None and point != comma:
-            mark = self.chosen_mark or self._evident_mark or self._usual_mark(cell)
+            mark = self.chosen_mark or self.evident_mark or self._usual_mark(cell)
             if mark is None:
                 raise self.error(f'{cell!r} could mean {point:g} or {comma:g}. Set decimal_mark = "." or ",".', row)
             point = point if mark == "." else comma
@@ -112,24 +110,20 @@ class Sheet:
         return "." if self.delimiter == "," or (self.delimiter != ";" and "." in cell) else None
 
     @cached_property
-    def _evident_mark(self) -> DecimalMark | None:
+    def evident_mark(self) -> DecimalMark | None:
         """The decimal mark that the cells with only one reading agree on."""
-        return evident_mark(cell for cells in self.rows for cell in cells if isinstance(cell, str))
+        marks: set[DecimalMark] = set()
+        for cell in (cell for cells in self.rows for cell in cells if isinstance(cell, str)):
+            if ("," in cell and "," not in marks) or ("." in cell and "." not in marks):
+                point, comma = read_number(cell, "."), read_number(cell, ",")
+                if (point is None) != (comma is None):
+                    marks.add("." if comma is None else ",")
+        return marks.pop() if len(marks) == 1 else None
 
 
 def scaled(value: float, divisor: float) -> float:
     """Rounded to 15 digits, so that 3.2 percent is the very same float as 0.032."""
     return value if divisor == 1 else float(f"{value / divisor:.15g}")
-
-
-def evident_mark(cells: Iterator[str]) -> DecimalMark | None:
-    marks: set[DecimalMark] = set()
-    for cell in cells:
-        if ("," in cell and "," not in marks) or ("." in cell and "." not in marks):
-            point, comma = read_number(cell, "."), read_number(cell, ",")
-            if (point is None) != (comma is None):
-                marks.add("." if comma is None else ",")
-    return marks.pop() if len(marks) == 1 else None
 
 
 def clean(cell: str) -> str:
@@ -138,45 +132,45 @@ def clean(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
 
 
-def split_lines(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def split_lines(source: Source, text: str, delimiter: str, first_line: int = 1) -> Iterator[tuple[int, list[str]]]:
     """Each record that is not blank, with the number of its first line. A space stands for any run of white space."""
     if delimiter == " ":
-        records = ((number, line.split()) for number, line in enumerate(text.split("\n"), 1))
+        records = ((number, line.split()) for number, line in enumerate(text.split("\n"), first_line))
         yield from ((number, [clean(cell.strip('"')) for cell in cells]) for number, cells in records if cells)
         return
-    reader, number = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
-    for record in reader:
-        if any(cells := [clean(cell) for cell in record]):
-            yield number, cells
-        number = reader.line_num + 1
+    reader, number = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), first_line
+    try:
+        for record in reader:
+            if any(cells := [clean(cell) for cell in record]):
+                yield number, cells
+            number = first_line + reader.line_num
+    except csv.Error as error:
+        raise source.error(f"this is not a table ({error}). Look for an unclosed quote.", f"line {number}") from error
 
 
-def find_delimiter(text: str) -> str:
-    """The one that Excel's `sep=` line names, or else the one that splits the most lines into as many clean cells."""
+def _find_delimiter(source: Source, text: str) -> str:
+    """The one that Excel's `sep=` line names, or else the one that splits the most lines into clean cells."""
     if named := re.match(r'"?sep=(.)', text, re.IGNORECASE):
         return named[1]
     sample = "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
 
-    def score(delimiter: str) -> int:
+    def score(delimiter: str) -> tuple[int, int]:
         try:
-            records = [cells for _, cells in split_lines(sample, delimiter)]
-        except csv.Error:
-            return 0
+            records = [cells for _, cells in split_lines(source, sample, delimiter)]
+        except InputError:
+            return 0, 0
         # A comma beside another delimiter is a decimal comma, and a space beside any is padding.
         stronger = {",": r"[;\t|]|[0-9] +-?[0-9]{1,2}\b", " ": r"[;|]|,$"}.get(delimiter, "$^")
         fits = (cells for cells in records if len(cells) > 1 and any(map(is_number, cells)))
-        widths = Counter(len(cells) for cells in fits if not any(re.search(stronger, cell) for cell in cells))
-        return sum(widths.values())
+        clean_lines = sum(not any(re.search(stronger, cell) for cell in cells) for cells in fits)
+        return clean_lines, delimiter != " " and any(len(cells) > 1 for cells in records)
 
     return max((*_DELIMITERS, " "), key=score)
 
 
 def text_sheet(source: Source, text: str, mark: DecimalMark | None = None) -> Sheet:
-    delimiter = find_delimiter(text)
-    try:
-        records = list(split_lines(text, delimiter))
-    except csv.Error as error:
-        raise source.error(f"this cannot be read as a table ({error}). Look for a quote that is not closed.") from error
+    delimiter = _find_delimiter(source, text)
+    records = list(split_lines(source, text, delimiter))
     if not records:
         raise source.error("the file is empty. Give one that holds the table.")
     return Sheet(source, None, [[*cells] for _, cells in records], [number for number, _ in records], delimiter, mark)

@@ -28,11 +28,9 @@ def is_workbook(source: Source) -> bool:
     return source.head(4) == _ZIP
 
 
-def open_sheets(source: Source, name: str | None = None, mark: DecimalMark | None = None) -> Sheets:
-    """Every sheet, or only the one called `name`. The format is told from the content."""
+def open_sheets(source: Source, mark: DecimalMark | None = None) -> Sheets:
+    """The format is told from the content."""
     if not is_workbook(source):
-        if name is not None:
-            raise source.error("this is not a workbook, so it has no sheets. Remove the key sheet.")
         return {None: cache(lambda: text_sheet(source, source.decode(source.read(TEXT_LIMIT)), mark))}
     import fastexcel
 
@@ -40,11 +38,6 @@ def open_sheets(source: Source, name: str | None = None, mark: DecimalMark | Non
     with _reading(source):
         _check_size(source)
         reader = fastexcel.read_excel(data)
-    names = reader.sheet_names
-    if name is not None:
-        names = [found for found in names if found.strip().casefold() == name.casefold()]
-        if not names:
-            raise source.error(f"there is no sheet {name}. Set sheet to one of {', '.join(reader.sheet_names)}.")
 
     def load(sheet: str) -> Sheet:
         with _reading(source):
@@ -55,9 +48,20 @@ def open_sheets(source: Source, name: str | None = None, mark: DecimalMark | Non
             )
         rows = {row: list(map(_cell, *pair)) for row, pair in enumerate(zip(texts, numbers, strict=True), 1)}
         filled = {row: cells for row, cells in rows.items() if any(cell != "" for cell in cells)}
-        return Sheet(source, sheet, list(filled.values()), list(filled), chosen_mark=mark)
+        return Sheet(source, sheet, list(filled.values()), list(filled), chosen_mark=mark, unit="row")
 
-    return {sheet: cache(partial(load, sheet)) for sheet in names}
+    return {sheet: cache(partial(load, sheet)) for sheet in reader.sheet_names}
+
+
+def named_sheets(source: Source, sheets: Sheets, name: str | None) -> Sheets:
+    """Only the sheet of that name, in any letter case; all of them if there is no name."""
+    if name is None:
+        return sheets
+    if None in sheets:
+        raise source.error("this is not a workbook, so it has no sheets. Remove the key sheet.")
+    if not (found := {key: load for key, load in sheets.items() if str(key).strip().casefold() == name.casefold()}):
+        raise source.error(f"there is no sheet {name}. Set sheet to one of {', '.join(map(str, sheets))}.")
+    return found
 
 
 def _cell(text: str | None, number: float | None) -> Cell:

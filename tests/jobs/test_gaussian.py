@@ -9,7 +9,7 @@ from annuum.jobs.spec.sections import Simulation
 
 
 def economy(**changes):
-    return Vasicek.model_validate(changed(VASICEK, **changes)).build(None)
+    return Vasicek.model_validate(changed(VASICEK, **changes)).unshifted()
 
 
 def paths(model, count, years=10):

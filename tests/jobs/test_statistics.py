@@ -44,7 +44,7 @@ def test_every_standard_error_matches_the_scatter_of_repeated_samples():
 
 def test_a_jobs_standard_errors_match_the_scatter_of_repeated_seeds(run):
     output = {"metrics": ["real_annuity", "money_worth"], "risk_aversion": [2, 5], "tails": [0.05], "thresholds": [400]}
-    spec = simulated(output=output, grid={"simulation.seed": list(range(60))}, simulation__measure="pricing")
+    spec = simulated(output=output, grid={"simulation.seed": list(range(200))}, simulation__measure="pricing")
     for (_, name), repeats in run(spec).summary.group_by("metric", "statistic"):
         assert_honest(repeats, slack=0.6 if name in ("skew", "kurtosis") else 0.3)
 

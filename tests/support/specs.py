@@ -33,6 +33,21 @@ VASICEK = {
         "correlation": 0.5,
     },
 }
+BLACK_SCHOLES = {"model": "black_scholes", "rate": 0.02, "equity_premium": 0.04, "equity_volatility": 0.2}
+KNW = {"model": "affine", "preset": "knw_2019"}
+JUMPS = {
+    "intensity": 0.5,
+    "factor_volatility": [0.5, 0.5],
+    "price_mean": 0.005,
+    "price_volatility": 0.01,
+    "equity_mean": -0.15,
+}
+QUOTES = {
+    "tenors": [1, 5, 10, 30],
+    "swap_rates": [-0.002, 0.01, 0.02, 0.025],
+    "break_evens": [0.01, 0.015, 0.02, 0.022],
+}
+CURVE = {"model": "curve", **QUOTES}
 
 
 def changed(spec, **changes):

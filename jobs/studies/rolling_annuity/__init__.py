@@ -1,8 +1,6 @@
 """The rolling annuity of Jarner and Preisel (2016), for one member."""
 
-from collections.abc import Sequence
-
-from annuum.jobs.models.economy import Market
+from annuum.jobs.models.economy import NEEDS_PRICING, Market, lacks
 from annuum.jobs.report.answers import Results
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
@@ -12,16 +10,16 @@ from annuum.jobs.studies.rolling_annuity.answer import answer
 from annuum.jobs.studies.rolling_annuity.calculation import VALUATION_METRICS, RollingAnnuityCalculation
 from annuum.jobs.studies.rolling_annuity.member import Member, RollingAnnuitySpec, payout_of
 
-_NO_PRICES = "needs a price index, which this economy lacks. Give the economy inflation, or drop it."
-_NOT_PRICING = 'is a market price, so it needs the pricing measure. Set simulation.measure = "pricing".'
+_NO_PRICES = lacks(Market.PRICE_INDEX)
 
 
 class RollingAnnuity(Study[RollingAnnuitySpec, Member]):
     name = "rolling_annuity"
     spec = RollingAnnuitySpec
+    calculation = RollingAnnuityCalculation
 
     def plan(self, spec: RollingAnnuitySpec, inputs: Inputs) -> Work[Member]:
-        economy, product = spec.economy.economy(inputs), spec.product
+        economy, product = spec.economy.economy(spec.simulation, inputs), spec.product
         mortality = spec.mortality.mortality(spec.cohort, inputs)
         payout = inputs.once(payout_of, mortality, spec.cohort, product.retirement_age, product.payments)
         member = Member(economy, payout, product, spec.cohort.age)
@@ -29,8 +27,7 @@ class RollingAnnuity(Study[RollingAnnuitySpec, Member]):
         if product.indexation == "prices" and Market.PRICE_INDEX not in economy.offers:
             raise SpecError("product.indexation", f'"prices" {_NO_PRICES}')
 
-        rates = frozenset({Market.DISCOUNT, Market.BANK_ACCOUNT})
-        priced = spec.simulation.measure == "pricing" or not inputs.once(economy.scenarios, rates, spec.simulation, 0)
+        priced = spec.simulation.measure == "pricing" or not inputs.once(economy.is_random, Market.DISCOUNT)
         shape = (payout.retirement, payout.annuity.last_date, member.increases, product.indexation == "prices")
         series, needs, years = inputs.once(_request, spec.output, Market.PRICE_INDEX in economy.offers, priced, *shape)
         valued = any(item.metric in VALUATION_METRICS for item in series)
@@ -43,9 +40,6 @@ class RollingAnnuity(Study[RollingAnnuitySpec, Member]):
             seconds_per_path=1e-9 * payout.updates + 1e-8 * len(series) + 4e-6 * valued,
             neighbours=(payout.retirement, product.guarantee_period),
         )
-
-    def calculation(self, works: Sequence[Work[Member]]) -> RollingAnnuityCalculation:
-        return RollingAnnuityCalculation(works)
 
     def answer(self, results: Results) -> str:
         return answer(results)
@@ -60,7 +54,7 @@ def _request(
     offers: dict[str, Offer | str] = {
         "real_annuity": Offer(Kind.DISTRIBUTION) if has_prices else _NO_PRICES,
         "nominal_annuity": Offer(Kind.DISTRIBUTION),
-        "money_worth": Offer(Kind.RATIO) if priced else _NOT_PRICING,
+        "money_worth": Offer(Kind.RATIO) if priced else NEEDS_PRICING,
         "contribution": Offer(Kind.DISTRIBUTION if indexed else Kind.FIGURE, working),
         "years_in_retirement": Offer(Kind.FIGURE, living),
         "initial_guarantee": Offer(Kind.DISTRIBUTION, working),

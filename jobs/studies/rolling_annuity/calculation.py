@@ -82,7 +82,7 @@ class _PensionGroup:
 
 class RollingAnnuityCalculation(Calculation[Member]):
     def __init__(self, works: Sequence[Work[Member]]) -> None:
-        self._works = works
+        super().__init__(works)
         self.prepared: Callable[..., Any] = cache(_call)
         alike: dict[Hashable, list[Member]] = {}
         for work in works:
@@ -93,9 +93,6 @@ class RollingAnnuityCalculation(Calculation[Member]):
         groups = {_PensionGroup(members): members for members in alike.values()}
         self.groups = {member: group for group, members in groups.items() for member in members}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._works,)
-
     def figures(self, work: Work[Member]) -> Iterable[Figure]:
         by_date = {"years_in_retirement": work.setup.payout.years_in_retirement}
         by_date["contribution"] = work.setup.planned_contributions()
@@ -103,7 +100,7 @@ class RollingAnnuityCalculation(Calculation[Member]):
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
         shared = _SharedPaths(self, paths)
-        for work in self._works:
+        for work in self.works:
             account = _Account(shared, work)
             for series in work.series:
                 if series.rows:

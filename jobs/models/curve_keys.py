@@ -1,0 +1,132 @@
+"""The spec keys that give today's curve, inline or from a file, and that say how any curve is built."""
+
+from contextlib import suppress
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from annuum.jobs.models.curves import Curve, CurveMethod, MarketCurves, SmithWilson
+from annuum.jobs.spec.fields import Choice, Many, Number, Rate, Section, Term, Text
+from annuum.jobs.spec.inputs import Inputs
+from annuum.jobs.spec.problems import SpecError, shown
+from annuum.kernels.curves import CurveRule
+from annuum.storage.readers.numbers import DecimalMark
+from annuum.storage.readers.quote_headings import DateOrder, date_readings
+from annuum.storage.readers.quotes import Quote, Quotes, QuoteSelection, read_quotes
+
+RateUnit = Choice[Literal["decimal", "percent", "basis_points"]]
+RATE_DIVISORS = {None: None, "decimal": 1.0, "percent": 100.0, "basis_points": 10_000.0}
+_FILE_KEYS = ("sheet", "country", "date", "date_order", "quotes", "unit", "decimal_mark")
+_INLINE_KEYS = ("tenors", "swap_rates", "zero_rates", "break_evens")
+
+
+def _as_date(value: Any) -> date:
+    with suppress(ValueError):
+        (day,) = set(date_readings(str(value).strip()).values())
+        return day
+    raise ValueError(f"{shown(value)} is not a date, or could be two. Write it as 2020-12-31.")
+
+
+Day = Annotated[date, BeforeValidator(_as_date)]
+
+
+class Extrapolation(Section):
+    method: Choice[Literal["flat", "smith_wilson"]]
+    ultimate_forward_rate: Annotated[Rate, Field(gt=-1)] | None = None
+    alpha: Annotated[Number, Field(ge=0.001, le=10)] | None = None
+
+
+class CurveMethodKeys(Section):
+    interpolation: Choice[Literal["linear", "log_linear"]] | None = None
+    extrapolation: Extrapolation | None = None
+
+    def curve_method(self, section: str, published: Quotes | None = None) -> CurveMethod:
+        """Smith-Wilson's parameters may be left to a file that publishes them."""
+        if self.extrapolation is None or self.extrapolation.method == "flat":
+            return CurveMethod(self.interpolation == "log_linear")
+        parameters = []
+        for name in SmithWilson._fields:
+            own = getattr(self.extrapolation, name)
+            if (parameter := getattr(published, name, None) if own is None else own) is None:
+                raise SpecError(f"{section}.extrapolation.{name}", "Smith-Wilson needs this key. Add it.")
+            parameters.append(parameter)
+        return CurveMethod(self.interpolation == "log_linear", SmithWilson(*parameters))
+
+
+class CurveKeys(CurveMethodKeys):
+    tenors: Annotated[Many[Term], Field(min_length=1)] | None = None
+    swap_rates: Many[Rate] | None = None
+    zero_rates: Many[Rate] | None = None
+    break_evens: Many[Rate] | None = None
+    path: Text | None = None
+    sheet: Text | None = None
+    country: Text | None = None
+    date: Day | None = None
+    date_order: Choice[DateOrder] | None = None
+    quotes: Choice[Literal["swap", "zero"]] | None = None
+    unit: RateUnit | None = None
+    decimal_mark: DecimalMark | None = None
+
+    @model_validator(mode="after")
+    def _check_quotes(self) -> Self:
+        for key in _FILE_KEYS if self.path is None else _INLINE_KEYS:
+            if getattr(self, key) is not None:
+                cause = "belongs with path, to a file" if self.path is None else "cannot stand beside path"
+                raise SpecError(key, f"this key {cause}. Give the quotes either here or in a file.")
+        if self.path is not None:
+            return self
+        if self.tenors is None:
+            raise SpecError("tenors", "this key is missing. Give tenors with swap_rates or zero_rates, or give path.")
+        if (self.swap_rates is None) == (self.zero_rates is None):
+            raise SpecError("swap_rates", "give either this key or zero_rates, with a rate for each tenor.")
+        if repeated := [tenor for tenor in self.tenors if self.tenors.count(tenor) > 1]:
+            raise SpecError("tenors", f"{repeated[0]} is given twice. Remove one.")
+        for key in _INLINE_KEYS:
+            if (rates := getattr(self, key)) is not None and len(rates) != len(self.tenors):
+                raise SpecError(key, f"there are {len(rates)} rates for {len(self.tenors)} tenors. Give one for each.")
+        return self
+
+    def curves(self, inputs: Inputs, section: str) -> MarketCurves:
+        quotes = self._inline() if self.path is None else self._from_file(self.path, inputs, section)
+        method = self.curve_method(section, quotes)
+
+        def built(quoted: dict[int, Quote], rule: CurveRule, key: str) -> Curve:
+            curve = Curve.from_quotes([quote.rate for quote in quoted.values()], rule)
+            failed = ~((curve.yearly > 0) & (curve.yearly < np.inf))
+            if tenor := next((tenor for tenor in quoted if failed[tenor]), None):
+                cause = (
+                    f"the {tenor}-year quote of {quoted[tenor].rate:.4%} implies a discount factor that is not positive"
+                )
+                if self.path is None:
+                    raise SpecError(f"{section}.{key}", f"{cause}. Correct the quotes.")
+                raise inputs.files[self.path].error(f"{cause}. Correct the quotes.", quoted[tenor].place)
+            if failed.any():
+                cause = f"the discount factor at {failed.argmax()} years is not positive"
+                raise SpecError(f"{section}.extrapolation", f"{cause}. Raise alpha, or check the longest quotes.")
+            return curve
+
+        key = "swap_rates" if quotes.is_par else "zero_rates"
+        nominal = built(quotes.rates, method.nominal(list(quotes.rates), quotes.is_par), key)
+        if not quotes.break_evens:
+            return MarketCurves(nominal, None)
+        return MarketCurves(
+            nominal, built(quotes.break_evens, method.inflation(list(quotes.break_evens)), "break_evens")
+        )
+
+    def _inline(self) -> Quotes:
+        def by_tenor(rates: tuple[float, ...] | None) -> dict[int, Quote]:
+            return {tenor: Quote(rate, "") for tenor, rate in sorted(zip(self.tenors or (), rates or (), strict=False))}
+
+        return Quotes(
+            self.swap_rates is not None, by_tenor(self.swap_rates or self.zero_rates), by_tenor(self.break_evens)
+        )
+
+    def _from_file(self, path: str, inputs: Inputs, section: str) -> Quotes:
+        keys = self.sheet, self.country, self.date, self.date_order, self.quotes
+        selection = QuoteSelection(*keys, RATE_DIVISORS[self.unit], self.decimal_mark)
+        quotes = inputs.once(read_quotes, inputs.file(f"{section}.path", path), selection)
+        for warning in quotes.warnings:
+            inputs.warn(warning)
+        return quotes

@@ -1,0 +1,97 @@
+"""A look at a mortality assumption before relying on it: survival, life expectancy and annuity values by date."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from annuum.jobs.models.economy import Economy, Flows
+from annuum.jobs.models.economy_base import EconomySpec
+from annuum.jobs.models.economy_specs import ECONOMY_MODELS
+from annuum.jobs.models.mortality import Mortality, life_annuity
+from annuum.jobs.models.mortality_specs import AnyMortality
+from annuum.jobs.models.scenarios import Paths
+from annuum.jobs.report.answers import Pick, Results, headline
+from annuum.jobs.spec.inputs import Inputs
+from annuum.jobs.spec.sections import Cohort, Output, StudySpec
+from annuum.jobs.studies.base import Calculation, Figure, Kind, Offer, Series, Study, Work, select_series
+from annuum.kernels import Floats
+
+_NOBODY_ALIVE = "A life expectancy is null at dates when nobody is alive"
+
+
+class MortalityStudySpec(StudySpec):
+    cohort: Cohort
+    mortality: AnyMortality
+    economy: Annotated[EconomySpec | None, ECONOMY_MODELS] = None
+
+
+@dataclass(frozen=True, slots=True)
+class Lives:
+    mortality: Mortality
+    years: int
+    discounts: Floats | float
+
+
+class _MortalityCalculation(Calculation[Lives]):
+    def figures(self, work: Work[Lives]) -> Iterable[Figure]:
+        lives = work.setup
+        survival = lives.mortality.survival(np.arange(lives.years + 1.0))
+        alive = np.flatnonzero(np.isfinite(lives.mortality.hazard(np.arange(lives.years + 1.0))))
+        by_date = {
+            "survival": survival,
+            "survival_index": survival,
+            "life_expectancy": life_annuity(lives.mortality, "continuous", 0, lives.years).expected_years(alive),
+            "annuity_due": np.cumsum((survival * lives.discounts)[::-1])[::-1],
+        }
+        for item in work.series:
+            if item.label is not None:
+                yield Figure(lives.mortality.fit[item.label])
+            elif item.kind is Kind.FIGURE:
+                values, time = by_date[item.metric], item.time or 0
+                yield Figure(values[time]) if time < len(values) else Figure(None, note=_NOBODY_ALIVE)
+
+    def outcomes(self, paths: Paths) -> Iterator[Floats]:
+        return iter(())
+
+
+class MortalityStudy(Study[MortalityStudySpec, Lives]):
+    name = "mortality"
+    spec = MortalityStudySpec
+    calculation = _MortalityCalculation
+
+    def plan(self, spec: MortalityStudySpec, inputs: Inputs) -> Work[Lives]:
+        mortality, years = spec.mortality.mortality(spec.cohort, inputs), spec.cohort.years
+        economy = spec.economy.economy(spec.simulation, inputs) if spec.economy else None
+        discounts = 1.0 if economy is None else inputs.once(_discounts, economy, years)
+        last_alive = int(np.isfinite(mortality.hazard(np.arange(years + 1.0))).sum()) - 1
+        series = inputs.once(_series, spec.output, years, last_alive, tuple(mortality.fit))
+        return Work(Lives(mortality, years, discounts), series, age=spec.cohort.age, seconds=1e-3)
+
+    def answer(self, results: Results) -> str:
+        picks = [Pick("life_expectancy", 0), Pick("annuity_due", 0), Pick("survival", 10), Pick("survival", 30)]
+        return headline(results, [*picks, Pick("fit")])
+
+
+def _discounts(economy: Economy, years: int) -> Floats:
+    return economy.today(Flows.bonds(0, np.arange(years + 1)))
+
+
+def _series(output: Output, years: int, last_alive: int, fitted: tuple[str, ...]) -> tuple[Series, ...]:
+    by_date = Offer(Kind.FIGURE, range(years + 1))
+    offers: dict[str, Offer | str] = {
+        "survival": by_date,
+        "life_expectancy": by_date if output.times else Offer(Kind.FIGURE, range(last_alive + 1)),
+        "annuity_due": by_date,
+        "survival_index": by_date,
+        "fit": Offer(Kind.FIGURE, None, fitted)
+        if fitted
+        else "needs a mortality model that is fitted to data. Drop it.",
+    }
+    if output.metrics is None:
+        del offers["survival_index"]  # with nothing random it would repeat survival
+    return select_series(output, offers)
+
+
+STUDY = MortalityStudy()

@@ -1,0 +1,228 @@
+"""A user's scenarios, one row for each path and year in any order.
+
+The file is read once. Its numbers go to a temporary file, and only each row's path and year stay in memory.
+"""
+
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from annuum.kernels import Floats, Integers
+from annuum.storage.errors import StorageError
+from annuum.storage.readers.numbers import DecimalMark, read_number
+from annuum.storage.readers.quote_headings import (
+    LARGEST_BARE_RATE,
+    LONGEST_TENOR,
+    PERCENT_ADVICE,
+    quote_column,
+    rate_divisor_in,
+    tenor_of,
+)
+from annuum.storage.readers.sheets import Cell, whole_number, words_of
+from annuum.storage.readers.source import Source
+from annuum.storage.readers.tables import Piece, TableStream, open_table
+
+_MOST_YEARS = 150
+_NAMES = {
+    "path": ("path", "scenario", "simulation", "trial", "pathid", "scenarioid"),
+    "year": ("year", "time", "t"),
+    "price_index": ("priceindex", "cpi"),
+    "equity_index": ("equityindex",),
+    "bond_index": ("bondindex",),
+}
+
+# From the quotes [tenor, row] of one kind and their tenors, the first impossible row and tenor position, if any.
+CurveCheck = Callable[[Floats, str, list[int]], tuple[int, int] | None]
+
+
+class ScenarioSelection(NamedTuple):
+    sheet: str | None = None
+    kind: Literal["swap", "zero"] | None = None
+    divisor: float | None = None
+    decimal_mark: DecimalMark | None = None
+
+
+def tenors_of(variables: Sequence[str], kind: str) -> list[int]:
+    return sorted(int(name.removeprefix(f"{kind}_")) for name in variables if name.startswith(f"{kind}_"))
+
+
+def _name_of(heading: Cell) -> str | None:
+    if (quote := quote_column(heading)) and quote[0]:
+        return f"{quote[0]}_{tenor_of(quote[1])}"
+    return next((name for name, spellings in _NAMES.items() if "".join(words_of(heading)) in spellings), None)
+
+
+def _is_header(cells: Sequence[Cell]) -> bool:
+    names = [_name_of(cell) or "" for cell in cells]
+    return "year" in names and any(name.startswith(("swap_", "zero_")) for name in names)
+
+
+@dataclass
+class _Spool:
+    """Each piece of the file as [variable, row], one after another."""
+
+    variables: int
+    first_rows: list[int] = field(default_factory=lambda: [0])
+
+    def __post_init__(self) -> None:
+        self._file = tempfile.TemporaryFile(prefix="annuum-")  # noqa: SIM115 (it lives as long as this object)
+
+    def add(self, values: Floats) -> None:
+        try:
+            self._file.write(values.data)
+            self._file.flush()
+        except OSError as error:
+            raise StorageError(
+                f"Cannot write to {tempfile.gettempdir()}: {error.strerror}. A scenario file passes through there; "
+                "free some space, or point TMPDIR to a larger disk."
+            ) from error
+        self.first_rows.append(self.first_rows[-1] + values.shape[1])
+
+    def gather(self, rows: Integers) -> Floats:
+        """As [variable, *rows.shape]. One piece is mapped at a time, which bounds the memory in any order of rows."""
+        wanted, out = rows.ravel(), np.empty((self.variables, rows.size))
+        pieces = np.searchsorted(self.first_rows, wanted, side="right") - 1
+        for piece in np.flatnonzero(np.bincount(pieces)):
+            first, end = self.first_rows[piece : piece + 2]
+            values = np.memmap(self._file, np.float64, "r", 8 * self.variables * first, (self.variables, end - first))
+            places = np.flatnonzero(pieces == piece)
+            own = wanted[places] - first
+            for target, column in zip(out, np.asarray(values), strict=True):
+                target[places] = column.take(own)
+        return out.reshape(self.variables, *rows.shape)
+
+
+class ScenarioFile:
+    """Checked in full when made. Paths are in the order of their ids, and years count from the first."""
+
+    def __init__(self, source: Source, selection: ScenarioSelection, check_curves: CurveCheck) -> None:
+        needs = "the columns path and year, and a swap_N or zero_N for each tenor N"
+        self._table: TableStream = open_table(source, _is_header, needs, selection.sheet, selection.decimal_mark)
+        self.warnings: list[str] = []
+        self._columns = self._find_columns(selection)
+        self.variables = [name for name in self._columns if name not in ("path", "year")]
+        self._spool = _Spool(len(self.variables))
+        self._ids: dict[str, int] = {}
+        pieces = list(self._read(selection, check_curves))
+        if not pieces:
+            raise self._table.error("there are no rows below the headings. Add the scenarios.")
+        self._rows = self._arrange(*(np.concatenate(part) for part in zip(*pieces, strict=True)))
+
+    @property
+    def years(self) -> int:
+        return len(self._rows) - 1
+
+    @property
+    def paths(self) -> int:
+        return int(self._rows.shape[1])
+
+    def block(self, first_path: int, paths: int, years: int | None = None) -> Mapping[str, Floats]:
+        """Each variable as [year, path], for as many of these paths as there are."""
+        rows = self._rows[: None if years is None else years + 1, first_path : first_path + paths]
+        return dict(zip(self.variables, self._spool.gather(rows), strict=True))
+
+    def _find_columns(self, selection: ScenarioSelection) -> dict[str, int]:
+        table, columns, unused = self._table, dict[str, int](), []
+        for position, heading in enumerate(table.headings):
+            if (name := _name_of(heading)) is None:
+                unused += [heading] * bool(heading)
+            elif name.endswith("_None"):
+                raise table.error(f"the column {heading} has no tenor of 1 to {LONGEST_TENOR} whole years. Remove it.")
+            elif columns.setdefault(name, position) != position:
+                raise table.error(f"two columns hold {name}. Remove one.")
+        present = [kind for kind in ("swap", "zero") if tenors_of(list(columns), kind)]
+        if (kind := selection.kind or present[0]) not in present or (len(present) > 1 and not selection.kind):
+            raise table.error(
+                f'the file has {" and ".join(present)} rates. Set quotes = "swap" or "zero" to those to use.'
+            )
+        if unused:
+            self.warnings.append(f"{table.source.name}: these columns are not used: {', '.join(unused)}.")
+        quotes = [f"{own}_{tenor}" for own in (kind, "break_even") for tenor in tenors_of(list(columns), own)]
+        return {name: columns[name] for name in [*quotes, *_NAMES] if name in columns}
+
+    def _read(self, selection: ScenarioSelection, check_curves: CurveCheck) -> Iterator[tuple[Integers, ...]]:
+        """Each piece's paths, years and line numbers, once its values are checked and put aside."""
+        table, columns = self._table, self._columns
+        stated = {
+            name: selection.divisor or rate_divisor_in(table.headings[columns[name]]) or rate_divisor_in(table.title)
+            for name in self.variables
+            if name not in _NAMES
+        }
+        divisors = {at: stated.get(name) or 1.0 for name, at in columns.items() if name != "path"}
+        for piece in table.pieces([columns["path"]] if "path" in columns else [], divisors):
+            if piece.frame.is_empty():
+                continue
+            for name, at in columns.items():
+                if piece.frame[str(at)].has_nulls():
+                    self._refuse(piece, piece.frame[str(at)].is_null().to_numpy(), name, "is missing. Fill it in.")
+            values = np.stack([piece.frame[str(columns[name])].to_numpy() for name in self.variables])
+            for name, column in zip(self.variables, values, strict=True):
+                low, high = column.min(), column.max()
+                if name in _NAMES and not 0 < low <= high < np.inf:
+                    self._refuse(
+                        piece, ~((column > 0) & (column < np.inf)), name, "is not positive. Give index levels."
+                    )
+                bare = name in stated and not stated[name] and columns[name] not in piece.has_units
+                if bare and max(-low, high) > LARGEST_BARE_RATE:
+                    self._refuse(
+                        piece, abs(column) > LARGEST_BARE_RATE, name, f"is beyond 50% a year. {PERCENT_ADVICE}"
+                    )
+            self._check_curves(piece, values, check_curves)
+            years = piece.frame[str(columns["year"])].to_numpy()
+            if (odd := (years != np.floor(years)) | (years < 0) | (years > 9999)).any():
+                self._refuse(piece, odd, "year", "is not a whole year from 0 on. Give one row a year.")
+            self._spool.add(values)
+            yield self._path_numbers(piece), years.astype(np.int16), piece.numbers
+
+    def _refuse(self, piece: Piece, at_fault: Floats, name: str, cause: str) -> None:
+        row = int(at_fault.argmax())
+        value = piece.frame[str(self._columns[name])][row]
+        raise self._table.error(f"{name}{'' if value is None else f' = {value:g}'} {cause}", piece.numbers[row])
+
+    def _check_curves(self, piece: Piece, values: Floats, check_curves: CurveCheck) -> None:
+        for kind in ("swap", "zero", "break_even"):
+            if tenors := tenors_of(self.variables, kind):
+                first = self.variables.index(f"{kind}_{tenors[0]}")
+                if (found := check_curves(values[first : first + len(tenors)], kind, tenors)) is not None:
+                    cause = "implies a discount factor that is not positive. Correct the quotes of this row."
+                    self._refuse(piece, np.arange(values.shape[1]) == found[0], f"{kind}_{tenors[found[1]]}", cause)
+
+    def _path_numbers(self, piece: Piece) -> Integers:
+        if "path" not in self._columns:
+            self._ids["1"] = 0
+            return np.zeros(len(piece.numbers), np.int32)
+        ids = piece.frame[str(self._columns["path"])]
+        spellings = ids.unique().to_list()
+        plain = (text if (number := whole_number(text)) is None else str(number) for text in spellings)
+        numbers = [self._ids.setdefault(text, len(self._ids)) for text in plain]
+        return ids.replace_strict(spellings, numbers, return_dtype=pl.Int32).to_numpy()
+
+    def _arrange(self, paths: Integers, years: Integers, numbers: Integers) -> Integers:
+        """The row of each [year, path]."""
+        table, first_year, span = self._table, int(years.min()), int(np.ptp(years)) + 1
+        if 0 < first_year < 1000 or span > _MOST_YEARS + 1:
+            raise table.error(
+                f"the years run from {first_year} to {first_year + span - 1}. "
+                f"Start with today's market, as year 0 or a calendar year, and give at most {_MOST_YEARS} more."
+            )
+        ids = sorted(self._ids, key=lambda text: (read_number(text, ".") or 0.0, text))
+        ranks = np.argsort([self._ids[text] for text in ids])
+        cells = ranks[paths] * span + (years - first_year)
+        order = np.argsort(cells, kind="stable")
+        if (wrong := cells[order] != np.arange(len(cells))).any() or len(cells) != len(ids) * span:
+            at = int(wrong.argmax()) if wrong.any() else len(cells)
+            if at < len(cells) and cells[order[at]] == at - 1:
+                cause = f"path {ids[(at - 1) // span]} has year {first_year + (at - 1) % span} twice"
+                raise table.error(
+                    f"{cause}, first at {table.unit} {numbers[order[at - 1]]}. Remove one.", numbers[order[at]]
+                )
+            cause = f"path {ids[at // span]} has no row for year {first_year + at % span}"
+            near = order[at - 1 if at % span else at]
+            raise table.error(
+                f"{cause}. Every path needs every year from {first_year} to {first_year + span - 1}.", numbers[near]
+            )
+        return np.ascontiguousarray(order.reshape(len(ids), span).T)

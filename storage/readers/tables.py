@@ -1,0 +1,220 @@
+"""A long table of numbers, streamed in pieces from CSV, Parquet or a workbook. The file may be larger than memory."""
+
+import codecs
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from annuum.kernels import Integers
+from annuum.storage.errors import InputError
+from annuum.storage.readers.numbers import DecimalMark, has_unit
+from annuum.storage.readers.sheets import Cell, Sheet, clean, is_missing, is_number, split_lines, text_of, text_sheet
+from annuum.storage.readers.source import LEGACY_ENCODING, Source, encoding_of
+from annuum.storage.readers.workbooks import is_workbook, named_sheets, open_sheets
+
+_PIECE_BYTES = 32 * 2**20
+_PIECE_ROWS = 100_000
+_HEAD_BYTES = 2**18
+_SLOW_LINES = 10_000
+_HEADER_ROWS = 60
+
+IsHeader = Callable[[Sequence[Cell]], bool]
+
+
+class Piece(NamedTuple):
+    """Each column is named by its position. Empty cells are null."""
+
+    frame: pl.DataFrame
+    numbers: Integers  # the line or row of each
+    has_units: frozenset[int] = frozenset()  # columns in which some cell has its own % sign
+
+
+class TableStream(ABC):
+    source: Source
+    headings: list[str]
+    title: str = ""
+    unit: str = "row"
+
+    @abstractmethod
+    def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
+        """The columns at `texts` as text, and those in `divisors` as numbers."""
+
+    def error(self, cause: str, number: int | None = None) -> InputError:
+        return self.source.error(cause, "" if number is None else f"{self.unit} {number}")
+
+
+def open_table(
+    source: Source, is_header: IsHeader, needs: str, sheet: str | None, mark: DecimalMark | None
+) -> TableStream:
+    """`needs` says, for the error, which headings `is_header` looks for."""
+    if is_workbook(source):
+        sheets = [load() for load in named_sheets(source, open_sheets(source, mark), sheet).values()]
+        tables = [_SheetStream(found, row) for found in sheets if (row := _header_row(found, is_header)) is not None]
+        if len(tables) > 1:
+            names = ", ".join(str(table.sheet.name) for table in tables)
+            raise source.error(f"several sheets could hold the table. Set sheet to one of {names}.")
+        table: TableStream | None = tables[0] if tables else None
+    elif sheet is not None:
+        raise source.error("this is not a workbook, so it has no sheets. Remove the key sheet.")
+    elif source.head(4) == b"PAR1":
+        table = _ParquetStream(source, mark)
+        table = table if is_header(table.headings) else None
+    else:
+        head = text_sheet(source, next(_texts(source, _HEAD_BYTES), b"").decode(), mark)
+        table = None if (row := _header_row(head, is_header)) is None else _TextStream(head, row)
+    if table is None:
+        raise source.error(f"no row of headings was found. It needs {needs}.")
+    return table
+
+
+def _header_row(sheet: Sheet, is_header: IsHeader) -> int | None:
+    return next((row for row, cells in enumerate(sheet.rows[:_HEADER_ROWS]) if is_header(cells)), None)
+
+
+def _cell_by_cell(sheet: Sheet, header: int, texts: Sequence[int], divisors: Mapping[int, float]) -> Piece:
+    """The tolerant way. Notes, which have one cell of words and no more, and repeats of the header are passed over."""
+    rows = []
+    for row in range(header + 1, len(sheet.rows)):
+        filled = [cell for cell in sheet.rows[row] if cell != ""]
+        is_note = (
+            len(filled) == 1 and len(sheet.rows[header]) > 1 and " " in text_of(filled[0]) and not is_number(filled[0])
+        )
+        if sheet.rows[row] != sheet.rows[header] and not is_note:
+            sheet.check_width(row, header)
+            rows.append(row)
+    columns = [
+        pl.Series(str(at), [None if (cell := sheet.cell(row, at)) == "" else text_of(cell) for row in rows], pl.String)
+        for at in texts
+    ]
+    columns += [
+        pl.Series(str(at), [sheet.number(row, at, per) for row in rows], pl.Float64) for at, per in divisors.items()
+    ]
+    with_units = frozenset(at for at in divisors if any(has_unit(text_of(sheet.cell(row, at))) for row in rows))
+    return Piece(pl.DataFrame(columns), np.array([sheet.numbers[row] for row in rows], np.int64), with_units)
+
+
+def _divided(frame: pl.DataFrame, divisors: Mapping[int, float]) -> pl.DataFrame:
+    """Rounded as a cell read on its own is, so that both ways give the same floats."""
+    return frame.with_columns((pl.col(str(at)) / per).round_sig_figs(15) for at, per in divisors.items() if per != 1)
+
+
+class _SheetStream(TableStream):
+    def __init__(self, sheet: Sheet, header: int) -> None:
+        self.source, self.sheet, self._header = sheet.source, sheet, header
+        self.headings, self.title = list(map(text_of, sheet.rows[header])), sheet.text_above(header)
+        self.unit = "line" if sheet.name is None else f"sheet {sheet.name}, row"
+
+    def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
+        yield _cell_by_cell(self.sheet, self._header, texts, divisors)
+
+
+def _texts(source: Source, size: int) -> Iterator[bytes]:
+    """The file as UTF-8 with line feeds, in pieces that end with a line."""
+    encoding = encoding_of(source.head(_HEAD_BYTES), whole=False)
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding.startswith(("utf-16", "utf-32")) else None
+    with source.path.open("rb") as file:
+        rest = file.read(3).removeprefix(codecs.BOM_UTF8) if decoder is None else b""
+        while (block := file.read(size)) or rest:
+            try:
+                text = rest + (decoder.decode(block, not block).encode() if decoder else block)
+            except UnicodeDecodeError as error:
+                raise source.error(f"this is not {encoding} text. Save the file as UTF-8.") from error
+            end = (text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1) if len(block) == size else len(text)
+            if not end and len(text) > max(size, _PIECE_BYTES):
+                raise source.error("this is not a table: it has no line ends. Give CSV, xlsx or Parquet.")
+            text, rest = text[:end], text[end:]
+            if (not text.isascii() and encoding_of(text) == LEGACY_ENCODING) or b"\0" in text[:_HEAD_BYTES]:
+                text = source.decode(text).encode()
+            if b"\r" in text:
+                text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if text:
+                yield text.rstrip(b"\x1a")
+
+
+class _TextStream(_SheetStream):
+    """`sheet` is the start of the file, which shows its delimiter and decimal mark."""
+
+    def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
+        head = replace(self.sheet, chosen_mark=self.sheet.chosen_mark or self.sheet.evident_mark)
+        number, to_skip = 1, self.sheet.numbers[self._header] + "".join(self.headings).count("\n")
+        for text in _texts(self.source, _PIECE_BYTES):
+            if to_skip:
+                *skipped, text = text.split(b"\n", to_skip)
+                if len(skipped) < to_skip:
+                    return
+                number, to_skip = number + to_skip, 0
+            if (piece := self._at_once(head, text, number, texts, divisors)) is not None:
+                yield piece
+            else:
+                yield from self._tolerantly(head, text, number, texts, divisors)
+            number += text.count(b"\n")
+
+    def _at_once(
+        self, head: Sheet, text: bytes, number: int, texts: Sequence[int], divisors: Mapping[int, float]
+    ) -> Piece | None:
+        """Polars' reading of a piece, if that is beyond doubt."""
+        comma = head.chosen_mark == ","
+        if head.delimiter == " " or (comma and b"." in text) or (head.delimiter == ";" and not head.chosen_mark):
+            return None
+        schema = {str(at): pl.Float64 if at in divisors else pl.String for at in range(len(self.headings))}
+        with suppress(pl.exceptions.PolarsError):
+            frame = pl.read_csv(
+                text, has_header=False, separator=str(head.delimiter), schema=schema, decimal_comma=comma
+            )
+            frame = frame.select(*map(str, texts), *map(str, divisors))
+            is_tidy = not any(frame[str(at)].str.contains(r"""^[\s'="]|\s$|\n""").any() for at in texts)
+            if (
+                is_tidy
+                and not any(frame.null_count().row(0))
+                and all(frame[str(at)].is_finite().all() for at in divisors)
+            ):
+                return Piece(_divided(frame, divisors), np.arange(number, number + len(frame)))
+        return None
+
+    def _tolerantly(
+        self, head: Sheet, text: bytes, number: int, texts: Sequence[int], divisors: Mapping[int, float]
+    ) -> Iterator[Piece]:
+        records = split_lines(self.source, text.decode(), str(head.delimiter), number)
+        while some := [record for _, record in zip(range(_SLOW_LINES), records, strict=False)]:
+            rows: list[list[Cell]] = [head.rows[self._header], *(list[Cell](cells) for _, cells in some)]
+            sheet = replace(head, rows=rows, numbers=[0, *(line for line, _ in some)])
+            yield _cell_by_cell(sheet, 0, texts, divisors)
+
+
+class _ParquetStream(TableStream):
+    def __init__(self, source: Source, mark: DecimalMark | None) -> None:
+        self.source, self._mark = source, mark
+        self._scan = pl.scan_parquet(source.path, glob=False, hive_partitioning=False)
+        self.headings = self._collected(self._scan.head(0)).columns
+
+    def _collected(self, query: pl.LazyFrame) -> pl.DataFrame:
+        try:
+            return query.collect()
+        except pl.exceptions.PolarsError as error:
+            raise self.error(
+                f"this cannot be read as Parquet ({str(error).splitlines()[0]}). Write it again."
+            ) from error
+
+    def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
+        columns = [pl.nth(at).cast(pl.String).alias(str(at)) for at in texts] + [
+            pl.nth(at).alias(str(at)) for at in divisors
+        ]
+        for first in range(0, self._collected(self._scan.select(pl.len())).item(), _PIECE_ROWS):
+            frame = self._collected(self._scan.slice(first, _PIECE_ROWS).select(columns))
+            numbers, with_units = np.arange(first + 1, first + 1 + len(frame)), set()
+            for at, per in divisors.items():
+                column = frame[str(at)]
+                if column.dtype.is_numeric() or column.dtype == pl.Boolean:
+                    frame = _divided(frame.with_columns(column.cast(pl.Float64).fill_nan(None)), {at: per})
+                    continue
+                cells: list[list[Cell]] = [[clean(str("" if cell is None else cell))] for cell in column]
+                sheet = Sheet(self.source, None, cells, numbers.tolist(), chosen_mark=self._mark, unit="row")
+                read = [sheet.number(row, 0, per) for row in range(len(cells))]
+                frame = frame.with_columns(pl.Series(str(at), read, pl.Float64))
+                with_units |= {at for (cell,) in cells if not is_missing(cell) and has_unit(text_of(cell))}
+            yield Piece(frame, numbers, frozenset(with_units))
