@@ -2,6 +2,7 @@
 
 import platform
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -19,6 +20,7 @@ from annuum.storage.place import Place
 from annuum.storage.run_folder import RunFolder
 from annuum.storage.scenarios import StoredScenarios, blocks_for
 
+_IMPORT_THREADS = 3
 _LIBRARIES = ("annuum", "dask", "numba", "numpy", "polars", "scipy", "zarr")
 
 
@@ -49,8 +51,9 @@ class Job:
             StoredScenarios(self.store, key, use.scenarios.years).declare(
                 use.variables, paths, use.scenarios.description
             )
-            for block in range(blocks_for(paths)) if use.scenarios.fixed_paths else ():
-                ScenarioReader(self.store, use).block(block)  # only the client can read the user's file
+            if use.scenarios.fixed_paths:  # only the client can read the user's file
+                with ThreadPoolExecutor(_IMPORT_THREADS) as pool:
+                    list(pool.map(ScenarioReader(self.store, use).ensure, range(blocks_for(paths))))
         if self._kept.metrics:
             self._kept.declare({series[:2] for batch in self.plan.batches for series in batch.kept_series()})
         left = (batch for batch in self.plan.batches if not self._is_stored(batch))

@@ -37,11 +37,14 @@ class ScenarioReader:
         for block in range(first // BLOCK_PATHS, blocks_for(end)):
             origin = block * BLOCK_PATHS
             start, stop = max(first, origin), min(end, origin + BLOCK_PATHS)
-            for target, values in zip(chunk, self.block(block), strict=True):
+            for target, values in zip(chunk, self._block(block), strict=True):
                 target[:, start - first : stop - first] = values[:, start - origin : stop - origin]
         return chunk
 
-    def block(self, block: int) -> list[Floats]:
+    def ensure(self, block: int) -> None:
+        self._block(block)
+
+    def _block(self, block: int) -> list[Floats]:
         scenarios = self.use.scenarios
         stored = StoredScenarios(self.store, scenarios.key, scenarios.years)
         found, generated = [], None

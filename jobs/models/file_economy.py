@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ from annuum.storage.readers.scenario_files import ScenarioFile, ScenarioSelectio
 from annuum.storage.readers.source import Source
 
 _INDICES = {Market.PRICE_INDEX: "price_index", Market.EQUITY_INDEX: "equity_index", Market.BOND_INDEX: "bond_index"}
-_CHECKED_AT_ONCE = 1024
+_CHECKED_AT_ONCE = 2048
+_PARSING = Lock()  # threads that need the same file parse it once
 
 
 def _first_impossible(log_linear: bool, quotes: Floats, kind: str, tenors: list[int]) -> tuple[int, int] | None:
@@ -44,7 +46,7 @@ class ImportedScenarios(ScenarioSet):
         self, source: Source, selection: ScenarioSelection, log_linear: bool, stored: Callable[[str], dict[str, Any]]
     ) -> None:
         self._open: Callable[[], ScenarioFile] | None
-        self._open = partial(ScenarioFile, source, selection, partial(_first_impossible, log_linear))
+        self._open = cache(partial(ScenarioFile, source, selection, partial(_first_impossible, log_linear)))
         self._identity = {
             "model": "file",
             "sha256": source.sha256,
@@ -57,13 +59,14 @@ class ImportedScenarios(ScenarioSet):
         self.always_stored = tuple(self.facts["variables"])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_file"} | {"_open": None}
+        return vars(self) | {"_open": None}
 
-    @cached_property
+    @property
     def _file(self) -> ScenarioFile:
         if self._open is None:
             raise StorageError("Imported scenarios were damaged during the run. Run the job again to restore them.")
-        return self._open()
+        with _PARSING:
+            return self._open()
 
     def _find_facts(self) -> dict[str, Any]:
         file = self._file

@@ -147,7 +147,7 @@ def by_model(*choices: type[Section]) -> PlainValidator:
     def validate(values: Any) -> Section:
         name = folded(_as_table(values).get("model"))
         if name is None:
-            misspelt = (key for key in values if suggestion(key, ["model"]).startswith("Did"))
+            misspelt = (key for key in values if key != "model" and suggestion(key, ["model"]).startswith("Did"))
             if key := next(misspelt, None):
                 raise SpecError(key, "unknown key. Did you mean model?")
             raise SpecError("model", f"this key is missing. Choose from {', '.join(models)}.")

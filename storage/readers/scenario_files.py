@@ -3,13 +3,13 @@
 The file is read once. Its numbers go to a temporary file, and only each row's path and year stay in memory.
 """
 
+import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
-import polars as pl
 
 from annuum.kernels import Floats, Integers
 from annuum.storage.errors import StorageError
@@ -22,7 +22,7 @@ from annuum.storage.readers.quote_headings import (
     rate_divisor_in,
     tenor_of,
 )
-from annuum.storage.readers.sheets import Cell, whole_number, words_of
+from annuum.storage.readers.sheets import Cell, words_of
 from annuum.storage.readers.source import Source
 from annuum.storage.readers.tables import Piece, TableStream, open_table
 
@@ -153,9 +153,7 @@ class ScenarioFile:
             if name not in _NAMES
         }
         divisors = {at: stated.get(name) or 1.0 for name, at in columns.items() if name != "path"}
-        for piece in table.pieces([columns["path"]] if "path" in columns else [], divisors):
-            if piece.frame.is_empty():
-                continue
+        for piece in table.read_ahead([columns["path"]] if "path" in columns else [], divisors):
             for name, at in columns.items():
                 if piece.frame[str(at)].has_nulls():
                     self._refuse(piece, piece.frame[str(at)].is_null().to_numpy(), name, "is missing. Fill it in.")
@@ -195,11 +193,11 @@ class ScenarioFile:
         if "path" not in self._columns:
             self._ids["1"] = 0
             return np.zeros(len(piece.numbers), np.int32)
-        ids = piece.frame[str(self._columns["path"])]
-        spellings = ids.unique().to_list()
-        plain = (text if (number := whole_number(text)) is None else str(number) for text in spellings)
-        numbers = [self._ids.setdefault(text, len(self._ids)) for text in plain]
-        return ids.replace_strict(spellings, numbers, return_dtype=pl.Int32).to_numpy()
+        runs = piece.frame[str(self._columns["path"])].rle().struct.unnest()
+        spellings = runs["value"].to_list()
+        plain = {text: re.sub(r"^([0-9]+)[.,]00?$", r"\1", text) for text in set(spellings)}  # 7.0 is path 7
+        numbers = {text: self._ids.setdefault(name, len(self._ids)) for text, name in plain.items()}
+        return np.repeat(np.array([numbers[text] for text in spellings], np.int32), runs["len"].to_numpy())
 
     def _arrange(self, paths: Integers, years: Integers, numbers: Integers) -> Integers:
         """The row of each [year, path]."""

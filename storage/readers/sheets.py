@@ -14,7 +14,7 @@ from annuum.storage.readers.source import Source
 TEXT_LIMIT = 50_000_000
 MISSING = frozenset({"", ".", "..", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"})
 _DELIMITERS = (";", "\t", "|", ",")
-_SAMPLE_LINES = 400
+_SAMPLE_LINES, _SAMPLE_LETTERS = 400, 40_000
 _UNMISTAKABLE = re.compile(r"-?(?:[0-9]{1,15}|0\.[0-9]+|[0-9]{1,15}\.(?:[0-9]{1,2}|[0-9]{4,}))")
 
 Cell = str | float  # a float only where a workbook holds a true number
@@ -46,6 +46,9 @@ def whole_number(cell: Cell, suffix: str = "") -> int | None:
     if re.fullmatch(r"[12][,.' \xa0\u202f][0-9]{3}", text) and text[2:] != "000":
         return int(text[0] + text[2:])
     found = re.fullmatch(rf"\+?([0-9]+)(?:[.,]0*)?\s*(?:{suffix})?", text, re.IGNORECASE)
+    if found is None and "e" in text.lower():  # as a spreadsheet's scientific format writes it
+        number = read_number(text.replace(",", "."), ".")
+        return int(number) if number is not None and number >= 0 and number.is_integer() else None
     return int(found[1]) if found else None
 
 
@@ -152,7 +155,7 @@ def _find_delimiter(source: Source, text: str) -> str:
     """The one that Excel's `sep=` line names, or else the one that splits the most lines into clean cells."""
     if named := re.match(r'"?sep=(.)', text, re.IGNORECASE):
         return named[1]
-    sample = "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
+    sample = "\n".join(text[:_SAMPLE_LETTERS].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES])
 
     def score(delimiter: str) -> tuple[int, int]:
         try:
@@ -163,7 +166,10 @@ def _find_delimiter(source: Source, text: str) -> str:
         stronger = {",": r"[;\t|]|[0-9] +-?[0-9]{1,2}\b", " ": r"[;|]|,$"}.get(delimiter, "$^")
         fits = (cells for cells in records if len(cells) > 1 and any(map(is_number, cells)))
         clean_lines = sum(not any(re.search(stronger, cell) for cell in cells) for cells in fits)
-        return clean_lines, delimiter != " " and any(len(cells) > 1 for cells in records)
+        # White space splits titles too, and any line that tabs split, so it must win clearly.
+        return (clean_lines * 2 // 3 if delimiter == " " and "\t" in sample else clean_lines), delimiter != " " and any(
+            len(cells) > 1 for cells in records
+        )
 
     return max((*_DELIMITERS, " "), key=score)
 

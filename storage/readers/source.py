@@ -70,7 +70,9 @@ class Source:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
-            raise self.error(f"this is not {encoding} text. Save the file as UTF-8.", f"line {line}") from error
+            raise self.error(
+                f"this is not {encoding.removesuffix('-sig').upper()} text. Save the file as UTF-8.", f"line {line}"
+            ) from error
         text = text.lstrip("\ufeff").rstrip("\0\x1a")
         if "\0" in text:
             raise self.error("this is not a text file. Save it as UTF-8 text.")

@@ -3,6 +3,7 @@
 import codecs
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,9 +18,9 @@ from annuum.storage.readers.sheets import Cell, Sheet, clean, is_missing, is_num
 from annuum.storage.readers.source import LEGACY_ENCODING, Source, encoding_of
 from annuum.storage.readers.workbooks import is_workbook, named_sheets, open_sheets
 
-_PIECE_BYTES = 32 * 2**20
+_PIECE_BYTES = 8 * 2**20
 _PIECE_ROWS = 100_000
-_HEAD_BYTES = 2**18
+_HEAD_BYTES = 2**17
 _SLOW_LINES = 10_000
 _HEADER_ROWS = 60
 
@@ -43,6 +44,15 @@ class TableStream(ABC):
     @abstractmethod
     def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
         """The columns at `texts` as text, and those in `divisors` as numbers."""
+
+    def read_ahead(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
+        """The pieces that hold rows, each parsed while the caller works on the one before."""
+        pieces = (piece for piece in self.pieces(texts, divisors) if len(piece.numbers))
+        with ThreadPoolExecutor(1) as pool:
+            coming = pool.submit(next, pieces, None)
+            while (piece := coming.result()) is not None:
+                coming = pool.submit(next, pieces, None)
+                yield piece
 
     def error(self, cause: str, number: int | None = None) -> InputError:
         return self.source.error(cause, "" if number is None else f"{self.unit} {number}")
@@ -152,7 +162,7 @@ class _TextStream(_SheetStream):
                 yield piece
             else:
                 yield from self._tolerantly(head, text, number, texts, divisors)
-            number += text.count(b"\n")
+            number += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))  # far faster than bytes.count
 
     def _at_once(
         self, head: Sheet, text: bytes, number: int, texts: Sequence[int], divisors: Mapping[int, float]
@@ -166,14 +176,15 @@ class _TextStream(_SheetStream):
             frame = pl.read_csv(
                 text, has_header=False, separator=str(head.delimiter), schema=schema, decimal_comma=comma
             )
+            numbers = np.arange(number, number + len(frame))
+            if all(frame.null_count().row(0)):
+                filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+                frame, numbers = frame.filter(filled), numbers[filled.to_numpy()]
             frame = frame.select(*map(str, texts), *map(str, divisors))
-            is_tidy = not any(frame[str(at)].str.contains(r"""^[\s'="]|\s$|\n""").any() for at in texts)
-            if (
-                is_tidy
-                and not any(frame.null_count().row(0))
-                and all(frame[str(at)].is_finite().all() for at in divisors)
-            ):
-                return Piece(_divided(frame, divisors), np.arange(number, number + len(frame)))
+            tidy = [~pl.col(str(at)).str.contains(r"""^[\s'="]|\s$|\n""").any() for at in texts]
+            tidy += [pl.col(str(at)).sum().is_finite() for at in divisors]
+            if not any(frame.null_count().row(0)) and all(frame.select(tidy).row(0)):
+                return Piece(_divided(frame, divisors), numbers)
         return None
 
     def _tolerantly(

@@ -41,6 +41,9 @@ SAME_TABLE = {
     "upper case, reversed, with a note": lambda: spec(
         write("t.csv", delimited([("AGE ", " QX"), *ROWS[::-1], ("Source: us",)]))
     ),
+    "scientific format": lambda: spec(
+        write("t.csv", delimited([("age", "q"), *((f"{x:E}", f"{r:E}") for x, r in ROWS)]))
+    ),
     "percent signs": lambda: spec(
         write("t.csv", delimited([("Age", "q"), *((x, f"{r * 100:.4f}%") for x, r in ROWS)]))
     ),

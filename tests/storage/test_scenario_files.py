@@ -124,6 +124,7 @@ def with_row(number, row):
         (with_row(30, (8, 0, 0.01, 3.2, 0.01, 1)), ["line 30", "swap_10 = 3.2", 'unit = "percent"']),
         (with_row(30, (8, 0, 0.01, 0.4, 0.01, 1)), ["line 30", "swap_10 = 0.4", "not positive"]),
         (with_row(30, (8, 0, 0.01, 0.01, 0.01, 0)), ["line 30", "price_index = 0"]),
+        (with_row(30, (8, 0, 0.01, 0.01, 0.01, 0)).replace("\n8,0,", "\n\n\n8,0,"), ["line 32", "price_index = 0"]),
         (with_row(30, (8, 0.5, 0.01, 0.01, 0.01, 1)), ["line 30", "whole year"]),
         ("path,year,swap_1\n1,1,0.01\n1,2,0.01", ["run from 1 to 2", "year 0"]),
         ("path,year,swap_1,zero_1\n1,0,0.01,0.01", ["quotes ="]),
@@ -131,7 +132,7 @@ def with_row(number, row):
         ("path,year,swap_1\n", ["no rows"]),
         ("path,year,rate\n1,0,0.01", ["swap_N or zero_N"]),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_a_bad_file_is_refused_with_its_line(refused, text, words):
     refused(spec(write("s.csv", text)), *words)
