@@ -10,7 +10,7 @@ from annuum.jobs.models.scenarios import ScenarioUse, Spread
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import StudySpec
 from annuum.jobs.statistics import Statistics
-from annuum.jobs.studies.base import Kind, Series, Work
+from annuum.jobs.studies.base import Series, Work
 from annuum.storage.kept_paths import Address
 from annuum.storage.scenarios import BLOCK_PATHS
 
@@ -20,7 +20,7 @@ _CHUNK_BYTES = 64 * 2**20
 _TASK_SECONDS = 0.15
 _LONGEST_TASK_SECONDS = 1.0
 # A batch that runs longer stores each chunk's outcomes; for a shorter one, storing costs more than redoing.
-_CHECKPOINT_SECONDS = 5.0
+CHECKPOINT_SECONDS = 5.0
 
 
 class Sampling(NamedTuple):
@@ -69,7 +69,7 @@ class Batch:
     def kept_series(self) -> Iterator[tuple[str, Address, int]]:
         """The series whose every path is kept: each with its metric, its place in that array, and its row."""
         for point, _, series, row in self.series() if self.sampling.keep_paths else ():
-            if series.kind is Kind.DISTRIBUTION:
+            if series.kind.is_spread:
                 yield series.metric, (point, series.label, series.time), row
 
     @cached_property
@@ -79,7 +79,7 @@ class Batch:
     @cached_property
     def summary_rows(self) -> int:
         each = 1 if self.sampling.spread is Spread.NONE else len(self.sampling.statistics)
-        return sum(each if series.kind is Kind.DISTRIBUTION else 1 for work in self.works for series in work.series)
+        return sum(each if series.kind.is_spread else 1 for work in self.works for series in work.series)
 
     @cached_property
     def scenarios(self) -> list[ScenarioUse]:
@@ -94,12 +94,8 @@ class Batch:
         return sum(work.seconds_per_path for work in self.works) + 2e-8 * self._scenario_values
 
     @property
-    def seconds(self) -> float:
-        return sum(work.seconds for work in self.works) + self.sampling.paths * self.seconds_per_path
-
-    @property
     def checkpoints(self) -> bool:
-        return self.sampling.paths * self.seconds_per_path > _CHECKPOINT_SECONDS
+        return self.sampling.paths * self.seconds_per_path > CHECKPOINT_SECONDS
 
     @property
     def _scenario_values(self) -> int:

@@ -11,7 +11,7 @@ from dask.blockwise import optimize_blockwise
 from dask.delayed import Delayed
 from dask.task_spec import List, Task, TaskRef
 
-from annuum.jobs.tasks import BatchTask, ScenarioReader, compute_outcomes, summarise
+from annuum.jobs.tasks import BatchTask, PreparationTask, ScenarioReader, compute_outcomes, summarise
 from annuum.storage.place import Place
 
 _SUMMARY_SECONDS_PER_OUTCOME = 2e-8
@@ -31,7 +31,12 @@ def build_graph(tasks: Iterable[BatchTask], store: Place) -> Graph:
     for task in tasks:
         batch, token = task.batch, f"{graph.attempt}{task.batch.number}"
         prepare, summary = f"prepare-{token}", f"summarise-{token}"
-        graph.tasks[prepare] = Task(prepare, task)
+        needed = []
+        for number, preparation in enumerate(task.study.preparations(batch.works)):
+            needed.append(key := (f"tabulate-{token}", number))
+            graph.tasks[key] = Task(key, PreparationTask(preparation, batch.number, number, task.work))
+            graph.seconds[key] = preparation.seconds
+        graph.tasks[prepare] = Task(prepare, task, *map(TaskRef, needed))
         chunk_keys = []
         if batch.rows:
             outcomes = _outcomes(task, store, token, Delayed(prepare, {prepare: graph.tasks[prepare]}))
@@ -40,7 +45,7 @@ def build_graph(tasks: Iterable[BatchTask], store: Place) -> Graph:
             graph.tasks.update(optimize_blockwise(outcomes.__dask_graph__(), keys=chunk_keys))
             graph.seconds.update(zip(chunk_keys, np.multiply(outcomes.chunks[2], batch.seconds_per_path), strict=True))
         graph.tasks[summary] = Task(summary, summarise, TaskRef(prepare), List(*map(TaskRef, chunk_keys)))
-        graph.seconds[summary] = sum(work.seconds for work in batch.works) + 1e-3
+        graph.seconds[summary] = 1e-3 if needed else sum(work.seconds for work in batch.works) + 1e-3
         graph.seconds[summary] += _SUMMARY_SECONDS_PER_OUTCOME * batch.rows * batch.sampling.paths
         graph.results.append(summary)
     return graph

@@ -7,12 +7,13 @@ The sums over paths are kernels because Polars' own change in the last bit with 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from annuum.jobs.models.scenarios import Spread
+from annuum.jobs.order_statistics import quantile, quantile_stderr
 from annuum.jobs.spec.sections import Output
 from annuum.kernels import Floats
 from annuum.kernels.moments import central_moments, utility_moments
@@ -24,7 +25,7 @@ _NOT_POSITIVE = "A certainty equivalent is null where an outcome is negative"
 _THIN_TAIL = "Fewer than 10 paths lie beyond a quantile, so its standard error is unreliable; add paths"
 _FEW_PATHS_COUNT = "A few of the worst paths decide a certainty equivalent, so it is likely too high; add paths"
 
-_FEWEST_BEYOND = 10
+FEWEST_BEYOND = 10
 _FEWEST_EFFECTIVE_PATHS = 30
 _ROUNDING = 1e-12
 _NULL = pl.lit(None, pl.Float64)
@@ -42,24 +43,9 @@ def _named(prefix: str, number: float) -> str:
     return prefix + np.format_float_positional(number + 0.0, trim="-")
 
 
-def quantile(ordered: Floats, level: float) -> Floats:
-    """Of each sorted row, by linear interpolation."""
-    position = min(max(level, 0.0), 1.0) * (ordered.shape[-1] - 1)
-    below, above = ordered[..., math.floor(position)], ordered[..., math.ceil(position)]
-    result: Floats = below + (position - math.floor(position)) * (above - below)
-    return result
-
-
-def quantile_stderr(ordered: Floats, level: float) -> Floats:
-    """The binomial error of the level, times the slope of the quantile function over two such errors either side."""
-    error = math.sqrt(level * (1 - level) / ordered.shape[-1])
-    low, high = max(level - 2 * error, 0.0), min(level + 2 * error, 1.0)
-    return (quantile(ordered, high) - quantile(ordered, low)) * (error / (high - low))
-
-
 def _extreme_stderr(outermost_first: Floats) -> Floats:
     """An extreme is about Gumbel, with the mean excess of the outermost paths as its scale."""
-    outer = outermost_first[:, : _FEWEST_BEYOND + 1]
+    outer = outermost_first[:, : FEWEST_BEYOND + 1]
     scale = np.abs(outer - outer[:, -1:]).sum(axis=1) / max(outer.shape[1] - 1, 1)
     stderr: Floats = scale * math.pi / math.sqrt(6)
     return stderr
@@ -103,7 +89,8 @@ class Statistics:
                 columns[f"{name} edge"] = quantile(outcomes, level)
                 columns[f"{name} paths"] = np.full(count, float(beyond.shape[1]))
         for threshold in self.thresholds:
-            columns[_named("below", threshold)] = np.array([np.searchsorted(row, threshold) for row in outcomes], float)
+            name, hits = _named("below", threshold), np.array([np.searchsorted(row, threshold) for row in outcomes])
+            columns[name], columns[f"{name} stderr"] = hits / paths, _share_stderr(hits, paths)
         if self.risk_aversion:
             utilities = np.empty((count, len(self.risk_aversion), 3))
             utility_moments(outcomes, np.array([_power(aversion) for aversion in self.risk_aversion]), utilities)
@@ -147,18 +134,20 @@ class Statistics:
             yield _Statistic(name, mean, (variance / beyond).sqrt(), _thin_tail(level))
         for threshold in self.thresholds:
             name = _named("below", threshold)
-            yield _Statistic(
-                name, pl.col(name) / paths, pl.when(_varies()).then(share_stderr(pl.col(name))).otherwise(0)
-            )
+            yield _Statistic(name, pl.col(name), pl.when(_varies()).then(f"{name} stderr").otherwise(0.0))
         for aversion in self.risk_aversion:
             yield _certainty_equivalent(aversion)
 
 
-def share_stderr(hits: pl.Expr) -> pl.Expr:
+def _share_stderr(hits: Any, paths: int) -> Any:
     """Binomial. An event that no path shows is not thereby impossible, so it counts as half a path."""
-    paths = pl.col("paths")
-    share = hits.clip(0.5, paths - 0.5) / paths
-    return (share * (1 - share) / paths).sqrt()
+    share = np.clip(hits, 0.5, paths - 0.5) / paths
+    return np.sqrt(share * (1 - share) / paths)
+
+
+def share_of(flags: Floats) -> tuple[float, float | None]:
+    hits = np.count_nonzero(flags)
+    return hits / len(flags), float(_share_stderr(hits, len(flags))) if len(flags) > 1 else None
 
 
 def _varies() -> pl.Expr:
@@ -166,7 +155,7 @@ def _varies() -> pl.Expr:
 
 
 def _thin_tail(level: float) -> pl.Expr:
-    return pl.when(_varies() & (pl.col("paths") * min(level, 1 - level) < _FEWEST_BEYOND - 1e-9)).then(
+    return pl.when(_varies() & (pl.col("paths") * min(level, 1 - level) < FEWEST_BEYOND - 1e-9)).then(
         pl.lit(_THIN_TAIL)
     )
 

@@ -1,7 +1,8 @@
 """The summary: one long table, built a batch at a time on the workers and joined on the client."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,8 +10,8 @@ import polars as pl
 from annuum.jobs.batches import Batch
 from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
-from annuum.jobs.statistics import NOT_FINITE, ratio_of_means
-from annuum.jobs.studies.base import Calculation, Kind
+from annuum.jobs.statistics import NOT_FINITE, ratio_of_means, share_of
+from annuum.jobs.studies.base import Calculation, Kind, Series
 from annuum.kernels import Floats
 
 _SLAB_BYTES = 8 * 2**20
@@ -18,11 +19,23 @@ _SERIES = pl.Schema({"point": pl.Int64, "metric": pl.String, "label": pl.String,
 _FIGURES = pl.Schema({"series": pl.Int64, "value": pl.Float64, "stderr": pl.Float64, "note": pl.String})
 
 
+class _Spread(NamedTuple):
+    """A series that is summarised over its paths."""
+
+    number: int
+    row: int
+    series: Series
+    gap: str | None
+
+
 def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Floats]) -> pl.DataFrame:
     """From the outcomes [row, path] of every chunk, the batch's summary rows, each with a `note` or null."""
-    spread, statistics = batch.sampling.spread, batch.sampling.statistics
+    spread = batch.sampling.spread
     given = (figure for work in batch.works for figure in calculation.figures(work))
-    described, figures, numbers, rows = [], [], [], []
+    gaps = {point: calculation.gaps(work) for point, work in zip(batch.points, batch.works, strict=True)}
+    described: list[Any] = []
+    figures: list[Any] = []
+    spread_out: list[_Spread] = []
     for number, (point, age, series, row) in enumerate(batch.series()):
         described.append((point, series.metric, series.label, series.time, age))
         if series.kind is Kind.FIGURE:
@@ -30,17 +43,18 @@ def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Flo
         elif series.kind is Kind.RATIO:
             above, below = _gathered(chunks, [row, row + 1])
             figures.append((number, *ratio_of_means(above, below, spread)))
+        elif series.kind is Kind.SHARE:
+            share, stderr = share_of(_gathered(chunks, [row])[0])
+            figures.append((number, share, stderr, gaps[point].get(series.metric) if share else None))
         elif spread is Spread.NONE:
-            figures.append((number, chunks[0][row, 0], None, None))
+            value = chunks[0][row, 0]
+            figures.append((number, value, None, None if math.isfinite(value) else gaps[point].get(series.metric)))
         else:
-            numbers.append(number)
-            rows.append(row)
+            spread_out.append(_Spread(number, row, series, gaps[point].get(series.metric)))
 
     parts = [_frame(figures, _FIGURES).with_columns(statistic=pl.lit("value"))]
-    if rows:
-        reduced = pl.concat([statistics.reduce(slab) for slab in _slabs(chunks, rows, batch.sampling.paths)])
-        distributions = statistics.summarise(reduced, spread)
-        parts.append(distributions.with_columns(series=pl.Series(numbers).gather(distributions["row"])).drop("row"))
+    if spread_out:
+        parts.append(_distributions(batch, chunks, spread_out))
     values = pl.concat(parts, how="diagonal").sort("series", maintain_order=True)
     broken = (~pl.col("value").is_finite() | ~pl.col("stderr").is_finite()).fill_null(False)
     return (
@@ -66,11 +80,43 @@ def _gathered(chunks: Sequence[Floats], rows: Sequence[int]) -> Floats:
     return np.concatenate([chunk[chosen] for chunk in chunks], axis=1)
 
 
-def _slabs(chunks: Sequence[Floats], rows: Sequence[int], paths: int) -> Iterator[Floats]:
-    """A few whole series at a time, so that gathering never doubles the batch's memory."""
-    size = max(_SLAB_BYTES // (8 * paths), 1)
-    for start in range(0, len(rows), size):
-        yield _gathered(chunks, rows[start : start + size])
+def _distributions(batch: Batch, chunks: Sequence[Floats], series: list[_Spread]) -> pl.DataFrame:
+    """Every statistic of these series, with any error that their paths share added to its standard error."""
+    found = _statistics(batch, chunks, series)
+    if noisy := [item._replace(row=item.row + 1) for item in series if item.series.rows > 1]:
+        shifted = _statistics(batch, chunks, noisy).select("series", "statistic", shifted="value")
+        shared = (pl.col("shifted") - pl.col("value")).fill_null(0)
+        found = found.join(shifted, ["series", "statistic"], how="left", maintain_order="left")
+        found = found.with_columns(stderr=(pl.col("stderr") ** 2 + shared**2).sqrt()).drop("shifted")
+    return found
+
+
+def _statistics(batch: Batch, chunks: Sequence[Floats], series: list[_Spread]) -> pl.DataFrame:
+    statistics, paths = batch.sampling.statistics, batch.sampling.paths
+    # A few whole series at a time, so that gathering never doubles the batch's memory.
+    size, reduced = max(_SLAB_BYTES // (8 * paths), 1), []
+    for start in range(0, len(series), size):
+        own = series[start : start + size]
+        slab = _gathered(chunks, [item.row for item in own])
+        if any(item.series.kind is Kind.CONDITIONAL for item in own) and np.isnan(slab).any():
+            reduced += [statistics.reduce(_present(row, item)) for row, item in zip(slab, own, strict=True)]
+        else:
+            reduced.append(statistics.reduce(slab))
+    table = pl.concat(reduced, rechunk=True)
+    found = statistics.summarise(table, batch.sampling.spread)
+    has_gaps = table.select((pl.col("paths") < paths) | pl.col("max").is_nan()).to_series()
+    gaps = pl.Series(
+        [item.gap if gapped else None for item, gapped in zip(series, has_gaps, strict=True)], dtype=pl.String
+    )
+    numbers = pl.Series([item.number for item in series])
+    return found.with_columns(
+        series=numbers.gather(found["row"]), note=pl.coalesce(gaps.gather(found["row"]), "note")
+    ).drop("row")
+
+
+def _present(outcomes: Floats, item: _Spread) -> Floats:
+    kept = ~np.isnan(outcomes)
+    return (outcomes[kept] if item.series.kind is Kind.CONDITIONAL and kept.any() else outcomes)[np.newaxis]
 
 
 def assemble(parts: Iterable[pl.DataFrame], points: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from annuum.jobs.batches import Batch
 from annuum.jobs.models.scenarios import Paths, ScenarioUse
-from annuum.jobs.studies.base import Calculation, Study
+from annuum.jobs.studies.base import Calculation, Preparation, Study
 from annuum.jobs.summary import batch_rows
 from annuum.kernels import Floats
 from annuum.storage.kept_paths import KeptPaths
@@ -68,9 +68,24 @@ class BatchTask:
     work: WorkFolder
     kept: KeptPaths
 
-    def __call__(self) -> "Prepared":
+    def __call__(self, *prepared: Floats) -> Prepared:
         with np.errstate(all="ignore"):
-            return Prepared(self, self.study.calculation(self.batch.works))
+            return Prepared(self, self.study.calculation(self.batch.works, prepared))
+
+
+@dataclass(frozen=True, eq=False)
+class PreparationTask:
+    preparation: Preparation
+    batch: int
+    number: int
+    work: WorkFolder
+
+    def __call__(self) -> Floats:
+        if (result := self.work.array(self.batch, f"prepared-{self.number}")) is None:
+            with np.errstate(all="ignore"):
+                result = self.preparation.compute()
+            self.work.write_array(self.batch, f"prepared-{self.number}", result)
+        return result
 
 
 def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
@@ -78,7 +93,7 @@ def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
     *chunks, (task, calculation) = arguments
     first, end = block_info[None]["array-location"][2]
     batch: Batch = task.batch
-    if batch.checkpoints and (stored := task.work.outcomes(batch.number, first, end - first)) is not None:
+    if batch.checkpoints and (stored := task.work.array(batch.number, f"paths-{first}-{end}")) is not None:
         return np.asarray(stored)[np.newaxis]
     outcomes = np.empty((batch.rows, end - first))
     for start in range(0, end - first, TILE_PATHS):
@@ -93,7 +108,7 @@ def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
             for row, values in zip(outcomes, calculation.outcomes(paths), strict=True):
                 row[tile] = values
     if batch.checkpoints:
-        task.work.write_outcomes(batch.number, first, outcomes)
+        task.work.write_array(batch.number, f"paths-{first}-{end}", outcomes)
     return outcomes[np.newaxis]
 
 

@@ -48,21 +48,20 @@ def _uniform(word: int) -> float:
 
 
 @kernel
+def fill_group(seed: int, stream: int, step: int, group: int, first_path: int, out: Floats) -> None:
+    """The four uniforms on (0, 1) of one counter for each path, in `out[draw, path]`."""
+    first, second, third, fourth = out[0], out[1], out[2], out[3]
+    for path in range(out.shape[1]):
+        a, b, c, d = philox(first_path + path, step, group, stream, seed)
+        first[path], second[path], third[path], fourth[path] = _uniform(a), _uniform(b), _uniform(c), _uniform(d)
+
+
+@kernel
 def fill_uniforms(seed: int, stream: int, first_path: int, out: Floats) -> None:
-    """Uniforms on (0, 1) in `out[step, draw, path]`. The draws of a step come in whole groups of four."""
-    steps, draws, paths = out.shape
-    for step in range(steps):
-        for group in range(draws // 4):
-            first, second = out[step, 4 * group], out[step, 4 * group + 1]
-            third, fourth = out[step, 4 * group + 2], out[step, 4 * group + 3]
-            for path in range(paths):
-                a, b, c, d = philox(first_path + path, step, group, stream, seed)
-                first[path], second[path], third[path], fourth[path] = (
-                    _uniform(a),
-                    _uniform(b),
-                    _uniform(c),
-                    _uniform(d),
-                )
+    """`out[step, draw, path]`. The draws of a step come in whole groups of four."""
+    for step in range(len(out)):
+        for group in range(out.shape[1] // 4):
+            fill_group(seed, stream, step, group, first_path, out[step][4 * group : 4 * group + 4])
 
 
 @kernel
@@ -92,7 +91,7 @@ def uniforms(seed: int, stream: int, first_path: int, shape: tuple[int, int, int
     """Uniforms of shape [step, draw, path], with the draws rounded up to a multiple of four."""
     steps, draws, paths = shape
     out = np.empty((steps, -(-draws // 4) * 4, paths))
-    fill_uniforms(seed, stream, first_path, out)
+    fill_uniforms(seed, int(stream), first_path, out)
     return out
 
 

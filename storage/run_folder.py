@@ -108,15 +108,14 @@ class WorkFolder:
         data = self._read(self.place / f"{batch}.rows")
         return None if data is None else pl.read_ipc(bytes(data))
 
-    def write_outcomes(self, batch: int, first_path: int, outcomes: Floats) -> None:
-        self._write(self._outcomes(batch, first_path, outcomes.shape[1]), outcomes.data.cast("B"))
+    def write_array(self, batch: int, name: str, values: Floats) -> None:
+        buffer = io.BytesIO()
+        np.save(buffer, values, allow_pickle=False)
+        self._write(self.place / str(batch) / name, buffer.getbuffer())
 
-    def outcomes(self, batch: int, first_path: int, paths: int) -> Floats | None:
-        data = self._read(self._outcomes(batch, first_path, paths))
-        return None if data is None else np.frombuffer(data, dtype=np.float64).reshape(-1, paths)
-
-    def _outcomes(self, batch: int, first_path: int, paths: int) -> Place:
-        return self.place / str(batch) / f"{first_path}-{paths}.outcomes"
+    def array(self, batch: int, name: str) -> Floats | None:
+        data = self._read(self.place / str(batch) / name)
+        return None if data is None else np.load(io.BytesIO(data), allow_pickle=False)
 
     @staticmethod
     def _write(file: Place, data: memoryview) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from annuum.jobs.models.scenarios import Paths, ScenarioUse
+from annuum.jobs.models.scenarios import Paths, ScenarioUse, Spread
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
 
@@ -103,9 +103,14 @@ class Economy(ABC):
     def today(self, flows: Flows) -> Floats:
         """The present values of flows dated 0, which are the same on every path."""
 
-    def is_random(self, market: Market) -> bool:
-        return bool(self.scenarios(frozenset({market}), Simulation(), 0))
+    def has_rate_risk(self) -> bool:
+        uses = self.scenarios(frozenset({Market.DISCOUNT}), Simulation(), 0)
+        return any(use.scenarios.spread is Spread.SAMPLED for use in uses)
 
 
 def lacks(market: Market) -> str:
     return f"needs {market.value}, which this economy lacks. Choose an economy that has it, or do without."
+
+
+def todays_discounts(economy: Economy, years: int) -> Floats:
+    return economy.today(Flows.bonds(0, np.arange(years + 1)))

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -17,11 +17,10 @@ _HAZARD_PER_PANEL = 1.0
 _MOST_HALVINGS = 40
 
 
+@dataclass(frozen=True, eq=False)
 class Mortality(ABC):
-    @property
-    def fit(self) -> Mapping[str, float]:
-        """The parameters and errors of a fit to data, if there was one."""
-        return {}
+    # The parameters and errors of a fit to data, if there was one.
+    fit: Mapping[str, float] = field(default_factory=dict, kw_only=True)
 
     @abstractmethod
     def hazard(self, times: Floats) -> Floats:
@@ -36,7 +35,7 @@ def growth_integral(growth: float, times: Floats) -> Floats:
     return times * 1.0 if abs(growth) < 1e-100 else np.expm1(growth * times) / growth
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class GompertzMakeham(Mortality):
     """The force t years from the start is initial * exp(growth * t) + constant."""
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from functools import cached_property
@@ -24,6 +24,12 @@ class Stream(IntEnum):
     VOLATILITY = 1
     JUMP_TIMES = 2
     JUMP_SIZES = 3
+    MORTALITY = 4
+    DEATHS = 5
+    INNER_MORTALITY = 6
+    INNER_DEATHS = 7
+    ONE_YEAR_MORTALITY = 8
+    ONE_YEAR_DEATHS = 9
 
 
 class Spread(Enum):
@@ -87,3 +93,8 @@ class Paths:
             arrays = [self.variables[name] for name in names]
             self._stacks[names] = arrays[0][np.newaxis] if len(arrays) == 1 else np.stack(arrays)
         return self._stacks[names]
+
+
+def draw_paths(uses: Iterable[ScenarioUse], count: int) -> Paths:
+    """The first paths of some sets, straight from their generators."""
+    return Paths(0, count, {name: values for use in uses for name, values in use.scenarios.generate(0, count).items()})

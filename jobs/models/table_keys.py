@@ -50,7 +50,7 @@ class TableKeys(Section):
             )
         return self
 
-    def forces(self, cohort: Cohort, inputs: Inputs, section: str = "mortality") -> Floats:
+    def forces(self, cohort: Cohort, inputs: Inputs, section: str = "mortality", may_stop: bool = False) -> Floats:
         """The cohort's force of mortality in each year through `cohort.max_age`."""
         keys = self.sex, self.sheet, self.column, self.quantity, _DIVISORS[self.unit], self.decimal_mark
         selection = Selection(*keys, self.table_number)
@@ -65,7 +65,7 @@ class TableKeys(Section):
             inputs.warn(f"{table.rates.source.name} has no years, so {section}.year had no effect.")
         improvement = self._improvement(table, cohort, inputs, section)
         try:
-            return TableReading(table, cohort, self.year, self.closure, improvement, inputs.warn).forces()
+            return TableReading(table, cohort, self.year, self.closure, improvement, inputs.warn).forces(may_stop)
         except SpecError as error:
             raise SpecError(error.key.replace("mortality", section), error.message) from None
 

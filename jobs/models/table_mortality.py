@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Cohort
 from annuum.kernels import Floats
@@ -63,10 +64,13 @@ class TableReading:
     warn: Callable[[str], None]
     _last_ages: dict[int | None, int] = field(default_factory=dict)
 
-    def forces(self) -> Floats:
+    def forces(self, may_stop: bool = False) -> Floats:
+        """With `may_stop` and no closure, only for the years that the table covers."""
         forces = np.full(self.cohort.years, math.inf)
         for time in range(self.cohort.years):
             age = self.cohort.age + time
+            if may_stop and time and self.closure is None and age > self._last_age(self._column(time)):
+                return forces[:time]
             q = self._select_rate(time)
             q = self._rate(self._column(time), age) if q is None else q
             if q < 1 and self.improvement:
@@ -118,8 +122,8 @@ class TableReading:
     def _last_age(self, year: int | None) -> int:
         """Zeros at the top of a table are padding, or ages at which too few were seen for any to die."""
         if year not in self._last_ages:
-            rates = self.table.rates.values[year]
-            self._last_ages[year] = max([age for age, q in rates.items() if q > 0] or rates)
+            rates = self.table.rates.values.get(year, {})
+            self._last_ages[year] = max([age for age, q in rates.items() if q > 0] or rates, default=MOST_YEARS)
         return self._last_ages[year]
 
     def _rate(self, year: int | None, age: int) -> float:

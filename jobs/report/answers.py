@@ -37,10 +37,11 @@ class Pick(NamedTuple):
     time: int | None = None
     label: str | None = None
     spread: bool = False
+    statistic: str = "mean"
 
     def rows(self, summary: pl.DataFrame) -> pl.DataFrame:
         statistic = pl.col("statistic")
-        wanted = statistic.is_in(_CENTRAL) | (
+        wanted = statistic.is_in(["value", self.statistic]) | (
             self.spread & (statistic.is_in(_SPREAD) | statistic.str.starts_with("ce"))
         )
         rows = summary.filter(pl.col("metric") == self.metric, wanted)
@@ -66,7 +67,9 @@ def headline(results: Results, picks: Sequence[Pick], title: str = "Main results
     if len(results.points) == 1:
         return table(title, ["figure", "value"], ([name, found[0]] for name, found in cells.items()), len(cells))
     # With more figures than fit, each metric's central one comes before any quantile.
-    names = sorted(cells, key=lambda name: name.endswith(_SPREAD) or ", ce" in name)[:_MOST_COLUMNS]
+    main = pl.concat([pick._replace(spread=False).rows(summary) for pick in picks])
+    central = {series_name(*series) for series in main.select(SERIES_COLUMNS).iter_rows()}
+    names = sorted(cells, key=lambda name: name not in central)[:_MOST_COLUMNS]
     names = [name for name in cells if name in names]
     lines = (
         [*map(plain, values), *(cells[name].get(point, "-") for name in names)]

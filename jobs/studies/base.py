@@ -1,7 +1,7 @@
 """What a study gives the engine. It knows nothing of Dask, Zarr or the command line."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -22,7 +22,13 @@ class Kind(Enum):
 
     FIGURE = "one value, which the study gives directly"
     DISTRIBUTION = "an outcome on each path, and all its statistics"
+    CONDITIONAL = "as a distribution, but of only those paths on which the outcome is not NaN"
     RATIO = "two outcomes on each path, and the ratio of their means"
+    SHARE = "1 or 0 on each path, and the share of ones"
+
+    @property
+    def is_spread(self) -> bool:
+        return self in (Kind.DISTRIBUTION, Kind.CONDITIONAL)
 
 
 class Series(NamedTuple):
@@ -47,6 +53,9 @@ class Offer(NamedTuple):
     kind: Kind
     dates: Sequence[int] | None = None
     labels: Sequence[str | None] = (None,)
+    # For an error that all paths share: each outcome is followed by the same with that error one deviation up.
+    shared_noise: bool = False
+    on_request: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,15 +73,26 @@ class Work(Generic[Setup]):
     neighbours: tuple[float, ...] = ()
 
 
-class Calculation(ABC, Generic[Setup]):
-    """A batch of grid points on a worker. Whatever does not depend on the path is prepared once, in `__init__`."""
+class Preparation(NamedTuple):
+    """Costly work that does not depend on the path. It runs as a task of its own, before the batch's paths."""
 
-    def __init__(self, works: Sequence[Work[Setup]]) -> None:
-        self.works = works
+    compute: Callable[[], Floats]
+    seconds: float
+
+
+class Calculation(ABC, Generic[Setup]):
+    """A batch of grid points on a worker. Whatever does not depend on the path is set up once, in `__init__`."""
+
+    def __init__(self, works: Sequence[Work[Setup]], prepared: Sequence[Floats]) -> None:
+        self.works, self.prepared = works, prepared
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Preparing again on another worker is cheap, and what was prepared may hold closures.
-        return type(self), (self.works,)
+        # Setting up again on another worker is cheap, and what was set up may hold closures.
+        return type(self), (self.works, self.prepared)
+
+    def gaps(self, work: Work[Setup]) -> Mapping[str, str]:
+        """By metric, the warning to give if it is NaN on some path."""
+        return {}
 
     def figures(self, work: Work[Setup]) -> Iterable[Figure]:
         """One for each of the work's series of kind FIGURE, in their order."""
@@ -92,6 +112,10 @@ class Study(ABC, Generic[Spec, Setup]):
     def plan(self, spec: Spec, inputs: Inputs) -> Work[Setup]:
         """Check one grid point and say what it needs. Faults are raised as `SpecError`."""
 
+    def preparations(self, works: Sequence[Work[Setup]]) -> list[Preparation]:
+        """Their results reach the batch's calculation in this order."""
+        return []
+
     @abstractmethod
     def answer(self, results: Results) -> str:
         """What a person wants to read when the run ends."""
@@ -99,17 +123,16 @@ class Study(ABC, Generic[Spec, Setup]):
 
 def select_series(output: Output, offers: Mapping[str, Offer | str]) -> tuple[Series, ...]:
     """The series that `output` asks for. In place of an offer stands the reason why that metric does not apply."""
-    rows = {Kind.FIGURE: 0, Kind.DISTRIBUTION: 1, Kind.RATIO: 2}
     chosen = []
-    for metric in output.metrics or [name for name, offer in offers.items() if isinstance(offer, Offer)]:
+    defaults = [name for name, offer in offers.items() if isinstance(offer, Offer) and not offer.on_request]
+    for metric in output.metrics or defaults:
         if metric not in offers:
             raise SpecError("output.metrics", f"this study has no metric {metric}. {suggestion(metric, offers)}")
         if isinstance(offer := offers[metric], str):
             raise SpecError("output.metrics", f"{metric} {offer}")
+        rows = {Kind.FIGURE: 0, Kind.RATIO: 2}.get(offer.kind, 1 + offer.shared_noise)
         times: Sequence[int | None] = (None,)
         if offer.dates is not None:
             times = [date for date in offer.dates if output.times is None or date in output.times]
-        chosen += [
-            Series(metric, label, time, offer.kind, rows[offer.kind]) for time in times for label in offer.labels
-        ]
+        chosen += [Series(metric, label, time, offer.kind, rows) for time in times for label in offer.labels]
     return tuple(chosen)

@@ -49,8 +49,8 @@ class EconomyStudySpec(StudySpec):
 
 
 class _EconomyCalculation(Calculation[Economy]):
-    def __init__(self, works: Sequence[Work[Economy]]) -> None:
-        super().__init__(works)
+    def __init__(self, works: Sequence[Work[Economy]], prepared: Sequence[Floats]) -> None:
+        super().__init__(works, prepared)
         self._valuer = cache(_valuer)
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:

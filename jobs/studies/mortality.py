@@ -6,12 +6,13 @@ from typing import Annotated
 
 import numpy as np
 
-from annuum.jobs.models.economy import Economy, Flows
+from annuum.jobs.models.economy import todays_discounts
 from annuum.jobs.models.economy_base import EconomySpec
 from annuum.jobs.models.economy_specs import ECONOMY_MODELS
 from annuum.jobs.models.mortality import Mortality, life_annuity
 from annuum.jobs.models.mortality_specs import AnyMortality
-from annuum.jobs.models.scenarios import Paths
+from annuum.jobs.models.scenarios import Paths, ScenarioUse
+from annuum.jobs.models.stochastic_mortality import NOT_GAUSSIAN, GaussianIntensity, StochasticMortality
 from annuum.jobs.report.answers import Pick, Results, headline
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import Cohort, Output, StudySpec
@@ -53,7 +54,11 @@ class _MortalityCalculation(Calculation[Lives]):
                 yield Figure(values[time]) if time < len(values) else Figure(None, note=_NOBODY_ALIVE)
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
-        return iter(())
+        for work in self.works:
+            if isinstance(mortality := work.setup.mortality, StochasticMortality) and work.scenarios:
+                by_date = {"survival_index": mortality.survival_index(paths)}
+                by_date["negative_intensity_share"] = (mortality.factors(paths) < 0).astype(np.float64)
+                yield from (by_date[item.metric][item.time or 0] for item in work.series if item.rows)
 
 
 class MortalityStudy(Study[MortalityStudySpec, Lives]):
@@ -64,33 +69,32 @@ class MortalityStudy(Study[MortalityStudySpec, Lives]):
     def plan(self, spec: MortalityStudySpec, inputs: Inputs) -> Work[Lives]:
         mortality, years = spec.mortality.mortality(spec.cohort, inputs), spec.cohort.years
         economy = spec.economy.economy(spec.simulation, inputs) if spec.economy else None
-        discounts = 1.0 if economy is None else inputs.once(_discounts, economy, years)
+        discounts = 1.0 if economy is None else inputs.once(todays_discounts, economy, years)
         last_alive = int(np.isfinite(mortality.hazard(np.arange(years + 1.0))).sum()) - 1
-        series = inputs.once(_series, spec.output, years, last_alive, tuple(mortality.fit))
-        return Work(Lives(mortality, years, discounts), series, age=spec.cohort.age, seconds=1e-3)
+        series = inputs.once(_series, spec.output, years, last_alive, tuple(mortality.fit), type(mortality))
+        scenarios: tuple[ScenarioUse, ...] = ()
+        if isinstance(mortality, StochasticMortality) and any(item.rows for item in series):
+            scenarios = (inputs.once(mortality.scenarios, spec.simulation, years),)
+        return Work(Lives(mortality, years, discounts), series, scenarios, spec.cohort.age, 1e-3, 2e-8 * len(series))
 
     def answer(self, results: Results) -> str:
         picks = [Pick("life_expectancy", 0), Pick("annuity_due", 0), Pick("survival", 10), Pick("survival", 30)]
         return headline(results, [*picks, Pick("fit")])
 
 
-def _discounts(economy: Economy, years: int) -> Floats:
-    return economy.today(Flows.bonds(0, np.arange(years + 1)))
-
-
-def _series(output: Output, years: int, last_alive: int, fitted: tuple[str, ...]) -> tuple[Series, ...]:
-    by_date = Offer(Kind.FIGURE, range(years + 1))
+def _series(output: Output, years: int, last_alive: int, fitted: tuple[str, ...], model: type) -> tuple[Series, ...]:
+    dates = range(years + 1)
+    by_date, is_random = Offer(Kind.FIGURE, dates), issubclass(model, StochasticMortality)
     offers: dict[str, Offer | str] = {
         "survival": by_date,
         "life_expectancy": by_date if output.times else Offer(Kind.FIGURE, range(last_alive + 1)),
         "annuity_due": by_date,
-        "survival_index": by_date,
+        "survival_index": Offer(Kind.DISTRIBUTION, dates) if is_random else by_date._replace(on_request=True),
+        "negative_intensity_share": Offer(Kind.SHARE, dates) if model is GaussianIntensity else NOT_GAUSSIAN,
         "fit": Offer(Kind.FIGURE, None, fitted)
         if fitted
         else "needs a mortality model that is fitted to data. Drop it.",
     }
-    if output.metrics is None:
-        del offers["survival_index"]  # with nothing random it would repeat survival
     return select_series(output, offers)
 
 

@@ -1,5 +1,6 @@
 """Numbers by age, and perhaps by year and sex, from a sheet in long or wide form."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -39,7 +40,7 @@ class Selection(NamedTuple):
     table_number: int | None = None
 
 
-@dataclass
+@dataclass(eq=False)
 class AgeTable:
     source: Source
     quantity: Quantity | None
@@ -47,6 +48,7 @@ class AgeTable:
     values: dict[int | None, dict[int, float]] = field(default_factory=dict)  # by year, then by age
     places: dict[tuple[int | None, int], str] = field(default_factory=dict)  # of empty cells too
     layout: str = ""  # a publisher's, where that says what the headings do not
+    population: str = ""  # where the Human Mortality Database's title names it
 
     def add(self, year: int | None, age: int, value: float | None, place: str) -> None:
         if (first := self.places.get((year, age))) is not None:
@@ -116,6 +118,8 @@ class Layout:
         rows, sex = self._rows_of_sex(selection.sex)
         sex = sex or columns[0].sex or sex_in(sheet.name or "") or sex_in(self.title)
         table = AgeTable(sheet.source, quantity, sex, layout=self.publisher)
+        if named := re.match(r"([^,]+),? (?:Deaths|Exposure to risk) \(", self.title):
+            table.population = named[1]
         by_birth = "birth_year" in self.roles and "year" not in self.roles
         year_column = self.roles.get("birth_year" if by_birth else "year")
         by_birth = by_birth or any(

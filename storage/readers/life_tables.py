@@ -141,15 +141,25 @@ def read_counts(deaths: Source, exposures: Source, selection: Selection) -> tupl
     return _counts(first, selection, "deaths"), _counts(second, selection, "exposures")
 
 
+def check_counts(deaths: AgeTable, exposures: AgeTable, selection: Selection) -> list[str]:
+    """Refuse a pair that cannot belong together, and return any warnings."""
+    for year, age, count in deaths.cells():
+        exposure = exposures.values.get(year, {}).get(age)
+        if exposure is not None and count > 2 * exposure + 2 and 0 < age < 85:
+            cause = f"{count:g} deaths at {cell_name(year, age)} do not fit an exposure of {exposure:g}"
+            raise deaths.error(year, age, f"{cause}. Check that deaths and exposures match, and are not swapped.")
+    if deaths.population and exposures.population and deaths.population != exposures.population:
+        cause = f"these deaths are of {deaths.population}, but the exposures are of {exposures.population}"
+        raise deaths.source.error(f"{cause}. Give deaths and exposures that match.")
+    return _check_sex(deaths, selection) + _check_sex(exposures, selection)
+
+
 def death_rates(deaths: AgeTable, exposures: AgeTable, selection: Selection) -> LifeTable:
     """Deaths over exposures. A cell with no exposure has no rate."""
-    warnings = _check_sex(deaths, selection) + _check_sex(exposures, selection)
+    warnings = check_counts(deaths, exposures, selection)
     table = replace(deaths, quantity="m", values={})
     for year, age, count in deaths.cells():
         if exposure := exposures.values.get(year, {}).get(age):
-            if count > 2 * exposure and 0 < age < 85:
-                cause = f"{count:g} deaths at {cell_name(year, age)} do not fit an exposure of {exposure:g}"
-                raise deaths.error(year, age, f"{cause}. Check that deaths and exposures are not swapped.")
             table.values.setdefault(year, {})[age] = -math.expm1(-count / exposure)
     if not table.values:
         raise deaths.source.error(

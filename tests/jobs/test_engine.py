@@ -146,7 +146,7 @@ def test_kept_paths_open_in_xarray_with_named_dimensions(run):
 def test_a_failed_run_keeps_its_finished_batches_and_chunks(run, monkeypatch):
     spec = simulated(simulation={"paths": 3000, "chunk_paths": 1000}, grid={"simulation.seed": [1, 2]})
     expected = run(spec).summary
-    monkeypatch.setattr(batches, "_CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(batches, "CHECKPOINT_SECONDS", 0)
     computed, make_paths = [], tasks.Paths
 
     def failing(first, *rest):

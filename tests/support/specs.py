@@ -48,6 +48,19 @@ QUOTES = {
     "break_evens": [0.01, 0.015, 0.02, 0.022],
 }
 CURVE = {"model": "curve", **QUOTES}
+HULL_WHITE = {
+    "model": "hull_white",
+    "initial_intensity": 0.0105677,
+    "baseline": 0.0005749505,
+    "senescence": 0.1304207503,
+}
+HULL_WHITE |= {"mean_reversion": 0.0014965354, "volatility": 0.0083530153}
+ORNSTEIN_UHLENBECK = {
+    "model": "ornstein_uhlenbeck",
+    "initial_intensity": 0.00885,
+    "growth": 0.1094,
+    "volatility": 0.0007,
+}
 
 
 def changed(spec, **changes):

@@ -27,7 +27,7 @@ class RollingAnnuity(Study[RollingAnnuitySpec, Member]):
         if product.indexation == "prices" and Market.PRICE_INDEX not in economy.offers:
             raise SpecError("product.indexation", f'"prices" {_NO_PRICES}')
 
-        priced = spec.simulation.measure == "pricing" or not inputs.once(economy.is_random, Market.DISCOUNT)
+        priced = spec.simulation.measure == "pricing" or not inputs.once(economy.has_rate_risk)
         shape = (payout.retirement, payout.annuity.last_date, member.increases, product.indexation == "prices")
         series, needs, years = inputs.once(_request, spec.output, Market.PRICE_INDEX in economy.offers, priced, *shape)
         valued = any(item.metric in VALUATION_METRICS for item in series)

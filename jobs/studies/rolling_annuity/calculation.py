@@ -81,9 +81,9 @@ class _PensionGroup:
 
 
 class RollingAnnuityCalculation(Calculation[Member]):
-    def __init__(self, works: Sequence[Work[Member]]) -> None:
-        super().__init__(works)
-        self.prepared: Callable[..., Any] = cache(_call)
+    def __init__(self, works: Sequence[Work[Member]], prepared: Sequence[Floats]) -> None:
+        super().__init__(works, prepared)
+        self.once: Callable[..., Any] = cache(_call)
         alike: dict[Hashable, list[Member]] = {}
         for work in works:
             if any(series.metric in _PENSION_METRICS for series in work.series):
@@ -122,7 +122,7 @@ class _SharedPaths:
         self._recent = lru_cache(self._ARRAYS_KEPT)(partial(_on_paths, paths))
 
     def values(self, valuer: Callable[..., Valuer], *arguments: Hashable) -> Floats:
-        return self._recent(self.batch.prepared(valuer, *arguments))
+        return self._recent(self.batch.once(valuer, *arguments))
 
     def index(self, member: Member, market: Market) -> Floats:
         return self.values(_index, member.economy, market, member.payout.retirement)
@@ -237,7 +237,7 @@ class _Account:
             sums.shape
         )
         years = payout.years_in_retirement[when, np.newaxis]
-        stressed_years = self._shared.batch.prepared(_stressed_years, payout, stress, dates)[:, np.newaxis]
+        stressed_years = self._shared.batch.once(_stressed_years, payout, stress, dates)[:, np.newaxis]
         reserve = waiting * years + fixed * plain
         return {
             "reserve": reserve,

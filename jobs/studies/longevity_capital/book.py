@@ -1,0 +1,129 @@
+"""The longevity capital study's spec, and the book of annuities that one grid point describes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from annuum.jobs.models.economy_specs import AnyEconomy
+from annuum.jobs.models.mortality_specs import AnyMortality
+from annuum.jobs.models.scenarios import Paths, ScenarioUse, Stream
+from annuum.jobs.models.stochastic_mortality import DeathDraws, GaussianIntensity, StochasticMortality, survivors
+from annuum.jobs.spec.fields import Choice, Flag, Level, Positive, Section, Term, Whole, Years
+from annuum.jobs.spec.sections import Cohort, Simulation, StudySpec
+from annuum.kernels import Floats
+from annuum.kernels.nested import InnerLaw
+
+MOST_INNER_PATHS = 2_000_000
+# Capital this close to zero, as a share of the premium, is rounding.
+_ROUNDING = 1e-12
+
+
+class Product(Section):
+    premium: Positive
+    deferral: Years = 0
+    term: Term | None = None
+
+
+class Method(Section):
+    confidence: Level = 0.995
+    confidence_rule: Choice[Literal["constant", "compounded"]] = "constant"
+    inner_paths: Annotated[Whole, Field(ge=2, le=MOST_INNER_PATHS)] = 100_000
+    nesting: Choice[Literal["interpolated", "full"]] = "interpolated"
+    inner_draws: Choice[Literal["common", "fresh"]] | None = None
+    sampling: Choice[Literal["true_paths", "independent_dates"]] = "true_paths"
+    individual_deaths: Flag = False
+
+    @property
+    def draws_afresh(self) -> bool:
+        return self.nesting == "full" and self.inner_draws != "common"
+
+
+class LongevityCapitalSpec(StudySpec):
+    cohort: Cohort
+    economy: AnyEconomy
+    mortality: AnyMortality
+    product: Product
+    method: Method
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """A cohort's annuities. Amounts are per unit of the initial premium."""
+
+    mortality: StochasticMortality
+    discounts: Floats  # today's, through the term
+    premium: float
+    deferral: int
+    size: int | None  # only where people die one by one
+    method: Method
+    simulation: Simulation
+
+    @property
+    def term(self) -> int:
+        return len(self.discounts) - 1
+
+    @cached_property
+    def _present_values(self) -> Floats:
+        """Of 1 at each date on which a benefit is paid."""
+        return np.where(np.arange(self.term + 1) >= self.deferral, self.discounts, 0.0)
+
+    @cached_property
+    def survival(self) -> Floats:
+        return self.mortality.survival(np.arange(self.term + 1.0))
+
+    def price(self, survival: Floats) -> float:
+        """Of a benefit of 1."""
+        return float((self._present_values * survival).sum())
+
+    @cached_property
+    def benefit(self) -> float:
+        return 1 / self.price(self.survival)
+
+    def level(self, date: int) -> float:
+        compounded = self.method.confidence_rule == "compounded"
+        return self.method.confidence ** (self.term - date) if compounded else self.method.confidence
+
+    def payments(self, date: int) -> Floats:
+        """The benefits after the date, discounted to it."""
+        payments: Floats = self.benefit * self._present_values[date + 1 :] / self.discounts[date]
+        return payments
+
+    def law(self, date: int) -> InnerLaw:
+        law = self.mortality.inner_law(date, self.term - date)
+        if self.method.sampling == "true_paths":
+            return law
+        # The published variant: each date's hazard has a draw of its own, and the deferral cuts its variance in two.
+        assert isinstance(self.mortality, GaussianIntensity)
+        spans = np.arange(1.0, self.term - date + 1)
+        waiting = np.minimum(spans, max(self.deferral - date, 0))
+        own = np.sqrt(self.mortality.hazard_variances(waiting) + self.mortality.hazard_variances(spans - waiting))
+        return law._replace(carry=np.full(len(own), -1.0), own=own, gain=own, decay=0.0)
+
+    def scenarios(
+        self, years: int, streams: tuple[Stream, Stream] = (Stream.MORTALITY, Stream.DEATHS)
+    ) -> tuple[ScenarioUse, ...]:
+        mortality = self.mortality.scenarios(self.simulation, years, streams[0])
+        if self.size is None:
+            return (mortality,)
+        return mortality, ScenarioUse(DeathDraws(self.simulation, years, streams[1]), (DeathDraws.VARIABLE,))
+
+    def alive(self, paths: Paths) -> Floats:
+        """The share of the cohort, as [year, path]."""
+        if self.size is None:
+            return self.mortality.survival_index(paths)
+        return survivors(self.size, self.mortality.hazards(paths), paths) / self.size
+
+    def assets(self, alive: Floats) -> Floats:
+        """As [year, path], once each year's benefit is paid."""
+        years = min(len(alive), self.term + 1)
+        paid = np.cumsum(self.benefit * self._present_values[:years, np.newaxis] * alive[:years], axis=0)
+        assets: Floats = (1 - paid) / self.discounts[:years, np.newaxis]
+        return assets
+
+
+def shortfall(liabilities: Floats | float, assets: Floats | float) -> Floats:
+    difference = np.subtract(liabilities, assets)
+    return np.where(np.abs(difference) < _ROUNDING, 0.0, difference)
