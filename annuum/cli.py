@@ -143,12 +143,12 @@ def show(
 
 @app.command()
 def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
-    """List the bundled examples, or print one as a spec to edit."""
+    """List the bundled examples, or print one as a spec to edit. Their data files print too."""
     if name is not None:
         print(example_path(name).read_text(encoding="utf-8"), end="")
         return
     width = max(map(len, examples()))
-    for stem, path in examples().items():
+    for stem, path in sorted(examples().items()):
         title = path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
         print(f"{stem:<{width}}  {title}")
 

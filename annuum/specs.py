@@ -15,12 +15,15 @@ SpecLike = str | os.PathLike[str] | Mapping[str, Any]
 EXAMPLE_PREFIX = "example:"
 
 
-def examples() -> dict[str, Path]:
-    return {path.stem: path for path in sorted((Path(__file__).parent / "examples").glob("*.toml"))}
+def examples(pattern: str = "*.toml") -> dict[str, Path]:
+    """The bundled specs by their stems, or other bundled files by their whole names."""
+    return {
+        path.name.removesuffix(".toml"): path for path in sorted((Path(__file__).parent / "examples").glob(pattern))
+    }
 
 
 def example_path(name: str) -> Path:
-    found = examples().get(name.removeprefix(EXAMPLE_PREFIX).lower().replace("_", "-"))
+    found = examples("*").get(name.removeprefix(EXAMPLE_PREFIX).lower().replace("_", "-"))
     if found is None:
         raise InputError(f"There is no example {name}. Choose from {', '.join(examples())}.")
     return found
@@ -32,12 +35,13 @@ def plan_of(spec: SpecLike, settings: Sequence[str] = (), store: "Place | None" 
     from annuum.storage.readers.source import Source
 
     if isinstance(spec, Mapping):
-        return make_plan(load_document(spec, settings), store)
-    name = os.fspath(spec)
-    if not name.startswith(EXAMPLE_PREFIX):
-        return make_plan(load_document(Source(Path(name).expanduser(), name), settings), store)
-    document = load_document(Source(example_path(name), name), settings)
-    document.folder = Path.cwd()  # where a file named with --set would be
+        document = load_document(spec, settings)
+    elif (name := os.fspath(spec)).startswith(EXAMPLE_PREFIX):
+        document = load_document(Source(example_path(name), name), settings)
+        document.folder = Path.cwd()  # where a file named with --set would be
+    else:
+        document = load_document(Source(Path(name).expanduser(), name), settings)
+    document.named_files = {EXAMPLE_PREFIX + name: path for name, path in examples("*.csv").items()}
     return make_plan(document, store)
 
 

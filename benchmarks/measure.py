@@ -42,7 +42,9 @@ def annuum_run(spec, *options):
 def best_of(rounds, **contenders):
     """The fastest run of each. They take turns, so that a slow spell of the machine hits all alike."""
     runs = [{name: contender() for name, contender in contenders.items()} for _ in range(rounds)]
-    return {name: min(results[name] for results in runs) for name in contenders}
+    return {
+        name: min((results[name] for results in runs), key=lambda measured: measured.seconds) for name in contenders
+    }
 
 
 def timed(function, *arguments):

@@ -15,6 +15,8 @@ from annuum.storage.kept_paths import Address
 from annuum.storage.scenarios import BLOCK_PATHS
 
 BATCH_BYTES = 256 * 2**20
+# One point may take more, because each piece that it is split into repeats its computation.
+POINT_BYTES = 640 * 2**20
 _BATCH_SERIES = 100_000
 _CHUNK_BYTES = 64 * 2**20
 _TASK_SECONDS = 0.15
@@ -141,7 +143,7 @@ def _runs(members: list[tuple[int, Work[Any]]], paths: int) -> Iterator[list[tup
     run: list[tuple[int, Work[Any]]] = []
     rows, series, seconds = 0, 0, 0.0
     for point, whole in members:
-        for work in _pieces(whole, most_rows):
+        for work in _pieces(whole, max(POINT_BYTES // (8 * paths), 1)):
             own_rows, own_seconds = outcome_rows(work), work.seconds + work.seconds_per_path * min(paths, BLOCK_PATHS)
             full = (
                 rows + own_rows > most_rows or series >= _BATCH_SERIES or seconds + own_seconds > _LONGEST_TASK_SECONDS

@@ -122,7 +122,7 @@ def make_plan(document: Document, store: Place | None = None) -> Plan:
 def _make_plan(document: Document, store: Place | None) -> Plan:
     study = find_study(document.study)
     grid = Grid(document, study.spec)
-    inputs = Inputs(document.folder, partial(stored_description, store))
+    inputs = Inputs(document.folder, document.named_files, partial(stored_description, store))
     dates = _DateCheck()
 
     def points() -> Iterator[tuple[Sampling, Work[Any]]]:

@@ -145,9 +145,14 @@ def _share_stderr(hits: Any, paths: int) -> Any:
     return np.sqrt(share * (1 - share) / paths)
 
 
-def share_of(flags: Floats) -> tuple[float, float | None]:
-    hits = np.count_nonzero(flags)
-    return hits / len(flags), float(_share_stderr(hits, len(flags))) if len(flags) > 1 else None
+def share_of(hits: int, paths: int) -> tuple[float, float | None]:
+    return hits / paths, float(_share_stderr(hits, paths)) if paths > 1 else None
+
+
+def mean_of(outcomes: Floats) -> tuple[float, float | None, None]:
+    if outcomes.min() == outcomes.max():
+        return outcomes[0], None, None
+    return float(outcomes.mean()), float(outcomes.std(ddof=1) / math.sqrt(len(outcomes))), None
 
 
 def _varies() -> pl.Expr:

@@ -10,10 +10,11 @@ import polars as pl
 from annuum.jobs.batches import Batch
 from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
-from annuum.jobs.statistics import NOT_FINITE, ratio_of_means, share_of
+from annuum.jobs.statistics import NOT_FINITE, mean_of, ratio_of_means, share_of
 from annuum.jobs.studies.base import Calculation, Kind, Series
 from annuum.kernels import Floats
 
+_DETAIL = "\t"  # parts a note from what is particular to one figure
 _SLAB_BYTES = 8 * 2**20
 _SERIES = pl.Schema({"point": pl.Int64, "metric": pl.String, "label": pl.String, "time": pl.Int64, "age": pl.Int64})
 _FIGURES = pl.Schema({"series": pl.Int64, "value": pl.Float64, "stderr": pl.Float64, "note": pl.String})
@@ -43,9 +44,14 @@ def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Flo
         elif series.kind is Kind.RATIO:
             above, below = _gathered(chunks, [row, row + 1])
             figures.append((number, *ratio_of_means(above, below, spread)))
+        elif series.kind is Kind.MEAN:
+            figures.append((number, *mean_of(_gathered(chunks, [row])[0])))
         elif series.kind is Kind.SHARE:
-            share, stderr = share_of(_gathered(chunks, [row])[0])
-            figures.append((number, share, stderr, gaps[point].get(series.metric) if share else None))
+            hits, paths = np.count_nonzero(_gathered(chunks, [row])), batch.sampling.paths
+            gap = gaps[point].get(series.metric) if hits else None
+            figures.append(
+                (number, *share_of(int(hits), paths), gap and f"{gap}{_DETAIL}{hits:,} of {paths:,} paths in ")
+            )
         elif spread is Spread.NONE:
             value = chunks[0][row, 0]
             figures.append((number, value, None, None if math.isfinite(value) else gaps[point].get(series.metric)))
@@ -122,10 +128,15 @@ def _present(outcomes: Floats, item: _Spread) -> Floats:
 def assemble(parts: Iterable[pl.DataFrame], points: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     """The summary in the order of the points, still with its notes, and one warning for each kind of note."""
     rows = pl.concat(parts).sort("point", maintain_order=True)
-    noted = rows.filter(pl.col("note").is_not_null())
-    firsts = noted.group_by("note", maintain_order=True).agg(pl.len(), pl.first("point", *SERIES_COLUMNS))
+    parted = pl.col("note").str.splitn(_DETAIL, 2).struct.rename_fields(["note", "detail"]).struct.unnest()
+    noted = (
+        rows.filter(pl.col("note").is_not_null())
+        .with_columns(parted)
+        .sort(pl.col("detail").is_null(), maintain_order=True)
+    )
+    firsts = noted.group_by("note", maintain_order=True).agg(pl.len(), pl.first("detail", "point", *SERIES_COLUMNS))
     warnings = []
-    for note, count, point, *series in firsts.iter_rows():
-        where = series_name(*series) + (f" of point {point}" if len(points) > 1 else "")
-        warnings.append(f"{note} ({where}{f', and {count - 1:,} more' if count > 1 else ''}).")
+    for note, count, detail, point, *series in firsts.iter_rows():
+        where = (detail or "") + series_name(*series) + (f" of point {point}" if len(points) > 1 else "")
+        warnings.append(f"{note} ({where}{f', and {count - 1:,} more figures' if count > 1 else ''}).")
     return points[rows["point"]].hstack(rows.drop("point")), warnings

@@ -16,9 +16,6 @@ from annuum.storage.place import Place
 from annuum.storage.run_folder import WorkFolder
 from annuum.storage.scenarios import BLOCK_PATHS, StoredScenarios, blocks_for
 
-# A study sees so many paths at a time, which bounds its intermediate arrays whatever the chunk size.
-TILE_PATHS = BLOCK_PATHS
-
 
 @dataclass(frozen=True, eq=False)
 class ScenarioReader:
@@ -96,17 +93,20 @@ def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
     if batch.checkpoints and (stored := task.work.array(batch.number, f"paths-{first}-{end}")) is not None:
         return np.asarray(stored)[np.newaxis]
     outcomes = np.empty((batch.rows, end - first))
-    for start in range(0, end - first, TILE_PATHS):
-        tile = slice(start, start + TILE_PATHS)
+    for start in range(0, end - first, calculation.tile_paths):
+        tile = slice(start, start + calculation.tile_paths)
         variables = {
             name: np.ascontiguousarray(values[:, tile])
             for use, chunk in zip(batch.scenarios, chunks, strict=True)
             for name, values in zip(use.variables, chunk, strict=True)
         }
-        paths = Paths(first + start, min(TILE_PATHS, end - first - start), variables)
+        paths = Paths(first + start, min(calculation.tile_paths, end - first - start), variables)
+        row = 0
         with np.errstate(all="ignore"):  # an outcome that is not finite is reported in the summary
-            for row, values in zip(outcomes, calculation.outcomes(paths), strict=True):
-                row[tile] = values
+            for values in calculation.outcomes(paths):
+                rows = 1 if values.ndim == 1 else len(values)
+                outcomes[row : row + rows, tile], row = values, row + rows
+        assert row == batch.rows
     if batch.checkpoints:
         task.work.write_array(batch.number, f"paths-{first}-{end}", outcomes)
     return outcomes[np.newaxis]

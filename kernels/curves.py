@@ -34,6 +34,16 @@ def _positive(discount: float) -> float:
 
 
 @inline
+def _whole_power(base: float, exponent: int) -> float:
+    """For exponents below 256, by repeated squaring. The fixed count of steps lets the caller's loop vectorise."""
+    power = 1.0
+    for bit in range(8):
+        power *= base if exponent >> bit & 1 else 1.0
+        base *= base
+    return power
+
+
+@inline
 def _solve_log_linear(rates: Floats, annuity: Floats, start: Floats, span: int, end: Floats) -> None:
     """Newton's method for the yearly factor g in rate * (annuity + start * (g + ... + g**span)) + start * g**span = 1.
 
@@ -100,7 +110,7 @@ def build_curves(quotes: Floats, rule: CurveRule, out: Floats) -> None:
         rates, span = quotes[quote], tenor - before
         if not rule.is_par:
             for path in range(paths):
-                end[path] = exp(-tenor * log(_positive(1.0 + rates[path])))
+                end[path] = 1.0 / _whole_power(_positive(1.0 + rates[path]), tenor)
         elif rule.log_linear and span > 1:
             _solve_log_linear(rates, annuity, start, span, end)
         else:

@@ -15,6 +15,7 @@ from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
 from annuum.kernels.discounting import exponentials, present_values
+from annuum.kernels.quotes import affine_rates, affine_swap_rates
 
 LOG_INDEX = {
     Market.BANK_ACCOUNT: "log_bank_account",
@@ -145,6 +146,35 @@ class AffineEconomy(Economy):
         kept = np.ascontiguousarray(loadings[:, [self._factors.index(name) for name in drivers]])
         shift = self._forward_shift(np.arange(dates), maturities[:, np.newaxis].astype(np.float64), real=False)
         return LogBonds(intercepts[:, np.newaxis] + shift, kept, lambda paths: paths.stacked(drivers))
+
+    def quoter(self, tenors: Integers, reach: Integers, real: bool) -> Valuer:
+        terms = (tenors if real else np.arange(1, tenors[-1] + 1)).astype(np.float64)
+        dates, drivers = (
+            np.arange(len(reach))[:, np.newaxis],
+            self._drivers(_BANK, _PRICES) if real else self._drivers(_BANK),
+        )
+
+        def log_prices(indexed: bool) -> tuple[Floats, Floats]:
+            intercepts, loadings = self.bond_terms(terms, indexed)
+            return intercepts + self._forward_shift(dates, terms, indexed), loadings[
+                :, [*map(self._factors.index, drivers)]
+            ]
+
+        intercepts, loadings = log_prices(False)
+        if real:
+            real_intercepts, real_loadings = log_prices(True)
+            intercepts, loadings = (
+                (real_intercepts - intercepts) / terms,
+                (real_loadings - loadings) / terms[:, np.newaxis],
+            )
+        kernel, loadings = affine_rates if real else affine_swap_rates, np.ascontiguousarray(loadings)
+
+        def quote(paths: Paths) -> Floats:
+            quotes = np.empty((len(reach), len(tenors), paths.count))
+            kernel(paths.stacked(drivers), intercepts, loadings, tenors, reach, quotes)
+            return quotes
+
+        return quote
 
     def index(self, market: Market, paths: Paths, years: int) -> Floats:
         name, dates = LOG_INDEX[market], np.arange(years + 1.0)

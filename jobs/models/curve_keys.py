@@ -109,10 +109,9 @@ class CurveKeys(CurveMethodKeys):
 
         key = "swap_rates" if quotes.is_par else "zero_rates"
         nominal = built(quotes.rates, method.nominal(list(quotes.rates), quotes.is_par), key)
-        if not quotes.break_evens:
-            return MarketCurves(nominal, None)
+        rule = method.inflation(list(quotes.break_evens))
         return MarketCurves(
-            nominal, built(quotes.break_evens, method.inflation(list(quotes.break_evens)), "break_evens")
+            nominal, built(quotes.break_evens, rule, "break_evens") if quotes.break_evens else None, method
         )
 
     def _inline(self) -> Quotes:

@@ -96,3 +96,4 @@ class Curve:
 class MarketCurves(NamedTuple):
     nominal: Curve
     inflation: Curve | None
+    method: CurveMethod

@@ -96,6 +96,10 @@ class Economy(ABC):
         """Bonds of these maturities at the first `dates` dates, in a form that a kernel can price as it goes."""
 
     @abstractmethod
+    def quoter(self, tenors: Integers, reach: Integers, real: bool) -> Valuer:
+        """From paths to par swap rates, or break-evens, as [date, tenor, path]; at each date only up to its `reach`."""
+
+    @abstractmethod
     def index(self, market: Market, paths: Paths, years: int) -> Floats:
         """An index as [year, path], for years 0 through `years`."""
 

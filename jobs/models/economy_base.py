@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from annuum.jobs.models.affine import AffineEconomy
 from annuum.jobs.models.curve_keys import CurveKeys, CurveMethodKeys
+from annuum.jobs.models.curves import CurveMethod
 from annuum.jobs.models.economy import Economy, Market
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import Simulation
@@ -15,6 +16,10 @@ class EconomySpec(CurveMethodKeys):
 
     @abstractmethod
     def build(self, inputs: Inputs) -> Economy: ...
+
+    def quoting(self, inputs: Inputs) -> tuple[tuple[int, ...] | None, CurveMethod]:
+        """The tenors that the economy itself is quoted at, if any, and how curves are built from quotes."""
+        return None, self.curve_method("economy")
 
     def economy(self, simulation: Simulation, inputs: Inputs) -> Economy:
         economy = inputs.once(type(self).build, self, inputs)

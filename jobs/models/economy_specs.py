@@ -9,6 +9,7 @@ import numpy as np
 from annuum.jobs.models.affine import AffineEconomy
 from annuum.jobs.models.affine_spec import Affine
 from annuum.jobs.models.curve_keys import RATE_DIVISORS, CurveKeys, RateUnit
+from annuum.jobs.models.curves import CurveMethod
 from annuum.jobs.models.economy import Economy
 from annuum.jobs.models.economy_base import EconomySpec, ModelSpec
 from annuum.jobs.models.file_economy import FileEconomy, ImportedScenarios
@@ -47,8 +48,12 @@ def _steady(**growth: float) -> Dynamics:
 class MarketCurve(CurveKeys, EconomySpec):
     model: Literal["curve"] = "curve"
 
+    def quoting(self, inputs: Inputs) -> tuple[tuple[int, ...], CurveMethod]:
+        curves = inputs.once(CurveKeys.curves, self, inputs, "economy")
+        return tuple(curves.nominal.rule.tenors.tolist()), curves.method
+
     def build(self, inputs: Inputs) -> Economy:
-        curves = self.curves(inputs, "economy")
+        curves = inputs.once(CurveKeys.curves, self, inputs, "economy")
         dynamics = _steady(log_bank_account=0.0, **({"log_price_index": 0.0} if curves.inflation else {}))
         return AffineEconomy(dynamics, dynamics, curves)
 
@@ -76,7 +81,11 @@ class File(EconomySpec):
     unit: RateUnit | None = None
     decimal_mark: DecimalMark | None = None
 
-    def build(self, inputs: Inputs) -> Economy:
+    def quoting(self, inputs: Inputs) -> tuple[tuple[int, ...], CurveMethod]:
+        economy = inputs.once(File.build, self, inputs)
+        return economy.tenors, economy.method
+
+    def build(self, inputs: Inputs) -> FileEconomy:
         source, method = inputs.file("economy.path", self.path), self.curve_method("economy")
         selection = ScenarioSelection(self.sheet, self.quotes, RATE_DIVISORS[self.unit], self.decimal_mark)
         imported = inputs.once(ImportedScenarios, source, selection, method.log_linear, inputs.stored)

@@ -16,7 +16,7 @@ from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
 from annuum.kernels.curves import CurveRule, values_on_curves
-from annuum.kernels.discounting import logarithms
+from annuum.kernels.discounting import logarithms, yearly_rates
 from annuum.storage.errors import StorageError
 from annuum.storage.readers.scenario_files import ScenarioFile, ScenarioSelection, tenors_of
 from annuum.storage.readers.source import Source
@@ -122,6 +122,10 @@ class FileEconomy(Economy):
         nominal = self.method.nominal(tenors_of(self._rates, kind), is_par=kind == "swap")
         return [nominal, self.method.inflation(tenors_of(self._break_evens, "break_even"))]
 
+    @property
+    def tenors(self) -> tuple[int, ...]:
+        return tuple(self._rules[0].tenors.tolist())
+
     def scenarios(self, needs: frozenset[Market], simulation: Simulation, years: int) -> tuple[ScenarioUse, ...]:
         if needs and years > self.last_year:
             raise SpecError(
@@ -172,6 +176,18 @@ class FileEconomy(Economy):
             return prices.reshape(len(distinct), dates, paths.count)
 
         return LogBonds(np.zeros((len(maturities), dates)), np.equal.outer(maturities, distinct) * 1.0, factors)
+
+    def quoter(self, tenors: Integers, reach: Integers, real: bool) -> Valuer:
+        def quote(paths: Paths) -> Floats:
+            quotes = np.empty((len(reach), len(tenors), paths.count))
+            for date, rates in enumerate(quotes):
+                curve = self._curves(paths, date, tenors[-1], real)[-1]
+                rates[:] = curve[tenors] if real else (1 - curve[tenors]) / np.cumsum(curve[1:], axis=0)[tenors - 1]
+                if real:
+                    yearly_rates(rates, tenors)
+            return quotes
+
+        return quote
 
     def index(self, market: Market, paths: Paths, years: int) -> Floats:
         if market is Market.BANK_ACCOUNT:  # rolled at the one-year rate

@@ -32,6 +32,7 @@ class Document:
     axes: dict[str, list[Any]]
     cases: dict[str, Table]
     warnings: list[str] = field(default_factory=list)
+    named_files: dict[str, Path] = field(default_factory=dict)  # those that a spec may give by a name, not a path
 
 
 def load_document(spec: Source | Mapping[str, Any], settings: Sequence[str] = ()) -> Document:

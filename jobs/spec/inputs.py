@@ -1,6 +1,6 @@
 """What planning knows beyond the spec: the files it names, and what was built from them."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, TypeVarTuple
 
@@ -14,9 +14,14 @@ Arguments = TypeVarTuple("Arguments")
 class Inputs:
     """Files are read here, on the client, so that workers never need the user's disk."""
 
-    def __init__(self, folder: Path, stored: Callable[[str], dict[str, Any]] = lambda key: {}) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        named: Mapping[str, Path] | None = None,
+        stored: Callable[[str], dict[str, Any]] = lambda key: {},
+    ) -> None:
         self.stored = stored  # from a scenario set's key to what the store already knows of it
-        self._folder = folder
+        self._folder, self._named = folder, named or {}
         self._built: dict[Hashable, Any] = {}
         self.files: dict[str, Source] = {}
         self.warnings: dict[str, None] = {}
@@ -27,7 +32,7 @@ class Inputs:
         if written not in self.files:
             # A spec saved on Windows may part its folders with backslashes.
             spellings = [self._folder / Path(text).expanduser() for text in (written, written.replace("\\", "/"))]
-            path = next((path for path in spellings if _is_file(path)), None)
+            path = self._named.get(written) or next((path for path in spellings if _is_file(path)), None)
             if path is None:
                 raise SpecError(key, f"there is no file {spellings[0]}. Give its path relative to the spec.")
             self.files[written] = Source(path, written)

@@ -24,6 +24,7 @@ class Kind(Enum):
     DISTRIBUTION = "an outcome on each path, and all its statistics"
     CONDITIONAL = "as a distribution, but of only those paths on which the outcome is not NaN"
     RATIO = "two outcomes on each path, and the ratio of their means"
+    MEAN = "an outcome on each path, and its mean; exact if it is the same on all"
     SHARE = "1 or 0 on each path, and the share of ones"
 
     @property
@@ -83,6 +84,9 @@ class Preparation(NamedTuple):
 class Calculation(ABC, Generic[Setup]):
     """A batch of grid points on a worker. Whatever does not depend on the path is set up once, in `__init__`."""
 
+    # So many paths at a time reach `outcomes`, which bounds its intermediate arrays whatever the chunk size.
+    tile_paths = 4096
+
     def __init__(self, works: Sequence[Work[Setup]], prepared: Sequence[Floats]) -> None:
         self.works, self.prepared = works, prepared
 
@@ -100,7 +104,7 @@ class Calculation(ABC, Generic[Setup]):
 
     @abstractmethod
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
-        """The rows [path] of every other series, work by work and in their order."""
+        """The rows of every other series, work by work and in their order: one as [path], or several as [row, path]."""
 
 
 class Study(ABC, Generic[Spec, Setup]):
@@ -121,11 +125,11 @@ class Study(ABC, Generic[Spec, Setup]):
         """What a person wants to read when the run ends."""
 
 
-def select_series(output: Output, offers: Mapping[str, Offer | str]) -> tuple[Series, ...]:
+def select_series(output: Output, offers: Mapping[str, Offer | str], always: Sequence[str] = ()) -> tuple[Series, ...]:
     """The series that `output` asks for. In place of an offer stands the reason why that metric does not apply."""
     chosen = []
     defaults = [name for name, offer in offers.items() if isinstance(offer, Offer) and not offer.on_request]
-    for metric in output.metrics or defaults:
+    for metric in dict.fromkeys([*(output.metrics or defaults), *always]):
         if metric not in offers:
             raise SpecError("output.metrics", f"this study has no metric {metric}. {suggestion(metric, offers)}")
         if isinstance(offer := offers[metric], str):

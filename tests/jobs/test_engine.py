@@ -49,6 +49,7 @@ def test_the_same_bits_in_chunks_of_one_path(run):
 def test_the_same_bits_when_memory_splits_a_point(run, monkeypatch):
     expected = run(SPEC).summary
     monkeypatch.setattr(batches, "BATCH_BYTES", 8 * 9001 * 7)
+    monkeypatch.setattr(batches, "POINT_BYTES", 8 * 9001 * 7)
     split = run(SPEC)
     assert split.manifest["batches"]["total"] > 6
     assert split.summary.equals(expected)
@@ -56,7 +57,7 @@ def test_the_same_bits_when_memory_splits_a_point(run, monkeypatch):
 
 def test_no_batch_outgrows_its_memory_however_large_the_job():
     plan = plan_of(simulated(simulation__paths=5_000_000, output=None, grid={"cohort.age": [25, 30]}))
-    assert max(8 * batch.rows * 5_000_000 for batch in plan.batches) <= batches.BATCH_BYTES
+    assert max(8 * batch.rows * 5_000_000 for batch in plan.batches) <= batches.POINT_BYTES
 
 
 def test_more_paths_leave_the_earlier_ones_and_reuse_their_scenarios(run, generated):

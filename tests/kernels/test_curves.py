@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
+from quantlib_curves import quantlib_discounts
 
 from annuum.jobs.models.curves import Curve, CurveMethod, SmithWilson, discount_factors
 
@@ -13,18 +13,6 @@ NEGATIVE = [-0.0055, -0.005, -0.0048, -0.004, -0.002, 0.0, 0.001, -0.0005]
 
 def yearly(quotes, method, tenors=TENORS, is_par=True):
     return Curve.from_quotes(quotes, method.nominal(tenors, is_par)).yearly
-
-
-def quantlib_discounts(tenors, quotes):
-    today, days, calendar = ql.Date(15, 1, 2020), ql.Thirty360(ql.Thirty360.BondBasis), ql.NullCalendar()
-    ql.Settings.instance().evaluationDate = today
-    index = ql.IborIndex("yearly", ql.Period(1, ql.Years), 0, ql.EURCurrency(), calendar, ql.Unadjusted, False, days)
-    helpers = [
-        ql.SwapRateHelper(rate, ql.Period(tenor, ql.Years), calendar, ql.Annual, ql.Unadjusted, days, index)
-        for tenor, rate in zip(tenors, quotes, strict=True)
-    ]
-    curve = ql.PiecewiseLogLinearDiscount(today, helpers, days)
-    return [curve.discount(float(year)) for year in range(tenors[-1] + 1)]
 
 
 @pytest.mark.parametrize("quotes", [RISING, NEGATIVE])

@@ -134,12 +134,12 @@ def _series(output: Output, term: int, method: Method, is_gaussian: bool) -> tup
     }
     if method.nesting == "full":
         offers["interpolation_error"] = 'belongs to method.nesting = "interpolated". Drop it.'
-    elif output.metrics and set(output.metrics) & set(CAPITAL_METRICS):  # an approximation always comes with its error
-        output = output.model_copy(update={"metrics": tuple(dict.fromkeys([*output.metrics, "interpolation_error"]))})
+    # An approximation always comes with its error.
+    interpolates = method.nesting != "full" and bool(set(output.metrics or ()) & set(CAPITAL_METRICS))
     # At inception all outer paths are in the same state.
     return tuple(
         item._replace(kind=Kind.FIGURE, rows=0) if item.metric in CAPITAL_METRICS and item.time == 0 else item
-        for item in select_series(output, offers)
+        for item in select_series(output, offers, ["interpolation_error"] * interpolates)
     )
 
 
