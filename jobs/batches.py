@@ -1,6 +1,7 @@
 """Grid points cut into batches that fit in memory. The cut depends on the job alone, never on where it runs."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -60,19 +61,14 @@ class Batch:
     sampling: Sampling
     chosen_chunk_paths: int | None
 
-    def series(self) -> Iterator[tuple[int, int | None, Series, int]]:
-        """Each series with its point, the cohort's age at the start, and its first row among the outcomes."""
-        row = 0
-        for point, work in zip(self.points, self.works, strict=True):
-            for series in work.series:
-                yield point, work.age, series, row
-                row += series.rows
-
     def kept_series(self) -> Iterator[tuple[str, Address, int]]:
         """The series whose every path is kept: each with its metric, its place in that array, and its row."""
-        for point, _, series, row in self.series() if self.sampling.keep_paths else ():
-            if series.kind.is_spread:
-                yield series.metric, (point, series.label, series.time), row
+        row = 0
+        for point, work in zip(self.points, self.works, strict=True) if self.sampling.keep_paths else ():
+            for series in work.series:
+                if series.kind.is_spread:
+                    yield series.metric, (point, series.label, series.time), row
+                row += series.rows
 
     @cached_property
     def rows(self) -> int:
@@ -81,7 +77,11 @@ class Batch:
     @cached_property
     def summary_rows(self) -> int:
         each = 1 if self.sampling.spread is Spread.NONE else len(self.sampling.statistics)
-        return sum(each if series.kind.is_spread else 1 for work in self.works for series in work.series)
+        shared, uses = (
+            {id(work.series): work.series for work in self.works},
+            Counter(id(work.series) for work in self.works),
+        )
+        return sum(uses[key] * (each if series.kind.is_spread else 1) for key, own in shared.items() for series in own)
 
     @cached_property
     def scenarios(self) -> list[ScenarioUse]:

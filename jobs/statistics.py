@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from annuum.jobs.models.scenarios import Spread
-from annuum.jobs.order_statistics import quantile, quantile_stderr
+from annuum.jobs.order_statistics import quantile, quantile_stderr, select_quantile
 from annuum.jobs.spec.sections import Output
 from annuum.kernels import Floats
 from annuum.kernels.moments import central_moments, utility_moments
@@ -147,6 +147,14 @@ def _share_stderr(hits: Any, paths: int) -> Any:
 
 def share_of(hits: int, paths: int) -> tuple[float, float | None]:
     return hits / paths, float(_share_stderr(hits, paths)) if paths > 1 else None
+
+
+def quantile_of(outcomes: Floats, level: float) -> tuple[float, float | None, str | None]:
+    if not np.isfinite(outcomes).all():
+        return math.nan, None, None
+    value, stderr = select_quantile(outcomes, level)
+    is_thin = len(outcomes) * min(level, 1 - level) < FEWEST_BEYOND - 1e-9
+    return value, stderr if len(outcomes) > 1 else None, _THIN_TAIL if is_thin else None
 
 
 def mean_of(outcomes: Floats) -> tuple[float, float | None, None]:

@@ -10,18 +10,18 @@ import polars as pl
 from annuum.jobs.batches import Batch
 from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
-from annuum.jobs.statistics import NOT_FINITE, mean_of, ratio_of_means, share_of
-from annuum.jobs.studies.base import Calculation, Kind, Series
+from annuum.jobs.statistics import NOT_FINITE, mean_of, quantile_of, ratio_of_means, share_of
+from annuum.jobs.studies.base import Calculation, Figure, Kind, Series
 from annuum.kernels import Floats
 
 _DETAIL = "\t"  # parts a note from what is particular to one figure
 _SLAB_BYTES = 8 * 2**20
-_SERIES = pl.Schema({"point": pl.Int64, "metric": pl.String, "label": pl.String, "time": pl.Int64, "age": pl.Int64})
+_SERIES = pl.Schema({"metric": pl.String, "label": pl.String, "time": pl.Int64, "rows": pl.Int64})
 _FIGURES = pl.Schema({"series": pl.Int64, "value": pl.Float64, "stderr": pl.Float64, "note": pl.String})
 
 
-class _Spread(NamedTuple):
-    """A series that is summarised over its paths."""
+class _Simulated(NamedTuple):
+    """A series with an outcome on each path."""
 
     number: int
     row: int
@@ -31,50 +31,85 @@ class _Spread(NamedTuple):
 
 def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Floats]) -> pl.DataFrame:
     """From the outcomes [row, path] of every chunk, the batch's summary rows, each with a `note` or null."""
-    spread = batch.sampling.spread
-    given = (figure for work in batch.works for figure in calculation.figures(work))
-    gaps = {point: calculation.gaps(work) for point, work in zip(batch.points, batch.works, strict=True)}
-    described: list[Any] = []
-    figures: list[Any] = []
-    spread_out: list[_Spread] = []
-    for number, (point, age, series, row) in enumerate(batch.series()):
-        described.append((point, series.metric, series.label, series.time, age))
-        if series.kind is Kind.FIGURE:
-            figures.append((number, *next(given)))
-        elif series.kind is Kind.RATIO:
-            above, below = _gathered(chunks, [row, row + 1])
-            figures.append((number, *ratio_of_means(above, below, spread)))
-        elif series.kind is Kind.MEAN:
-            figures.append((number, *mean_of(_gathered(chunks, [row])[0])))
-        elif series.kind is Kind.SHARE:
-            hits, paths = np.count_nonzero(_gathered(chunks, [row])), batch.sampling.paths
-            gap = gaps[point].get(series.metric) if hits else None
-            figures.append(
-                (number, *share_of(int(hits), paths), gap and f"{gap}{_DETAIL}{hits:,} of {paths:,} paths in ")
+    described = _described(batch)
+    given = described.filter(rows=0).select("series", "work", "metric")
+    if (exact := calculation.exact_figures()) is None:
+        figures = (figure for work in batch.works for figure in calculation.figures(work))
+        parts = [_frame([(number, *figure) for number, figure in zip(given["series"], figures, strict=True)], _FIGURES)]
+    else:
+        notes = pl.repeat(None, len(exact), dtype=pl.String, eager=True)
+        for index in np.flatnonzero(np.isnan(exact)).tolist():
+            notes[index] = calculation.gaps(batch.works[given["work"][index]]).get(given["metric"][index])
+        parts = [
+            given.select(
+                "series", value=pl.Series(exact, dtype=pl.Float64), stderr=pl.lit(None, pl.Float64), note=notes
             )
-        elif spread is Spread.NONE:
-            value = chunks[0][row, 0]
-            figures.append((number, value, None, None if math.isfinite(value) else gaps[point].get(series.metric)))
+        ]
+    single, spread_out = [], []
+    for number, row, index, position in described.filter(pl.col("rows") > 0)[
+        "series", "row", "work", "position"
+    ].rows():
+        work = batch.works[index]
+        item = _Simulated(number, row, work.series[position], calculation.gaps(work).get(work.series[position].metric))
+        if item.series.kind.is_spread and batch.sampling.spread is not Spread.NONE:
+            spread_out.append(item)
         else:
-            spread_out.append(_Spread(number, row, series, gaps[point].get(series.metric)))
-
-    parts = [_frame(figures, _FIGURES).with_columns(statistic=pl.lit("value"))]
+            single.append((number, *_one_figure(item, chunks, batch.sampling.spread, work.level)))
+    parts = [part.with_columns(statistic=pl.lit("value")) for part in (*parts, _frame(single, _FIGURES))]
     if spread_out:
         parts.append(_distributions(batch, chunks, spread_out))
     values = pl.concat(parts, how="diagonal").sort("series", maintain_order=True)
     broken = (~pl.col("value").is_finite() | ~pl.col("stderr").is_finite()).fill_null(False)
     return (
-        _frame(described, _SERIES)[values["series"]]
-        .hstack(values)
+        described[values["series"]]
+        .hstack(values.drop("series"))
         .select(
             *("point", "metric", "label", "time"),
             pl.col("age") + pl.col("time"),
             "statistic",
-            pl.when(pl.col("value").is_finite()).then("value"),
+            pl.when(pl.col("value") == 0)
+            .then(0.0)
+            .when(pl.col("value").is_finite())
+            .then("value")
+            .alias("value"),  # no -0
             pl.when(~broken).then("stderr"),
             note=pl.coalesce("note", pl.when(broken).then(pl.lit(NOT_FINITE))),
         )
     )
+
+
+def _described(batch: Batch) -> pl.DataFrame:
+    """A row for each series. Most points share one tuple of series, which is therefore listed only once."""
+    listed: list[Series] = []
+    starts: dict[int, int] = {}
+    for work in batch.works:
+        if starts.setdefault(id(work.series), len(listed)) == len(listed):
+            listed += work.series
+    counts = np.array([len(work.series) for work in batch.works])
+    works = np.repeat(np.arange(len(counts)), counts)
+    positions = np.arange(len(works)) - (np.cumsum(counts) - counts)[works]
+    series = _frame([(item.metric, item.label, item.time, item.rows) for item in listed], _SERIES)
+    owners = pl.DataFrame({"point": batch.points, "age": pl.Series([work.age for work in batch.works], dtype=pl.Int64)})
+    chosen: pl.DataFrame = series[np.array([starts[id(work.series)] for work in batch.works])[works] + positions]
+    return chosen.hstack(owners[works]).with_columns(
+        series=pl.int_range(pl.len()), row=pl.col("rows").cum_sum() - pl.col("rows"), work=works, position=positions
+    )
+
+
+def _one_figure(item: _Simulated, chunks: Sequence[Floats], spread: Spread, level: float) -> Figure:
+    outcomes = _gathered(chunks, range(item.row, item.row + item.series.rows))
+    match item.series.kind:
+        case Kind.RATIO:
+            return Figure(*ratio_of_means(outcomes[0], outcomes[1], spread))
+        case Kind.MEAN:
+            return Figure(*mean_of(outcomes[0]))
+        case Kind.QUANTILE:
+            return Figure(*quantile_of(outcomes[0], level))
+        case Kind.SHARE:
+            hits, paths = int(np.count_nonzero(outcomes)), outcomes.size
+            counted = f"{item.gap}{_DETAIL}{hits:,} of {paths:,} paths in " if hits and item.gap else None
+            return Figure(*share_of(hits, paths), counted)
+    return Figure(outcomes[0, 0], note=None if math.isfinite(outcomes[0, 0]) else item.gap)
 
 
 def _frame(rows: list[Any], schema: pl.Schema) -> pl.DataFrame:
@@ -86,7 +121,7 @@ def _gathered(chunks: Sequence[Floats], rows: Sequence[int]) -> Floats:
     return np.concatenate([chunk[chosen] for chunk in chunks], axis=1)
 
 
-def _distributions(batch: Batch, chunks: Sequence[Floats], series: list[_Spread]) -> pl.DataFrame:
+def _distributions(batch: Batch, chunks: Sequence[Floats], series: list[_Simulated]) -> pl.DataFrame:
     """Every statistic of these series, with any error that their paths share added to its standard error."""
     found = _statistics(batch, chunks, series)
     if noisy := [item._replace(row=item.row + 1) for item in series if item.series.rows > 1]:
@@ -97,7 +132,7 @@ def _distributions(batch: Batch, chunks: Sequence[Floats], series: list[_Spread]
     return found
 
 
-def _statistics(batch: Batch, chunks: Sequence[Floats], series: list[_Spread]) -> pl.DataFrame:
+def _statistics(batch: Batch, chunks: Sequence[Floats], series: list[_Simulated]) -> pl.DataFrame:
     statistics, paths = batch.sampling.statistics, batch.sampling.paths
     # A few whole series at a time, so that gathering never doubles the batch's memory.
     size, reduced = max(_SLAB_BYTES // (8 * paths), 1), []
@@ -120,14 +155,15 @@ def _statistics(batch: Batch, chunks: Sequence[Floats], series: list[_Spread]) -
     ).drop("row")
 
 
-def _present(outcomes: Floats, item: _Spread) -> Floats:
+def _present(outcomes: Floats, item: _Simulated) -> Floats:
     kept = ~np.isnan(outcomes)
     return (outcomes[kept] if item.series.kind is Kind.CONDITIONAL and kept.any() else outcomes)[np.newaxis]
 
 
 def assemble(parts: Iterable[pl.DataFrame], points: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     """The summary in the order of the points, still with its notes, and one warning for each kind of note."""
-    rows = pl.concat(parts).sort("point", maintain_order=True)
+    rows = pl.concat(parts)
+    rows = rows if rows["point"].is_sorted() else rows.sort("point", maintain_order=True)
     parted = pl.col("note").str.splitn(_DETAIL, 2).struct.rename_fields(["note", "detail"]).struct.unnest()
     noted = (
         rows.filter(pl.col("note").is_not_null())

@@ -8,7 +8,7 @@ import numpy as np
 
 from annuum.jobs.models.curves import MarketCurves
 from annuum.jobs.models.disturbances import DisturbedScenarios, Jumps, MovingVolatility
-from annuum.jobs.models.economy import Economy, Flows, LogBonds, Market, Valuer
+from annuum.jobs.models.economy import Economy, Flows, LogBonds, Market, ShortRate, Surprise, Valuer
 from annuum.jobs.models.gaussian import Dynamics, GaussianScenarios
 from annuum.jobs.models.scenarios import Paths, ScenarioUse, Stream
 from annuum.jobs.spec.fields import MOST_YEARS
@@ -146,6 +146,29 @@ class AffineEconomy(Economy):
         kept = np.ascontiguousarray(loadings[:, [self._factors.index(name) for name in drivers]])
         shift = self._forward_shift(np.arange(dates), maturities[:, np.newaxis].astype(np.float64), real=False)
         return LogBonds(intercepts[:, np.newaxis] + shift, kept, lambda paths: paths.stacked(drivers))
+
+    def short_rate(self) -> ShortRate | None:
+        if len(self._drivers(_BANK)) > 1 or self.jumps or self.moving_volatility:
+            return None
+        return ShortRate(self._rate_loadings, self._rate_surprise)
+
+    def _rate_loadings(self, maturities: Floats) -> Floats:
+        """Where no factor drives the rate, a rise in it shifts the whole curve alike."""
+        on_factors = self.pricing.drift[self.pricing.variables.index(_BANK), : len(self._factors)]
+        if not on_factors.any():
+            return maturities
+        factor = np.flatnonzero(on_factors)[0]
+        return np.asarray(-self.bond_terms(maturities, real=False)[1][:, factor] / on_factors[factor])
+
+    def _rate_surprise(self, horizon: float) -> Surprise:
+        """A shift moves the rate and its forward alike, so the model's own will do."""
+        bank = self.pricing.variables.index(_BANK)
+        weights, expected, covariances = self.pricing.drift[bank], [], []
+        for dynamics in (self.real_world, self.pricing):
+            matrix, offset, covariance = (part[0] for part in dynamics.transition(np.array([horizon])))
+            expected.append(weights @ (offset + matrix @ dynamics.initial))
+            covariances.append(weights @ covariance)
+        return Surprise(expected[0] - (expected[1] - covariances[1][bank]), float(np.sqrt(covariances[0] @ weights)))
 
     def quoter(self, tenors: Integers, reach: Integers, real: bool) -> Valuer:
         terms = (tenors if real else np.arange(1, tenors[-1] + 1)).astype(np.float64)

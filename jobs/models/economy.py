@@ -76,6 +76,20 @@ class LogBonds(NamedTuple):
     factors: Callable[[Paths], Floats]
 
 
+class Surprise(NamedTuple):
+    """The normal law of a rate at some horizon, less today's forward rate for then."""
+
+    mean: float
+    deviation: float
+
+
+class ShortRate(NamedTuple):
+    """Where the short rate alone moves the curve."""
+
+    loadings: Callable[[Floats], Floats]  # by maturity, the fall in a bond's log price for each unit that it rises
+    surprise: Callable[[float], Surprise]  # by horizon, in the real world
+
+
 class Economy(ABC):
     last_year: int  # how far its paths can go
 
@@ -106,6 +120,9 @@ class Economy(ABC):
     @abstractmethod
     def today(self, flows: Flows) -> Floats:
         """The present values of flows dated 0, which are the same on every path."""
+
+    def short_rate(self) -> ShortRate | None:
+        return None
 
     def has_rate_risk(self) -> bool:
         uses = self.scenarios(frozenset({Market.DISCOUNT}), Simulation(), 0)

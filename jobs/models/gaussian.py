@@ -103,3 +103,20 @@ class GaussianScenarios(ScenarioSet):
             shocks = normals(self._seed, self._stream, first_path + start, (self.years, len(variables), count))
             evolve(self._dynamics.initial, *self._step, shocks, start, states)
         return dict(zip(variables, states, strict=True))
+
+
+class StandardShocks(ScenarioSet):
+    """Two independent standard normals on each path, for a study that looks one horizon ahead."""
+
+    VARIABLES = ("first_shock", "second_shock")
+    years, spread = 0, Spread.SAMPLED
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._seed = simulation.seed
+
+    def describe(self) -> dict[str, Any]:
+        return {"model": "normal", "seed": self._seed, "stream": int(Stream.HORIZON)}
+
+    def generate(self, first_path: int, paths: int) -> Mapping[str, Floats]:
+        shocks = normals(self._seed, Stream.HORIZON, first_path, (1, 2, paths))
+        return {name: shocks[:, index] for index, name in enumerate(self.VARIABLES)}

@@ -30,6 +30,7 @@ class Stream(IntEnum):
     INNER_DEATHS = 7
     ONE_YEAR_MORTALITY = 8
     ONE_YEAR_DEATHS = 9
+    HORIZON = 10
 
 
 class Spread(Enum):

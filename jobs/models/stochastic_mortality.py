@@ -121,11 +121,6 @@ class GaussianIntensity(StochasticMortality):
         mean, step = self.after(times)
         return mean[:, 1] - step.covariance[:, 1, 1] / 2
 
-    def forward_intensity(self, times: Floats) -> Floats:
-        """The force of mortality of the best estimate."""
-        mean, step = self.after(times)
-        return mean[:, 0] - step.covariance[:, 0, 1]
-
     def first_rise(self, years: int) -> int | None:
         """The first year over which expected survival rises, which no real survival can."""
         with np.errstate(invalid="ignore"):
@@ -152,6 +147,10 @@ class GaussianIntensity(StochasticMortality):
     def factor_law(self, date: int) -> tuple[float, float]:
         mean, step = self.after(np.array([date], dtype=np.float64))
         return mean[0, 0], math.sqrt(step.covariance[0, 0, 0])
+
+    def hazard_loadings(self, spans: Floats) -> Floats:
+        """How much the hazard over each span rises for each unit of intensity at its start."""
+        return self.after(spans)[1].matrix[:, 1, 0]
 
     def hazard_variances(self, spans: Floats) -> Floats:
         return self.after(spans)[1].covariance[:, 1, 1]

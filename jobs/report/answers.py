@@ -25,6 +25,13 @@ class Results:
         """The columns that tell grid points apart."""
         return [name for name in self.points.columns[1:] if self.points[name].n_unique() > 1]
 
+    def without_key(self, key: str) -> "Results":
+        """One point for each combination of the other keys, for figures that do not depend on this one."""
+        if key not in self.keys:
+            return self
+        points = self.points.drop(key).unique(self.points.drop("point", key).columns, keep="first", maintain_order=True)
+        return Results(self.summary, points)
+
     @cached_property
     def metrics(self) -> list[str]:
         return self.summary["metric"].unique(maintain_order=True).to_list()
@@ -38,6 +45,7 @@ class Pick(NamedTuple):
     label: str | None = None
     spread: bool = False
     statistic: str = "mean"
+    title: str | None = None
 
     def rows(self, summary: pl.DataFrame) -> pl.DataFrame:
         statistic = pl.col("statistic")
@@ -54,18 +62,19 @@ class Pick(NamedTuple):
 
 def headline(results: Results, picks: Sequence[Pick], title: str = "Main results") -> str:
     """The picked figures; or, where the spec asked for none of them, each metric at its first date."""
-    summary = results.summary.filter(pl.col("point") < ANSWER_ROWS)
+    summary = results.summary.filter(pl.col("point").is_in(results.points["point"].head(ANSWER_ROWS).to_list()))
     rows = pl.concat([pick.rows(summary) for pick in picks])
     if rows.is_empty():
         first = pl.col("time").eq_missing(pl.col("time").min().over("metric"))
         rows = summary.filter(first, pl.col("statistic").is_in(_CENTRAL))
+    titles = {pick.metric: pick.title for pick in picks}
     cells: dict[str, dict[int, str]] = {}
     for point, *series, value, stderr, note in rows.select(
         "point", *SERIES_COLUMNS, "value", "stderr", "note"
     ).iter_rows():
-        cells.setdefault(series_name(*series), {})[point] = marked(value, stderr, note)
+        cells.setdefault(titles.get(series[0]) or series_name(*series), {})[point] = marked(value, stderr, note)
     if len(results.points) == 1:
-        return table(title, ["figure", "value"], ([name, found[0]] for name, found in cells.items()), len(cells))
+        return table(title, ["figure", "value"], ([name, *found.values()] for name, found in cells.items()), len(cells))
     # With more figures than fit, each metric's central one comes before any quantile.
     main = pl.concat([pick._replace(spread=False).rows(summary) for pick in picks])
     central = {series_name(*series) for series in main.select(SERIES_COLUMNS).iter_rows()}

@@ -25,6 +25,7 @@ class Kind(Enum):
     CONDITIONAL = "as a distribution, but of only those paths on which the outcome is not NaN"
     RATIO = "two outcomes on each path, and the ratio of their means"
     MEAN = "an outcome on each path, and its mean; exact if it is the same on all"
+    QUANTILE = "an outcome on each path, and its quantile at the work's level"
     SHARE = "1 or 0 on each path, and the share of ones"
 
     @property
@@ -72,6 +73,7 @@ class Work(Generic[Setup]):
     seconds_per_path: float = 0.0
     # Points with equal values share part of their computation, so they are kept together.
     neighbours: tuple[float, ...] = ()
+    level: float = 0.5
 
 
 class Preparation(NamedTuple):
@@ -101,6 +103,10 @@ class Calculation(ABC, Generic[Setup]):
     def figures(self, work: Work[Setup]) -> Iterable[Figure]:
         """One for each of the work's series of kind FIGURE, in their order."""
         return ()
+
+    def exact_figures(self) -> Floats | None:
+        """In place of `figures`, for a study that computes them all at once: their values, work by work."""
+        return None
 
     @abstractmethod
     def outcomes(self, paths: Paths) -> Iterator[Floats]:

@@ -97,8 +97,14 @@ class _Replication:
         self._failed = np.logical_or.accumulate(np.isnan(self._history[PORTFOLIO] + self._values))
         if self._failed.any():  # from then on the path is left out of every figure alike
             lost = np.where(self._failed, np.nan, 1.0)
-            self._values, self._history, self._components = self._values * lost, self._history * lost, self._components * lost[-1]
-            self._deltas, self._notionals = (amounts * lost[:, np.newaxis] for amounts in (self._deltas, self._notionals))
+            self._values, self._history, self._components = (
+                self._values * lost,
+                self._history * lost,
+                self._components * lost[-1],
+            )
+            self._deltas, self._notionals = (
+                amounts * lost[:, np.newaxis] for amounts in (self._deltas, self._notionals)
+            )
 
     def _hold_stocks_and_bonds(self) -> None:
         account, scene, dates = self._account, self._scene, len(self._values)
@@ -144,7 +150,7 @@ class _Replication:
             case _:
                 by_date = {"annuity_value": self._values, "portfolio_value": portfolio}
                 amounts = by_date.get(name, self._history[GROSS_NOTIONAL])
-        return (amounts * self._benefit).reshape(-1, len(self._benefit))
+        return np.asarray((amounts * self._benefit).reshape(-1, len(self._benefit)))
 
 
 class _AccountPlan:
