@@ -82,6 +82,8 @@ def run(
     for warning in manifest["warnings"]:
         _say(f"Warning: {warning}")
     print(f"\n{manifest['answer']}\n\nAll results: annuum show {_quoted(str(folder.place))}")
+    for name in list(manifest["files"])[:3]:
+        print(f"Also written: {folder.place / name}")
 
 
 def _quoted(word: str) -> str:

@@ -41,7 +41,7 @@ class Job:
             self.folder.summary()
         except (InputError, StorageError):
             return False
-        return self._kept.intact()
+        return self._kept.intact() and self.folder.files_intact()
 
     def open(self) -> Graph:
         """Claim the folder, lay out the stores, and return the work that is not yet in them."""
@@ -77,6 +77,7 @@ class Job:
             "input_files": {name: {"sha256": digest} for name, digest in plan.input_hashes.items()},
             "fitted": plan.fitted,
             "scenario_sets": list(plan.scenario_sets),
+            "files": self._write_tables(),
             "kept_paths": plan.kept_layout,
             "answer": plan.study.answer(Results(summary, plan.points)),
             "warnings": plan.warnings + notes,
@@ -88,6 +89,14 @@ class Job:
         self.folder.finish(
             summary.drop("note"), manifest | {"timings": {name: round(value, 3) for name, value in seconds.items()}}
         )
+
+    def _write_tables(self) -> dict[str, str]:
+        """The study's own files, with their hashes. Where grid points differ in one, its name has the first point's."""
+        tables, written = self.plan.tables, {}
+        for name, point, make in tables:
+            own = name.replace(".", f"-{point}.") if len(tables) > 1 else name
+            written[own] = self.folder.write_table(own, make())
+        return written
 
     def _is_stored(self, batch: Batch) -> bool:
         return self._work.rows(batch.number) is not None and all(

@@ -12,7 +12,7 @@ from annuum.jobs.batches import Batch, Sampling, cut_batches
 from annuum.jobs.models.scenarios import ScenarioUse, key_of
 from annuum.jobs.spec.document import Document
 from annuum.jobs.spec.grid import Grid
-from annuum.jobs.spec.inputs import Inputs
+from annuum.jobs.spec.inputs import ExtraTable, Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.studies import find_study
 from annuum.jobs.studies.base import Study, Work
@@ -35,6 +35,7 @@ class Plan:
     input_hashes: dict[str, str]
     fitted: list[dict[str, Any]]
     warnings: list[str]
+    tables: list[ExtraTable]
 
     @cached_property
     def job(self) -> str:
@@ -128,6 +129,7 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
     def points() -> Iterator[tuple[Sampling, Work[Any]]]:
         figures = 0
         for point, spec in enumerate(grid):
+            inputs.point = point
             try:
                 work = study.plan(spec, inputs)
             except SpecError as error:
@@ -140,7 +142,16 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
     batches = cut_batches(points(), first.chunk_paths)
     warnings = [*document.warnings, *inputs.warnings, *dates.warnings()]
     hashes = {name: source.sha256 for name, source in inputs.files.items()}
-    plan = Plan(study, {"study": study.name, **grid.resolved()}, grid.frame(), batches, hashes, inputs.fitted, warnings)
+    plan = Plan(
+        study,
+        {"study": study.name, **grid.resolved()},
+        grid.frame(),
+        batches,
+        hashes,
+        inputs.fitted,
+        warnings,
+        [*inputs.tables.values()],
+    )
     _check_summary_rows(plan.summary_rows)
     if any(use.scenarios.fixed_paths for use, _ in plan.scenario_sets.values()) and not first.paths_are_given:
         plan.spec.get("simulation", {}).pop("paths", None)  # the default does not apply to a file

@@ -39,8 +39,12 @@ class _Statistic(NamedTuple):
     note: pl.Expr = _NO_NOTE
 
 
+def number_label(number: float) -> str:
+    return np.format_float_positional(number + 0.0, trim="-")
+
+
 def _named(prefix: str, number: float) -> str:
-    return prefix + np.format_float_positional(number + 0.0, trim="-")
+    return prefix + number_label(number)
 
 
 def _extreme_stderr(outermost_first: Floats) -> Floats:
@@ -93,7 +97,7 @@ class Statistics:
             columns[name], columns[f"{name} stderr"] = hits / paths, _share_stderr(hits, paths)
         if self.risk_aversion:
             utilities = np.empty((count, len(self.risk_aversion), 3))
-            utility_moments(outcomes, np.array([_power(aversion) for aversion in self.risk_aversion]), utilities)
+            utility_moments(outcomes, np.array([utility_power(aversion) for aversion in self.risk_aversion]), utilities)
             for index, aversion in enumerate(self.risk_aversion):
                 names = [f"{_named('ce', aversion)} {part}" for part in ("pivot", "mean", "square")]
                 columns |= dict(zip(names, utilities[:, index].T, strict=True))
@@ -198,13 +202,13 @@ def _moment_statistics(spread: Spread) -> Iterator[_Statistic]:
         yield _Statistic(name, pl.when(varies).then(value), pl.when(varies).then(stderr(variance)), constant)
 
 
-def _power(risk_aversion: float) -> float:
+def utility_power(risk_aversion: float) -> float:
     # So close to 1, the logarithmic limit is more accurate than the power.
     return 0.0 if abs(1 - risk_aversion) < 1e-8 else 1 - risk_aversion
 
 
 def _certainty_equivalent(risk_aversion: float) -> _Statistic:
-    name, power, paths = _named("ce", risk_aversion), _power(risk_aversion), pl.col("paths")
+    name, power, paths = _named("ce", risk_aversion), utility_power(risk_aversion), pl.col("paths")
     pivot, mean, square = (pl.col(f"{name} {part}") for part in ("pivot", "mean", "square"))
     error = ((square - mean**2).clip(lower_bound=0) / (paths - 1)).sqrt()
     value = pivot * (mean.log() / power if power else mean).exp()
@@ -227,3 +231,18 @@ def ratio_of_means(above: Floats, below: Floats, spread: Spread) -> tuple[float,
         if len(above) == 1:
             return ratio, None, _ONE_PATH if spread is Spread.SAMPLED else None
         return ratio, float((above - ratio * below).std(ddof=1) / math.sqrt(len(above)) / abs(below.mean())), None
+
+
+def ratio_of_equivalents(outcomes: Floats, risk_aversion: float) -> tuple[float, float | None, str | None]:
+    """The first row's certainty equivalent over the second's, its standard error by the delta method, and a note."""
+    power, logs, paths = utility_power(risk_aversion), np.log(outcomes), outcomes.shape[1]
+    influences, log_equivalents, few = logs, logs.mean(axis=1), False
+    if power:
+        pivots = (power * logs).max(axis=1, keepdims=True)
+        weights = np.exp(power * logs - pivots)
+        means = weights.mean(axis=1, keepdims=True)
+        influences, log_equivalents = weights / means / power, ((pivots + np.log(means)) / power)[:, 0]
+        few = (paths / ((weights / means) ** 2).mean(axis=1)).min() < min(_FEWEST_EFFECTIVE_PATHS, paths / 2)
+    ratio = math.exp(log_equivalents[0] - log_equivalents[1])
+    stderr = ratio * float((influences[0] - influences[1]).std(ddof=1)) / math.sqrt(paths) if paths > 1 else None
+    return ratio, stderr, _FEW_PATHS_COUNT if few else None

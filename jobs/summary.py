@@ -11,7 +11,7 @@ from annuum.jobs.batches import Batch
 from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
 from annuum.jobs.statistics import NOT_FINITE, mean_of, quantile_of, ratio_of_means, share_of
-from annuum.jobs.studies.base import Calculation, Figure, Kind, Series
+from annuum.jobs.studies.base import Calculation, Figure, Kind, Series, Work
 from annuum.kernels import Floats
 
 _DETAIL = "\t"  # parts a note from what is particular to one figure
@@ -54,7 +54,7 @@ def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Flo
         if item.series.kind.is_spread and batch.sampling.spread is not Spread.NONE:
             spread_out.append(item)
         else:
-            single.append((number, *_one_figure(item, chunks, batch.sampling.spread, work.level)))
+            single.append((number, *_one_figure(item, chunks, batch.sampling.spread, work, calculation)))
     parts = [part.with_columns(statistic=pl.lit("value")) for part in (*parts, _frame(single, _FIGURES))]
     if spread_out:
         parts.append(_distributions(batch, chunks, spread_out))
@@ -96,15 +96,19 @@ def _described(batch: Batch) -> pl.DataFrame:
     )
 
 
-def _one_figure(item: _Simulated, chunks: Sequence[Floats], spread: Spread, level: float) -> Figure:
+def _one_figure(
+    item: _Simulated, chunks: Sequence[Floats], spread: Spread, work: Work[Any], calculation: Calculation[Any]
+) -> Figure:
     outcomes = _gathered(chunks, range(item.row, item.row + item.series.rows))
     match item.series.kind:
         case Kind.RATIO:
             return Figure(*ratio_of_means(outcomes[0], outcomes[1], spread))
+        case Kind.PAIR:
+            return calculation.figure_of_pair(work, item.series, outcomes)
         case Kind.MEAN:
             return Figure(*mean_of(outcomes[0]))
         case Kind.QUANTILE:
-            return Figure(*quantile_of(outcomes[0], level))
+            return Figure(*quantile_of(outcomes[0], work.level))
         case Kind.SHARE:
             hits, paths = int(np.count_nonzero(outcomes)), outcomes.size
             counted = f"{item.gap}{_DETAIL}{hits:,} of {paths:,} paths in " if hits and item.gap else None

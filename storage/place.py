@@ -1,6 +1,7 @@
 """A folder that Annuum keeps data in. All access to runs and stores goes through it."""
 
 import errno
+import hashlib
 import json
 import os
 import re
@@ -51,6 +52,11 @@ class Place:
     def read(self) -> bytes | None:
         with self._reading():
             return self.path.read_bytes()
+        return None
+
+    def sha256(self) -> str | None:
+        with self._reading(), self.path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
         return None
 
     def read_json(self) -> dict[str, Any] | None:

@@ -53,11 +53,18 @@ class RunFolder:
         self.check_free_for(job)
         self.job_file.write_json({"format_version": FORMAT_VERSION, "job": job, **description})
 
-    def finish(self, summary: pl.DataFrame, manifest: dict[str, Any]) -> None:
+    def write_table(self, name: str, table: pl.DataFrame) -> str:
+        """As Parquet or CSV, by the name. Returns the file's SHA-256."""
         buffer = io.BytesIO()
-        summary.write_parquet(buffer)
-        (self.place / "summary.parquet").write(buffer.getbuffer())
-        checksum = hashlib.sha256(buffer.getbuffer()).hexdigest()
+        table.write_csv(buffer) if name.endswith(".csv") else table.write_parquet(buffer)
+        (self.place / name).write(buffer.getbuffer())
+        return hashlib.sha256(buffer.getbuffer()).hexdigest()
+
+    def files_intact(self) -> bool:
+        return all((self.place / name).sha256() == checksum for name, checksum in self.manifest()["files"].items())
+
+    def finish(self, summary: pl.DataFrame, manifest: dict[str, Any]) -> None:
+        checksum = self.write_table("summary.parquet", summary)
         record = {"format_version": FORMAT_VERSION, **manifest, "summary_sha256": checksum}
         (self.place / "manifest.json").write_json(record)
         (self.place / "work").remove()

@@ -8,7 +8,7 @@ import numpy as np
 
 from annuum.jobs.models.curves import MarketCurves
 from annuum.jobs.models.disturbances import DisturbedScenarios, Jumps, MovingVolatility
-from annuum.jobs.models.economy import Economy, Flows, LogBonds, Market, ShortRate, Surprise, Valuer
+from annuum.jobs.models.economy import Economy, Flows, LogBonds, LognormalEquity, Market, ShortRate, Surprise, Valuer
 from annuum.jobs.models.gaussian import Dynamics, GaussianScenarios
 from annuum.jobs.models.scenarios import Paths, ScenarioUse, Stream
 from annuum.jobs.spec.fields import MOST_YEARS
@@ -22,7 +22,7 @@ LOG_INDEX = {
     Market.PRICE_INDEX: "log_price_index",
     Market.EQUITY_INDEX: "log_equity_index",
 }
-_BANK, _PRICES = LOG_INDEX[Market.BANK_ACCOUNT], LOG_INDEX[Market.PRICE_INDEX]
+_BANK, _PRICES, _EQUITY = LOG_INDEX.values()
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,8 @@ class AffineEconomy(Economy):
         return tuple(name for name, driving in zip(self._factors, reached, strict=False) if driving)
 
     def _is_simulated(self, index: str) -> bool:
-        return bool(self._factors) or bool(self.pricing.loadings[self.pricing.variables.index(index)].any())
+        """Equity always is: even without volatility, its growth depends on the measure."""
+        return bool(self._factors) or index == _EQUITY
 
     def scenarios(self, needs: frozenset[Market], simulation: Simulation, years: int) -> tuple[ScenarioUse, ...]:
         wanted = {LOG_INDEX[need] for need in needs & LOG_INDEX.keys() if self._is_simulated(LOG_INDEX[need])}
@@ -147,6 +148,14 @@ class AffineEconomy(Economy):
         shift = self._forward_shift(np.arange(dates), maturities[:, np.newaxis].astype(np.float64), real=False)
         return LogBonds(intercepts[:, np.newaxis] + shift, kept, lambda paths: paths.stacked(drivers))
 
+    def lognormal_equity(self, measure: str) -> LognormalEquity | None:
+        if Market.EQUITY_INDEX not in self.offers or self._factors:
+            return None
+        dynamics = self.pricing if measure == "pricing" else self.real_world
+        growth, bank = (dynamics.offset[dynamics.variables.index(name)] for name in (_EQUITY, _BANK))
+        volatility = float(np.linalg.norm(dynamics.loadings[dynamics.variables.index(_EQUITY)]))
+        return LognormalEquity(growth + volatility**2 / 2 - bank, volatility, growth, _log_equity)
+
     def short_rate(self) -> ShortRate | None:
         if len(self._drivers(_BANK)) > 1 or self.jumps or self.moving_volatility:
             return None
@@ -214,3 +223,7 @@ class AffineEconomy(Economy):
 
 def _on_every_path(values: Floats, paths: Paths) -> Floats:
     return np.repeat(values[:, np.newaxis], paths.count, axis=1)
+
+
+def _log_equity(paths: Paths) -> Floats:
+    return paths.variables[_EQUITY]

@@ -90,6 +90,15 @@ class ShortRate(NamedTuple):
     surprise: Callable[[float], Surprise]  # by horizon, in the real world
 
 
+class LognormalEquity(NamedTuple):
+    """Equity beside rates that are known. `logs(paths)` is [year, path], with a mean of `log_growth` a year."""
+
+    premium: float
+    volatility: float
+    log_growth: float
+    logs: Valuer
+
+
 class Economy(ABC):
     last_year: int  # how far its paths can go
 
@@ -122,6 +131,9 @@ class Economy(ABC):
         """The present values of flows dated 0, which are the same on every path."""
 
     def short_rate(self) -> ShortRate | None:
+        return None
+
+    def lognormal_equity(self, measure: str) -> LognormalEquity | None:
         return None
 
     def has_rate_risk(self) -> bool:

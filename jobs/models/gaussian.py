@@ -97,11 +97,18 @@ class GaussianScenarios(ScenarioSet):
 
     def generate(self, first_path: int, paths: int) -> Mapping[str, Floats]:
         variables = self._dynamics.variables
-        states = np.empty((len(variables), self.years + 1, paths))
+        states, (matrix, offsets, root) = np.empty((len(variables), self.years + 1, paths)), self._step
+        noisy = np.flatnonzero(root.any(axis=0))
         for start in range(0, paths, _TILE_PATHS):
-            count = min(_TILE_PATHS, paths - start)
-            shocks = normals(self._seed, self._stream, first_path + start, (self.years, len(variables), count))
-            evolve(self._dynamics.initial, *self._step, shocks, start, states)
+            address, count = (self._seed, self._stream, first_path + start), min(_TILE_PATHS, paths - start)
+            if len(noisy) == 1:  # one source of noise takes four years from each counter, not one
+                shocks = normals(*address, (-(-self.years // 4), 4, count)).reshape(-1, 1, count)[: self.years]
+                evolve(
+                    self._dynamics.initial, matrix, offsets, np.ascontiguousarray(root[:, noisy]), shocks, start, states
+                )
+            else:
+                shocks = normals(*address, (self.years, len(variables), count))
+                evolve(self._dynamics.initial, matrix, offsets, root, shocks, start, states)
         return dict(zip(variables, states, strict=True))
 
 

@@ -24,10 +24,10 @@ class MortalitySpec(Section):
 
 def _built(spec: MortalitySpec, cohort: Cohort, inputs: Inputs) -> Mortality:
     mortality = spec.build(cohort, inputs)
-    if mortality.fit:
+    if mortality.fit and not any(known["parameters"] is mortality.fit for known in inputs.fitted):
         keys = {
             "mortality": spec.model_dump(mode="json", exclude_none=True),
             "cohort": cohort.model_dump(exclude_none=True),
         }
-        inputs.fitted.append(keys | {"parameters": dict(mortality.fit)})
+        inputs.fitted.append(keys | {"parameters": mortality.fit})
     return mortality

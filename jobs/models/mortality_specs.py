@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+from annuum.jobs.models.lee_carter import LeeCarter
 from annuum.jobs.models.mortality import Mortality, YearlyForces
 from annuum.jobs.models.mortality_base import MortalitySpec
 from annuum.jobs.models.mortality_laws import GompertzMakehamSpec, HullWhite, OrnsteinUhlenbeck
@@ -18,5 +19,5 @@ class TableSpec(TableKeys, MortalitySpec):
         return YearlyForces(self.multiplier * self.forces(cohort, inputs))
 
 
-MORTALITY_MODELS = by_model(GompertzMakehamSpec, TableSpec, HullWhite, OrnsteinUhlenbeck)
+MORTALITY_MODELS = by_model(GompertzMakehamSpec, TableSpec, HullWhite, OrnsteinUhlenbeck, LeeCarter)
 AnyMortality = Annotated[MortalitySpec, MORTALITY_MODELS]

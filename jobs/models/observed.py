@@ -39,7 +39,7 @@ class ObservedKeys(Section):
     decimal_mark: DecimalMark | None = None
 
     @model_validator(mode="after")
-    def _check_files(self) -> Self:
+    def _check_counts(self) -> Self:
         if [self.deaths is None, self.exposures is None] != [self.path is not None] * 2:
             key = "path" if self.path else "exposures" if self.deaths else "deaths"
             raise SpecError(key, "give the keys deaths and exposures, or else path for one file that has both.")

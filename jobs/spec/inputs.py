@@ -2,13 +2,21 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar, TypeVarTuple
+from typing import Any, NamedTuple, TypeVar, TypeVarTuple
+
+import polars as pl
 
 from annuum.jobs.spec.problems import SpecError
 from annuum.storage.readers.source import Source
 
 Built = TypeVar("Built")
 Arguments = TypeVarTuple("Arguments")
+
+
+class ExtraTable(NamedTuple):
+    name: str
+    point: int  # the first that it belongs to
+    make: Callable[[], pl.DataFrame]
 
 
 class Inputs:
@@ -25,6 +33,8 @@ class Inputs:
         self._built: dict[Hashable, Any] = {}
         self.files: dict[str, Source] = {}
         self.warnings: dict[str, None] = {}
+        self.point = 0  # the one being planned
+        self.tables: dict[Hashable, ExtraTable] = {}
         self.fitted: list[dict[str, Any]] = []
 
     def file(self, key: str, written: str) -> Source:
@@ -46,6 +56,10 @@ class Inputs:
         except KeyError:
             built = self._built[key] = build(*arguments)
         return built
+
+    def add_table(self, name: str, identity: Hashable, make: Callable[[], pl.DataFrame]) -> None:
+        """Have the run folder hold this table. Grid points that give the same `identity` share one file."""
+        self.tables.setdefault(identity, ExtraTable(name, self.point, make))
 
     def warn(self, message: str) -> None:
         self.warnings[message] = None

@@ -7,7 +7,16 @@ from annuum.jobs.spec.fields import folded
 from annuum.jobs.spec.problems import SpecError, shown, suggestion
 from annuum.jobs.studies.base import Study
 
-STUDIES = ("rolling_annuity", "longevity_capital", "swap_replication", "risk_transfer", "mortality", "economy")
+STUDIES = (
+    "rolling_annuity",
+    "longevity_capital",
+    "swap_replication",
+    "risk_transfer",
+    "variable_annuity",
+    "switching",
+    "mortality",
+    "economy",
+)
 
 
 def find_study(name: Any) -> Study[Any, Any]:

@@ -24,6 +24,7 @@ class Kind(Enum):
     DISTRIBUTION = "an outcome on each path, and all its statistics"
     CONDITIONAL = "as a distribution, but of only those paths on which the outcome is not NaN"
     RATIO = "two outcomes on each path, and the ratio of their means"
+    PAIR = "two outcomes on each path, of which the study makes one figure"
     MEAN = "an outcome on each path, and its mean; exact if it is the same on all"
     QUANTILE = "an outcome on each path, and its quantile at the work's level"
     SHARE = "1 or 0 on each path, and the share of ones"
@@ -83,7 +84,7 @@ class Preparation(NamedTuple):
     seconds: float
 
 
-class Calculation(ABC, Generic[Setup]):
+class Calculation(Generic[Setup]):
     """A batch of grid points on a worker. Whatever does not depend on the path is set up once, in `__init__`."""
 
     # So many paths at a time reach `outcomes`, which bounds its intermediate arrays whatever the chunk size.
@@ -108,9 +109,12 @@ class Calculation(ABC, Generic[Setup]):
         """In place of `figures`, for a study that computes them all at once: their values, work by work."""
         return None
 
-    @abstractmethod
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
         """The rows of every other series, work by work and in their order: one as [path], or several as [row, path]."""
+        return iter(())
+
+    def figure_of_pair(self, work: Work[Setup], series: Series, outcomes: Floats) -> Figure:
+        raise NotImplementedError(f"{type(self).__name__} offers {series.metric} as a pair but cannot combine one")
 
 
 class Study(ABC, Generic[Spec, Setup]):
@@ -140,7 +144,7 @@ def select_series(output: Output, offers: Mapping[str, Offer | str], always: Seq
             raise SpecError("output.metrics", f"this study has no metric {metric}. {suggestion(metric, offers)}")
         if isinstance(offer := offers[metric], str):
             raise SpecError("output.metrics", f"{metric} {offer}")
-        rows = {Kind.FIGURE: 0, Kind.RATIO: 2}.get(offer.kind, 1 + offer.shared_noise)
+        rows = {Kind.FIGURE: 0, Kind.RATIO: 2, Kind.PAIR: 2}.get(offer.kind, 1 + offer.shared_noise)
         times: Sequence[int | None] = (None,)
         if offer.dates is not None:
             times = [date for date in offer.dates if output.times is None or date in output.times]

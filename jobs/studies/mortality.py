@@ -9,6 +9,7 @@ import numpy as np
 from annuum.jobs.models.economy import todays_discounts
 from annuum.jobs.models.economy_base import EconomySpec
 from annuum.jobs.models.economy_specs import ECONOMY_MODELS
+from annuum.jobs.models.lee_carter import LeeCarterCohort
 from annuum.jobs.models.mortality import Mortality, life_annuity
 from annuum.jobs.models.mortality_specs import AnyMortality
 from annuum.jobs.models.scenarios import Paths, ScenarioUse
@@ -19,6 +20,7 @@ from annuum.jobs.spec.sections import Cohort, Output, StudySpec
 from annuum.jobs.studies.base import Calculation, Figure, Kind, Offer, Series, Study, Work, select_series
 from annuum.kernels import Floats
 
+_FIT_FIGURES_SHOWN = 7
 _NOBODY_ALIVE = "A life expectancy is null at dates when nobody is alive"
 
 
@@ -70,6 +72,8 @@ class MortalityStudy(Study[MortalityStudySpec, Lives]):
         mortality, years = spec.mortality.mortality(spec.cohort, inputs), spec.cohort.years
         economy = spec.economy.economy(spec.simulation, inputs) if spec.economy else None
         discounts = 1.0 if economy is None else inputs.once(todays_discounts, economy, years)
+        if isinstance(mortality, LeeCarterCohort):
+            inputs.add_table("life_table.csv", mortality.forecast, mortality.forecast.life_table)
         last_alive = int(np.isfinite(mortality.hazard(np.arange(years + 1.0))).sum()) - 1
         series = inputs.once(_series, spec.output, years, last_alive, tuple(mortality.fit), type(mortality))
         scenarios: tuple[ScenarioUse, ...] = ()
@@ -79,7 +83,8 @@ class MortalityStudy(Study[MortalityStudySpec, Lives]):
 
     def answer(self, results: Results) -> str:
         picks = [Pick("life_expectancy", 0), Pick("annuity_due", 0), Pick("survival", 10), Pick("survival", 30)]
-        return headline(results, [*picks, Pick("fit")])
+        fitted = results.summary.filter(metric="fit")["label"].unique(maintain_order=True).head(_FIT_FIGURES_SHOWN)
+        return headline(results, [*picks, *(Pick("fit", label=label) for label in fitted)])
 
 
 def _series(output: Output, years: int, last_alive: int, fitted: tuple[str, ...], model: type) -> tuple[Series, ...]:

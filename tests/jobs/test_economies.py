@@ -114,6 +114,13 @@ def test_a_curve_rolls_along_its_forwards(run):
     assert value(result, "price_index", time=10) == pytest.approx(1.02**10)
 
 
+def test_equity_without_volatility_earns_its_premium_only_in_the_real_world(run):
+    result = run(
+        study(BLACK_SCHOLES | {"equity_volatility": 0}, grid={"simulation.measure": ["real_world", "pricing"]})
+    )
+    np.testing.assert_allclose(values(result, "equity_index", time=10), np.exp([0.6, 0.2]))
+
+
 def test_black_scholes_equity_is_lognormal(run):
     result = run(study(BLACK_SCHOLES, output={"times": [10], "risk_aversion": [1]}))
     for statistic, expected in [("mean", np.exp(0.6)), ("ce1", np.exp(0.4)), ("q0.5", np.exp(0.4))]:

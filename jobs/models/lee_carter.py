@@ -1,0 +1,148 @@
+"""The Lee-Carter model: its keys, its central forecast, and one cohort's random mortality under it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from annuum.jobs.models.gaussian import Dynamics, GaussianScenarios
+from annuum.jobs.models.lee_carter_fit import FitMethod, LeeCarterFit, fit_lee_carter
+from annuum.jobs.models.mortality import YearlyForces
+from annuum.jobs.models.mortality_base import MortalitySpec
+from annuum.jobs.models.observed import ObservedKeys
+from annuum.jobs.models.scenarios import Paths, ScenarioUse, Stream
+from annuum.jobs.models.stochastic_mortality import StochasticMortality
+from annuum.jobs.models.table_mortality import KANNISTO_AGES, kannisto
+from annuum.jobs.spec.fields import MOST_YEARS, Choice
+from annuum.jobs.spec.inputs import Inputs
+from annuum.jobs.spec.problems import SpecError
+from annuum.jobs.spec.sections import Cohort, Simulation
+from annuum.kernels import Floats
+from annuum.kernels.discounting import exponentials
+from annuum.kernels.nested import InnerLaw
+
+# Above this age national data is too thin to fit.
+_DEFAULT_AGES = range(101)
+_WALK = Dynamics(("random_walk",), np.zeros(1), np.zeros(1), np.zeros((1, 1)), np.ones((1, 1)))
+
+
+@dataclass(frozen=True)
+class Forecast:
+    fitted: LeeCarterFit
+    closure: Literal["kannisto", "flat"]
+    multiplier: float
+    max_age: int
+
+    @property
+    def ages(self) -> range:
+        return range(self.fitted.ages[0], max(self.max_age, self.fitted.ages[-1]) + 1)
+
+    def forces(self, years: Floats, shift: float = 0.0) -> Floats:
+        """As [year, age], with k this far from its central forecast."""
+        fit = self.fitted
+        forces = np.exp(fit.a + np.outer(fit.central(years) + shift, fit.b))
+        beyond, top = np.array(self.ages[len(fit.ages) :], float), forces[:, -KANNISTO_AGES:]
+        if self.closure == "flat" or not len(beyond):
+            return np.asarray(self.multiplier * np.hstack([forces, np.repeat(forces[:, -1:], len(beyond), axis=1)]))
+        if top.shape[1] < 3 or top.max() >= 1:
+            cause = "Kannisto's closure needs at least three top ages, all with forces below 1"
+            raise SpecError("mortality.closure", f'{cause}. Lower mortality.max_age, or set closure = "flat".')
+        return np.asarray(
+            self.multiplier * np.hstack([forces, kannisto(np.array(fit.ages[-KANNISTO_AGES:], float), top, beyond)])
+        )
+
+    def life_table(self) -> pl.DataFrame:
+        """The fitted and forecast death probabilities, as the `table` model reads them."""
+        years = np.arange(self.fitted.years[0], self.fitted.years[-1] + MOST_YEARS + 1)
+        q = -np.expm1(-self.forces(years.astype(np.float64)))
+        return pl.DataFrame(
+            {"year": np.repeat(years, q.shape[1]), "age": np.tile(self.ages, len(years)), "q": q.ravel()}
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class LeeCarterCohort(StochasticMortality):
+    """By year from the start. The factor is how far k lay from its central forecast in the last completed year."""
+
+    forecast: Forecast
+    forces: Floats
+    slopes: Floats  # of the log force in k
+    deviations: Floats  # of each year's step in k
+
+    def hazard(self, times: Floats) -> Floats:
+        return YearlyForces(self.forces).hazard(times)
+
+    def scenarios(self, simulation: Simulation, years: int, stream: Stream = Stream.MORTALITY) -> ScenarioUse:
+        return ScenarioUse(GaussianScenarios(_WALK, simulation, years, stream), _WALK.variables)
+
+    def factors(self, paths: Paths) -> Floats:
+        walk = paths.variables["random_walk"]
+        steps = np.diff(walk, axis=0, prepend=0.0) * np.append(0.0, self.deviations)[: len(walk), np.newaxis]
+        return np.cumsum(steps, axis=0)
+
+    def hazards(self, paths: Paths) -> Floats:
+        factors = self.factors(paths)
+        years, forces = len(factors) - 1, np.zeros_like(factors)
+        exponentials(self.slopes[:years, np.newaxis] * factors[1:], self._log_forces, forces[1:])
+        return np.cumsum(forces, axis=0)
+
+    @cached_property
+    def _log_forces(self) -> Floats:
+        return np.log(self.forces)
+
+    def factor_law(self, date: int) -> tuple[float, float]:
+        return 0.0, math.hypot(*self.deviations[:date])
+
+    def inner_law(self, date: int, years: int) -> InnerLaw:
+        forces, slopes, deviations = (
+            values[date : date + years] for values in (self.forces, self.slopes, self.deviations)
+        )
+        return InnerLaw(forces, slopes, slopes, slopes * deviations, deviations, 1.0, True)
+
+    def expected_law(self, date: int, years: int) -> InnerLaw:
+        return self.inner_law(date, years)
+
+
+class LeeCarter(ObservedKeys, MortalitySpec):
+    model: Literal["lee_carter"] = "lee_carter"
+    fit: Choice[FitMethod] = "poisson"
+    closure: Choice[Literal["kannisto", "flat"]] = "kannisto"
+
+    def fitted(self, inputs: Inputs) -> LeeCarterFit:
+        """Shared by all grid points with this window, whatever their cohort, closure or multiplier."""
+        window = ObservedKeys.model_construct(**{name: getattr(self, name) for name in ObservedKeys.model_fields})
+        return inputs.once(_fitted, window, self.fit, inputs)
+
+    def start_year(self, cohort: Cohort, inputs: Inputs) -> int:
+        return cohort.year or self.fitted(inputs).years[-1] + 1
+
+    def build(self, cohort: Cohort, inputs: Inputs) -> LeeCarterCohort:
+        fit, start = self.fitted(inputs), self.start_year(cohort, inputs)
+        if cohort.age < fit.ages[0]:
+            raise SpecError(
+                "cohort.age", f"{cohort.age} is below the fitted ages, from {fit.ages[0]}. Lower mortality.min_age."
+            )
+        if start < fit.years[0]:
+            raise SpecError(
+                "cohort.year", f"{start} is before the fitted years, from {fit.years[0]}. Lower mortality.first_year."
+            )
+        forecast, times = Forecast(fit, self.closure, self.multiplier, cohort.max_age), np.arange(cohort.years)
+        years, diagonal = (start + times).astype(np.float64), (times, cohort.age - fit.ages[0] + times)
+        # Above the fitted ages Kannisto's force is all but log-linear in k, so paths use its slope at the centre.
+        forces, up, down = (
+            forecast.forces(years, shift)[diagonal] if cohort.years else years for shift in (0.0, 0.01, -0.01)
+        )
+        unknown_years = np.diff(np.maximum(years - fit.years[-1], 0), prepend=0.0)
+        return LeeCarterCohort(
+            forecast, forces, np.log(up / down) / 0.02, fit.volatility * np.sqrt(unknown_years), fit=fit.figures
+        )
+
+
+def _fitted(window: ObservedKeys, method: FitMethod, inputs: Inputs) -> LeeCarterFit:
+    fit = fit_lee_carter(window.observed(inputs, "mortality", _DEFAULT_AGES, default_years=10_000), method)
+    for warning in fit.warnings:
+        inputs.warn(warning)
+    return fit

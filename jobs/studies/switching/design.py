@@ -1,0 +1,140 @@
+"""The switching study's keys, and the outcome and covariates that they take from the member file."""
+
+from itertools import pairwise
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+from pydantic import BeforeValidator, Field, model_validator
+
+from annuum.jobs.spec.fields import Many, Ratio, Section, Text
+from annuum.jobs.spec.problems import SpecError, shown, suggestion
+from annuum.jobs.statistics import number_label
+from annuum.kernels import Floats
+from annuum.storage.readers.members import ROW, find_column, open_members, read_columns
+from annuum.storage.readers.numbers import DecimalMark
+from annuum.storage.readers.sheets import is_number, whole_number
+from annuum.storage.readers.source import Source
+from annuum.storage.readers.tables import TableStream
+
+_TRUTHS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
+_MOST_LEVELS = 100
+
+
+class Covariate(Section):
+    name: Text
+    reference: (
+        Annotated[Text, BeforeValidator(lambda level: repr(level) if isinstance(level, float) else level)] | None
+    ) = None
+    bands: Annotated[Many[Ratio], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _check_bands(self) -> Self:
+        if self.bands and self.reference is not None:
+            raise SpecError(
+                "reference", "the lowest band is the reference, so this key cannot stand beside bands. Remove it."
+            )
+        if any(low >= high for low, high in pairwise(self.bands or ())):
+            raise SpecError("bands", "the edges must rise. Put them in order.")
+        return self
+
+
+def _as_covariate(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"name": value}
+
+
+class Data(Section):
+    path: Text
+    outcome: Text
+    covariates: Annotated[Many[Annotated[Covariate, BeforeValidator(_as_covariate)]], Field(min_length=1)]
+    id: Text | None = None
+    sheet: Text | None = None
+    decimal_mark: DecimalMark | None = None
+
+
+class Design(NamedTuple):
+    """A row for each member, with NaN where a value is missing."""
+
+    outcome: Floats
+    covariates: dict[str, Floats]
+    members: pl.DataFrame
+
+
+def read_design(source: Source, keys: Data) -> Design:
+    names = [keys.outcome, *(covariate.name for covariate in keys.covariates)]
+    table = open_members(source, names, keys.sheet, keys.decimal_mark)
+    positions = {
+        name: _position(table, name, "data.covariates" if index else "data.outcome") for index, name in enumerate(names)
+    }
+    if len(set(positions.values())) < len(names):
+        raise SpecError("data.covariates", "a column is named twice, or is the outcome too. Name each once.")
+    identity = _position(table, keys.id, "data.id") if keys.id else find_column(table, "member_id")
+    texts = read_columns(table, [*positions.values(), *[identity] * (identity is not None)], numeric=False)  # type: ignore[list-item]
+    outcome = _numbers(table, texts, positions[keys.outcome], "Write it as 1 or 0, or yes or no.")
+    if (odd := ~np.isin(outcome, (0, 1)) & ~np.isnan(outcome)).any():
+        cause = f"the outcome {keys.outcome} is {outcome[odd][0]:g}, but it must be binary ({odd.sum():,} rows are not)"
+        raise table.error(f"{cause}. Write it as 1 or 0, or yes or no.", texts[ROW][int(odd.argmax())])
+    covariates: dict[str, Floats] = {}
+    for covariate in keys.covariates:
+        position, name = positions[covariate.name], covariate.name
+        if covariate.reference is not None:
+            covariates |= _categories(name, texts[str(position)], covariate.reference)
+            continue
+        numbers = _numbers(table, texts, position, f'For a category, give {{name = "{name}", reference = "..."}}.')
+        covariates |= _bands(name, numbers, covariate.bands) if covariate.bands else {name: numbers}
+    members = texts.select(
+        pl.col(ROW).alias("row"), *([] if identity is None else [pl.col(str(identity)).alias("member_id")])
+    )
+    return Design(outcome, covariates, members)
+
+
+def _position(table: TableStream, name: str, key: str) -> int:
+    if (position := find_column(table, name)) is None:
+        raise SpecError(key, f"{table.source.name} has no column {name}. {suggestion(name, table.headings)}")
+    return position
+
+
+def _numbers(table: TableStream, texts: pl.DataFrame, position: int, advice: str) -> Floats:
+    column = texts[str(position)].str.to_lowercase()
+    spellings = column.drop_nulls().unique(maintain_order=True).to_list()
+    if all(spelling in _TRUTHS or spelling in ("0", "1") for spelling in spellings):
+        return column.replace_strict(_TRUTHS | {"0": 0.0, "1": 1.0}, return_dtype=pl.Float64).to_numpy()
+    if word := next((spelling for spelling in spellings if not is_number(spelling)), None):
+        cause = f"{table.headings[position]} is {word[:40]!r}, which is not a number"
+        raise table.error(f"{cause}. {advice}", texts[ROW][column.index_of(word) or 0])
+    return read_columns(table, [position], numeric=True)[str(position)].to_numpy()
+
+
+def _level(text: str) -> str:
+    """2, 2.0 and 2,00 are one level, and so are Law and LAW."""
+    return text.casefold() if (number := whole_number(text)) is None or text[0] == "0" else str(number)
+
+
+def _categories(name: str, column: pl.Series, reference: str) -> dict[str, Floats]:
+    spellings = (
+        column.drop_nulls()
+        .value_counts(name="members")
+        .sort("members", column.name, descending=[True, False])[column.name]
+    )
+    shown_as = {_level(spelling): spelling for spelling in spellings.reverse()}  # each level in its commonest spelling
+    if len(shown_as) > _MOST_LEVELS:
+        raise SpecError(
+            "data.covariates", f"{name} has {len(shown_as):,} levels, above the limit of {_MOST_LEVELS}. Group them."
+        )
+    if _level(reference) not in shown_as:
+        raise SpecError(
+            "data.covariates", f"{name} is never {shown(reference)}. {suggestion(reference, shown_as.values())}"
+        )
+    levels = column.replace_strict({spelling: _level(spelling) for spelling in spellings})
+    others = sorted(shown_as.keys() - {_level(reference)})
+    return {f"{name}={shown_as[level]}": (levels == level).cast(pl.Float64).to_numpy() for level in others}
+
+
+def _bands(name: str, numbers: Floats, edges: tuple[float, ...]) -> dict[str, Floats]:
+    """Each band includes its lower edge. Those below the first edge are the reference."""
+    labels = [
+        *(f"{name}={number_label(low)} to {number_label(high)}" for low, high in pairwise(edges)),
+        f"{name}={number_label(edges[-1])}+",
+    ]
+    bands = np.where(np.isnan(numbers), np.nan, np.searchsorted(edges, numbers, side="right"))
+    return {label: np.where(np.isnan(bands), np.nan, bands == number) for number, label in enumerate(labels, 1)}
