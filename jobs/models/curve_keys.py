@@ -37,6 +37,10 @@ class Extrapolation(Section):
     ultimate_forward_rate: Annotated[Rate, Field(gt=-1)] | None = None
     alpha: Annotated[Number, Field(ge=0.001, le=10)] | None = None
 
+    @property
+    def has_idle_keys(self) -> bool:
+        return self.method == "flat" and (self.ultimate_forward_rate, self.alpha) != (None, None)
+
 
 class CurveMethodKeys(Section):
     interpolation: Choice[Literal["linear", "log_linear"]] | None = None

@@ -136,6 +136,10 @@ class Economy(ABC):
     def lognormal_equity(self, measure: str) -> LognormalEquity | None:
         return None
 
+    def follows_forwards(self) -> bool:
+        """Whether today's curve fixes all later ones, so that the measure makes no difference to discounting."""
+        return not self.scenarios(frozenset({Market.DISCOUNT}), Simulation(), 0)
+
     def has_rate_risk(self) -> bool:
         uses = self.scenarios(frozenset({Market.DISCOUNT}), Simulation(), 0)
         return any(use.scenarios.spread is Spread.SAMPLED for use in uses)

@@ -22,6 +22,8 @@ class EconomySpec(CurveMethodKeys):
         return None, self.curve_method("economy")
 
     def economy(self, simulation: Simulation, inputs: Inputs) -> Economy:
+        if self.extrapolation is not None and self.extrapolation.has_idle_keys:
+            inputs.warn('ultimate_forward_rate and alpha have no effect where the extrapolation\'s method is "flat".')
         economy = inputs.once(type(self).build, self, inputs)
         disturbed = isinstance(economy, AffineEconomy) and (economy.jumps or economy.moving_volatility)
         if disturbed and simulation.measure == "pricing":

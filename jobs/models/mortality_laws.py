@@ -109,6 +109,13 @@ class IntensitySpec(LawSpec):
         )
         law, fit = self.calibrated(cohort, inputs, volatility=estimated.get("volatility", self.volatility or 0.0))
         assert isinstance(law, GaussianIntensity)
+        ages = inputs.once(_ages_used, self)
+        ages.add(cohort.age)
+        if len(ages) > 1 and self.initial_intensity is not None:
+            inputs.warn(
+                "Every cohort.age starts from the same mortality.initial_intensity, so the results do not show the "
+                "effect of age. For that, fit the model to a table under [mortality.fit_to]."
+            )
         shares = law.negative_shares(cohort.years)
         if shares.max() > _NEGATIVE_SHARE_TO_WARN:
             worst = int(shares.argmax())
@@ -119,6 +126,10 @@ class IntensitySpec(LawSpec):
         if (year := law.first_rise(cohort.years)) is not None:
             inputs.warn(f"Expected survival rises at age {cohort.age + year}. Lower the volatility or cohort.max_age.")
         return replace(law, fit=fit | estimated)
+
+
+def _ages_used(keys: IntensitySpec) -> set[int]:
+    return set()
 
 
 def _estimate(keys: ObservedKeys, cohort: Cohort, inputs: Inputs) -> float:

@@ -57,4 +57,6 @@ def from_validation(section: str, error: ValidationError) -> SpecError:
             message = "the list is empty. Give at least one value, or leave the key out."
         case _:
             message = f"{value} does not fit. {found['msg']}."
+    if context.get("le", context.get("lt")) == 1 and isinstance(found["input"], int | float) and found["input"] <= 100:
+        message += f' For a percentage, write "{value}%".'
     return SpecError(".".join(filter(None, path)), message)

@@ -144,6 +144,8 @@ def _martingale_test(results: Results) -> str:
     )
     if means.is_empty():
         return ""
+    if (means.filter(pl.col("statistic") == "mean")["stderr"].is_null()).all() and "mean" in means["statistic"]:
+        return "The martingale test needs standard errors, and so more than one path."
     # Where nothing is random there is only rounding to allow for.
     errors = ((pl.col("value") - 1).abs() / pl.col("stderr").fill_null(0).clip(1e-10)).fill_null(float("inf"))
     worst = means.with_columns(errors=errors).sort("errors", maintain_order=True).row(-1, named=True)

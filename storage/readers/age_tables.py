@@ -21,11 +21,13 @@ from annuum.storage.readers.age_headings import (
     year_of,
 )
 from annuum.storage.readers.numbers import DecimalMark
-from annuum.storage.readers.sheets import Sheet, is_missing, is_number, text_of, words_of
+from annuum.storage.readers.sheets import Sheet, is_missing, is_number, text_of, unit_phrases, words_of
 from annuum.storage.readers.source import Source
 from annuum.storage.readers.workbooks import Sheets
 
 _HEADER_ROWS = 60
+_TWICE = "Remove one; or, if tables are stacked, tell them apart by a column called sex or year."
+_OLD_AGE, _LEAST_OLD_RATE = 80, 0.0101  # a probability wrongly taken for a percentage stays below this
 
 
 class Selection(NamedTuple):
@@ -52,7 +54,7 @@ class AgeTable:
 
     def add(self, year: int | None, age: int, value: float | None, place: str) -> None:
         if (first := self.places.get((year, age))) is not None:
-            raise self.source.error(f"{cell_name(year, age)} is given twice, first at {first}. Remove one.", place)
+            raise self.source.error(f"{cell_name(year, age)} is given twice, first at {first}. {_TWICE}", place)
         self.places[year, age] = place
         if value is not None:
             self.values.setdefault(year, {})[age] = value
@@ -112,7 +114,9 @@ class Layout:
         context = f"{self.title} {sheet.name or ''}"
         quantity = columns[0].quantity or quantity_in(context)
         stated = (
-            None if quantity in ("l", "deaths", "exposures") else divisor_in(columns[0].heading) or divisor_in(context)
+            None
+            if quantity in ("l", "deaths", "exposures")
+            else divisor_in(columns[0].heading) or divisor_in(unit_phrases(context))
         )
         divisor = selection.divisor or stated or 1.0
         rows, sex = self._rows_of_sex(selection.sex)
@@ -136,6 +140,14 @@ class Layout:
                 )
         if not table.values:
             raise sheet.error(f"the column {columns[0].heading} holds no numbers. Fill it, or choose another.")
+        old = [value for _, age, value in table.cells() if age >= _OLD_AGE]
+        if stated and not selection.divisor and "improvement" not in quantities and old and max(old) < _LEAST_OLD_RATE:
+            raise sheet.error(
+                f"divided by {stated:,.0f}, as the heading or title says, the rates from age {_OLD_AGE} on are "
+                "too low. "
+                'If they are right as they stand, set unit = "decimal".',
+                self.header,
+            )
         return table
 
     def _choose(self, selection: Selection, quantities: Sequence[Quantity]) -> list[_Column]:

@@ -57,7 +57,10 @@ def read_life_table(source: Source, selection: Selection) -> LifeTable:
         counts_only = opened.has("deaths") and opened.has("exposures") and not (opened.has("q") or opened.has("m"))
         if counts_only and selection.column is None:
             return death_rates(_counts(opened, selection, "deaths"), _counts(opened, selection, "exposures"), selection)
-        opened = opened.read(selection, [selection.quantity] if selection.quantity else ["q", "m", "l"]), None
+        found = opened.read(selection, [selection.quantity] if selection.quantity else ["q", "m", "l"])
+        if found.quantity == "l" and opened.has("deaths") and not (selection.quantity or selection.column):
+            _check_decrements(found, _counts(opened, selection, "deaths"))
+        opened = found, None
     table, select = opened
     warnings = _check_sex(table, selection)
     quantity = selection.quantity or table.quantity or _likely_quantity(table, warnings)
@@ -72,12 +75,30 @@ def read_life_table(source: Source, selection: Selection) -> LifeTable:
     return LifeTable(table, select, warnings)
 
 
+def _check_decrements(lives: AgeTable, deaths: AgeTable) -> None:
+    """Lives beside deaths are survivors only if they fall by those deaths."""
+    for year, age, count in deaths.cells():
+        alive = lives.values.get(year, {})
+        if {age, age + 1} <= alive.keys() and abs(alive[age] - alive[age + 1] - count) > 1.5 + 0.01 * count:
+            raise lives.error(
+                year,
+                age,
+                f"the lives do not fall by the {count:g} deaths at age {age}. If they are the numbers at risk, "
+                'call the column exposures; if they are survivors, set quantity = "l".',
+            )
+
+
 def _likely_quantity(table: AgeTable, warnings: list[str]) -> Quantity:
     """For a table whose headings and title do not say."""
     columns = [[by_age[age] for age in sorted(by_age)] for by_age in table.values.values()]
     steps = [(value, later) for column in columns for value, later in pairwise(column)]
     falling = sum(later < value for value, later in steps) > 10 * sum(later > value for value, later in steps)
     if falling and max(column[0] for column in columns) > 0.5:
+        if max(column[0] for column in columns) < 1:
+            raise table.source.error(
+                "these could be the chances to survive one year, or the share of a cohort that is still alive. "
+                'For the first, give q = 1 - p in their place; for the second, set quantity = "l".'
+            )
         return "l"
     if table.layout == "HMD" and max(map(max, columns)) > _LARGEST_FORCE:
         raise table.source.error(

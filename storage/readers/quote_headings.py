@@ -20,6 +20,10 @@ _KINDS: dict[QuoteKind, str] = {
     "zero": r"\b(zeros?|spot)\b",
     "swap": r"\b(swaps?|par)\b",
 }
+_OTHER_QUANTITIES = re.compile(
+    r"\b(spreads?|vols?|volatility|real|forwards?|fwd|prices?|factors?|df|shocks?|shifts?|changes?|deltas?|dv|pv|"
+    r"caps?|floors?|premium|index|notionals?|durations?)\b"
+)
 _NAMED_MONTHS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 _EXCEL_EPOCH = date(1899, 12, 30)
 
@@ -27,6 +31,19 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 def kind_in(text: Cell) -> QuoteKind | None:
     words = " ".join(words_of(text))
     return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, words)), None)
+
+
+def is_other_quantity(heading: Cell) -> bool:
+    """A column such as `swap spread` or `real zero`, which names a quote but holds something else."""
+    return bool(_OTHER_QUANTITIES.search(" ".join(words_of(heading)).replace("index swap", "swap")))
+
+
+def compounding_in(text: Cell) -> Literal["continuous", "periodic"] | None:
+    """None where the text leaves the rates compounded yearly."""
+    words = " ".join(words_of(text))
+    if re.search(r"\b(continuous(ly)?|cont)\b", words):
+        return "continuous"
+    return "periodic" if re.search(r"\bsemi ?annual|\b(quarterly|monthly) compound", words) else None
 
 
 def rate_divisor_in(text: Cell) -> float | None:
@@ -43,13 +60,23 @@ def tenor_of(cell: Cell) -> int | None:
     return tenor if tenor and tenor <= LONGEST_TENOR else None
 
 
+def with_unit_of(heading: Cell, tenor: Cell) -> Cell:
+    """`12` under `term (months)` is `12 months`."""
+    unit = re.search(r"\b(months?|mths?|m|weeks?|days?)\b", " ".join(words_of(heading)))
+    if unit is None or whole_number(tenor) is None:
+        return tenor
+    return f"{text_of(tenor)} {'months' if unit[1].startswith('m') else unit[1]}"
+
+
 def quote_column(heading: Cell) -> tuple[QuoteKind | None, str] | None:
     """The kind and the tenor's text from a heading such as `swap_10`, `Zero 10Y (%)` or `10Y`."""
-    found = re.findall(r"[0-9]+(?:[.,][0-9]+)?(?: ?(?:years?|yrs?|y|months?|m)(?![a-z]))?", text_of(heading).lower())
+    found = re.findall(
+        r"[0-9]+(?:[.,][0-9]+)?(?: ?(?:years?|yrs?|y|months?|m)(?![a-z]))?", text_of(heading).lower().replace("_", " ")
+    )
     others = [word for word in words_of(heading) if word.isalpha()]
     kind = kind_in(heading)
     known = kind or all(word in ("y", "yr", "yrs", "year", "years", "m", "month", "months", "pct") for word in others)
-    return (kind, found[0]) if len(found) == 1 and known else None
+    return (kind, found[0]) if len(found) == 1 and known and not is_other_quantity(heading) else None
 
 
 def date_readings(cell: Cell) -> dict[DateOrder, date]:

@@ -1,5 +1,6 @@
 """One day's market quotes: from a table by tenor, a dated history (long or wide), or EIOPA's workbook."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -13,14 +14,17 @@ from annuum.storage.readers.quote_headings import (
     PERCENT_ADVICE,
     DateOrder,
     QuoteKind,
+    compounding_in,
     date_readings,
     evident_order,
+    is_other_quantity,
     kind_in,
     quote_column,
     rate_divisor_in,
     tenor_of,
+    with_unit_of,
 )
-from annuum.storage.readers.sheets import Cell, Sheet, is_missing, is_number, text_of, words_of
+from annuum.storage.readers.sheets import Cell, Sheet, is_missing, is_number, text_of, unit_phrases, words_of
 from annuum.storage.readers.source import Source
 from annuum.storage.readers.workbooks import named_sheets, open_sheets
 
@@ -112,6 +116,7 @@ def _find_table(sheet: Sheet) -> _Table | None:
     for header, cells in enumerate(sheet.rows[: min(_HEADER_ROWS, len(sheet.rows) - 1)]):
         date_column, tenor_column = _position(cells, _DATE_WORDS), _position(cells, _TENOR_WORDS)
         others = [at for at, cell in enumerate(cells) if at not in (date_column, tenor_column) and cell != ""]
+        others = [at for at in others if not is_other_quantity(cells[at])]
         wide = {at: found[1] for at in others if (found := quote_column(cells[at]))}
         long = [at for at in others if kind_in(cells[at]) or _RATE_WORDS.intersection(words_of(cells[at]))]
         if wide and (date_column is not None or (tenor_column is None and all(kind_in(cells[at]) for at in wide))):
@@ -119,7 +124,8 @@ def _find_table(sheet: Sheet) -> _Table | None:
             entries = [_Entry(row, at, tenor, cells[at]) for row in rows for at, tenor in wide.items()]
         elif tenor_column is not None and long and not wide:
             rows = _rows(sheet, header, [tenor_column, *long])
-            entries = [_Entry(row, at, sheet.cell(row, tenor_column), cells[at]) for row in rows for at in long]
+            tenors = {row: with_unit_of(cells[tenor_column], sheet.cell(row, tenor_column)) for row in rows}
+            entries = [_Entry(row, at, tenor, cells[at]) for row, tenor in tenors.items() for at in long]
         else:
             continue
         if entries:
@@ -166,11 +172,15 @@ def _read_table(table: _Table, selection: QuoteSelection, is_dnb: bool) -> Quote
     sheet, warnings = table.sheet, []
     title = f"{sheet.text_above(table.header)} {sheet.name or ''}"
     unnamed = selection.kind or ("zero" if is_dnb else kind_in(title))
+    titled, compounded = (
+        rate_divisor_in(unit_phrases(title)),
+        compounding_in(title) if "compound" in title.lower() else None,
+    )
+    if unused := [text_of(cell) for cell in sheet.rows[table.header] if kind_in(cell) and is_other_quantity(cell)]:
+        warnings.append(f"{sheet.source.name}: these columns are not used: {', '.join(unused)}.")
 
     def rate_of(entry: _Entry) -> float | None:
-        stated = (
-            selection.divisor or rate_divisor_in(entry.heading) or rate_divisor_in(title) or (100.0 if is_dnb else None)
-        )
+        stated = selection.divisor or rate_divisor_in(entry.heading) or titled or (100.0 if is_dnb else None)
         rate = sheet.number(entry.row, entry.column, stated or 1.0)
         if rate and not stated and not has_unit(text_of(sheet.cell(entry.row, entry.column))):
             if abs(rate) > LARGEST_BARE_RATE:
@@ -194,7 +204,12 @@ def _read_table(table: _Table, selection: QuoteSelection, is_dnb: bool) -> Quote
             raise sheet.error(f"{cause}. Correct it, or remove that quote.", entry.row)
         if tenor in found[kind]:
             raise sheet.error(f"the {tenor}-year {kind.replace('_', '-')} rate is given twice. Remove one.", entry.row)
-        rate = rates[entry]
+        rate, compounding = rates[entry], compounding_in(entry.heading) or compounded
+        if compounding == "periodic" or (compounding and kind == "swap"):
+            raise sheet.error(
+                "these rates are not compounded yearly. Convert them, and say so in the heading.", table.header
+            )
+        rate = math.expm1(rate) if rate and compounding else rate
         found[kind][tenor] = None if rate is None else Quote(rate, sheet.place(entry.row))
         blanks[kind] += [entry] * (rate is None)
     quoted = {kind: {tenor: q for tenor, q in sorted(own.items()) if q is not None} for kind, own in found.items()}

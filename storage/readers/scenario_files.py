@@ -18,11 +18,12 @@ from annuum.storage.readers.quote_headings import (
     LARGEST_BARE_RATE,
     LONGEST_TENOR,
     PERCENT_ADVICE,
+    compounding_in,
     quote_column,
     rate_divisor_in,
     tenor_of,
 )
-from annuum.storage.readers.sheets import Cell, words_of
+from annuum.storage.readers.sheets import Cell, unit_phrases, words_of
 from annuum.storage.readers.source import Source
 from annuum.storage.readers.tables import Piece, TableStream, open_table
 
@@ -132,6 +133,8 @@ class ScenarioFile:
                 unused += [heading] * bool(heading)
             elif name.endswith("_None"):
                 raise table.error(f"the column {heading} has no tenor of 1 to {LONGEST_TENOR} whole years. Remove it.")
+            elif compounding_in(heading) or ("compound" in table.title.lower() and compounding_in(table.title)):
+                raise table.error("a heading or the title says that rates are not compounded yearly. Convert them.")
             elif columns.setdefault(name, position) != position:
                 raise table.error(f"two columns hold {name}. Remove one.")
         present = [kind for kind in ("swap", "zero") if tenors_of(list(columns), kind)]
@@ -148,7 +151,9 @@ class ScenarioFile:
         """Each piece's paths, years and line numbers, once its values are checked and put aside."""
         table, columns = self._table, self._columns
         stated = {
-            name: selection.divisor or rate_divisor_in(table.headings[columns[name]]) or rate_divisor_in(table.title)
+            name: selection.divisor
+            or rate_divisor_in(table.headings[columns[name]])
+            or rate_divisor_in(unit_phrases(table.title))
             for name in self.variables
             if name not in _NAMES
         }
@@ -164,6 +169,8 @@ class ScenarioFile:
                     self._refuse(
                         piece, ~((column > 0) & (column < np.inf)), name, "is not positive. Give index levels."
                     )
+                if name == "price_index" and high < LARGEST_BARE_RATE:
+                    self._refuse(piece, column > 0, name, "looks like a yearly rate. Give index levels, such as 100.")
                 bare = name in stated and not stated[name] and columns[name] not in piece.has_units
                 if bare and max(-low, high) > LARGEST_BARE_RATE:
                     self._refuse(

@@ -20,6 +20,20 @@ _UNMISTAKABLE = re.compile(r"-?(?:[0-9]{1,15}|0\.[0-9]+|[0-9]{1,15}\.(?:[0-9]{1,
 Cell = str | float  # a float only where a workbook holds a true number
 
 
+class Percentage(float):
+    """A workbook's number that is shown with a % sign. Like the text `2%`, it has its own unit."""
+
+
+def unit_phrases(title: str) -> str:
+    """The parts of a title that can state the table's unit. `+100 bp shock` and `per 1000 births` do not."""
+    lower = re.sub(r"(?<=[0-9])[,.' ](?=000)", "", title.casefold().replace("_", " "))
+    unit = (
+        r"(?:%|‰|per ?cent(?:ages?)?|procent(?:en)?|pct|bps?|basis points?|per ?mill?e?|promille|pour mille)(?![a-z])"
+    )
+    lower = re.sub(rf"(?<![0-9])[0-9]{{1,3}}(?:[.,][0-9]+)?[ -]?{unit}|{unit} of\b", " ", lower)
+    return re.sub(r"per ?(?:10+|thousand) (?:live |new ?)?(?:births?|borns?|alive|at birth)", " ", lower)
+
+
 def text_of(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
@@ -95,6 +109,8 @@ class Sheet:
     def number(self, row: int, column: int, divisor: float = 1.0) -> float | None:
         """None where the cell is empty or marked as missing. `divisor` is for cells with no % or ‰ of their own."""
         cell = self.cell(row, column)
+        if isinstance(cell, Percentage):
+            return float(cell)
         if isinstance(cell, float) or _UNMISTAKABLE.fullmatch(cell):
             return scaled(float(cell), divisor)
         if is_missing(cell):

@@ -9,7 +9,8 @@ from functools import cache, partial
 from typing import IO
 
 from annuum.storage.readers.numbers import DecimalMark
-from annuum.storage.readers.sheets import TEXT_LIMIT, Cell, Sheet, clean, text_sheet
+from annuum.storage.readers.percent_cells import percent_cells
+from annuum.storage.readers.sheets import TEXT_LIMIT, Cell, Percentage, Sheet, clean, text_sheet
 from annuum.storage.readers.source import Source
 
 PACKED_LIMIT = 50_000_000
@@ -46,7 +47,11 @@ def open_sheets(source: Source, mark: DecimalMark | None = None) -> Sheets:
                 reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind).to_polars().iter_rows()
                 for kind in ("string", "float")
             )
-        rows = {row: list(map(_cell, *pair)) for row, pair in enumerate(zip(texts, numbers, strict=True), 1)}
+            percentages = percent_cells(source.path, sheet)
+        rows = {
+            row: [Percentage(cell) if (row, cell) in percentages else cell for cell in map(_cell, *pair)]
+            for row, pair in enumerate(zip(texts, numbers, strict=True), 1)
+        }
         filled = {row: cells for row, cells in rows.items() if any(cell != "" for cell in cells)}
         return Sheet(source, sheet, list(filled.values()), list(filled), chosen_mark=mark, unit="row")
 
@@ -78,7 +83,15 @@ def _reading(source: Source) -> Iterator[None]:
 
     try:
         yield
-    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except (
+        fastexcel.FastExcelError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        KeyError,
+        SyntaxError,
+    ) as error:
         cause = str(error).partition("\n")[0]
         raise source.error(f"this is not a readable workbook ({cause}). Save it again as .xlsx.") from error
 

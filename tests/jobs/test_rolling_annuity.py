@@ -194,3 +194,12 @@ def test_the_answer_names_the_best_period_for_each_risk_aversion(run):
 )
 def test_what_cannot_be_computed_is_refused(refused, spec, words):
     refused(spec, *words)
+
+
+def test_certain_rates_that_leave_their_forwards_give_no_real_world_price(refused):
+    refused(simulated(economy__volatility=0, output__metrics=["money_worth"]), "money_worth", "pricing")
+
+
+def test_periods_that_tie_have_no_best(run):
+    spec = rolling(output={"metrics": ["nominal_annuity"]}, grid={"product.guarantee_period": [5, 10, 50]})
+    assert "any: " in run(spec).manifest["answer"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, lru_cache
+from statistics import NormalDist
 
 import numpy as np
 
@@ -86,6 +87,14 @@ class RiskTransfer(Study[RiskTransferSpec, Provider]):
             )
             raise SpecError("strategy.loading" if keys.loading else "strategy.cover_term", f"{cause}. Lower it.")
         series, scenarios = inputs.once(_request, spec.output, spec.simulation, keys.risk_aversion is not None)
+        breaks_down = inputs.once(_breaks_down, market, keys.horizon, keys.confidence) if scenarios else False
+        if breaks_down:
+            inputs.warn(
+                "Over this strategy.horizon the mortality shocks lift survival probabilities above 1, so simulated_var "
+                "overstates the risk, possibly by far. Shorten the horizon, or lower cohort.max_age."
+            )
+        if spec.output.risk_aversion and keys.risk_aversion is None:
+            inputs.warn("output.risk_aversion has no effect here. For the best share, set strategy.risk_aversion.")
         return Work(
             Provider(instruments, keys),
             series,
@@ -138,6 +147,11 @@ def _instruments(market: Market, bond_maturity: int, cover_term: int, horizon: f
             "a cover this long does not gain when mortality rises, so it hedges nothing. Shorten it.",
         )
     return instruments
+
+
+def _breaks_down(market: Market, horizon: float, confidence: float) -> bool:
+    surprise, _ = market.surprises(horizon)
+    return market.highest_survival(surprise.mean - NormalDist().inv_cdf(confidence) * surprise.deviation) > 1.01
 
 
 def _request(

@@ -66,6 +66,12 @@ class Market:
             horizon
         )
 
+    def highest_survival(self, surprise: float) -> float:
+        """In any year, after this mortality surprise. The Gaussian model lets it pass 1."""
+        survival, loadings = self._mortality_terms
+        with np.errstate(all="ignore"):
+            return float(np.nanmax(survival * np.exp(-loadings * surprise)))
+
     def revalued(self, surprises: Floats) -> Floats:
         """From `surprises[mortality or rate, path]`, the annuity's value under both, and under the rate's alone."""
         amounts, loadings = self._payments

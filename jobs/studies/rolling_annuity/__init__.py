@@ -24,10 +24,12 @@ class RollingAnnuity(Study[RollingAnnuitySpec, Member]):
         payout = inputs.once(payout_of, mortality, spec.cohort, product.retirement_age, product.payments)
         member = Member(economy, payout, product, spec.cohort.age)
         member.check()
+        if product.last_contribution_age is not None and not payout.retirement:
+            inputs.warn("product.last_contribution_age has no effect at or past retirement: there is one contribution.")
         if product.indexation == "prices" and Market.PRICE_INDEX not in economy.offers:
             raise SpecError("product.indexation", f'"prices" {_NO_PRICES}')
 
-        priced = spec.simulation.measure == "pricing" or not inputs.once(economy.has_rate_risk)
+        priced = spec.simulation.measure == "pricing" or inputs.once(economy.follows_forwards)
         shape = (payout.retirement, payout.annuity.last_date, member.increases, product.indexation == "prices")
         series, needs, years = inputs.once(_request, spec.output, Market.PRICE_INDEX in economy.offers, priced, *shape)
         valued = any(item.metric in VALUATION_METRICS for item in series)

@@ -6,6 +6,7 @@ from annuum.jobs.report.answers import Pick, Results, headline
 from annuum.jobs.report.text import key_titles, marked, plain, table
 
 _PERIOD = "product.guarantee_period"
+_TIE = 1e-10  # of the value: a difference that is only rounding
 
 
 def answer(results: Results) -> str:
@@ -28,13 +29,20 @@ def _best_periods(results: Results, metric: str) -> str:
     groups = results.points.select(*others, pl.lit(0).alias("group")).unique(maintain_order=True)
     groups = groups.with_columns(group=pl.int_range(pl.len()))
     matched = rows.join(groups, on=others, nulls_equal=True) if others else rows.with_columns(group=0)
+    value = pl.col("value")
     best = (
         matched.filter(pl.col("statistic").is_in(list(criteria)), pl.col("value").is_not_null())
+        .with_columns(
+            tied=((value.max() - value.min() <= _TIE * value.abs().max()) & (pl.len() > 1)).over("group", "statistic")
+        )
         .sort("value", _PERIOD, descending=[True, False])
         .unique(["group", "statistic"], keep="first")
     )
-    figures = best.select("group", "statistic", _PERIOD, "value", "stderr", "note").rows()
-    cells = {(group, name): f"{period}: {marked(*figure)}" for group, name, period, *figure in figures}
+    figures = best.select("group", "statistic", _PERIOD, "tied", "value", "stderr", "note").rows()
+    cells = {
+        (group, name): f"{'any' if tied else period}: {marked(*figure)}"
+        for group, name, period, tied, *figure in figures
+    }
     lines = (
         [*map(plain, values), *(cells.get((group, statistic), "-") for statistic in criteria)]
         for *values, group in groups.iter_rows()

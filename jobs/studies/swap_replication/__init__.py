@@ -19,6 +19,10 @@ from annuum.jobs.studies.swap_replication.account import (
 )
 from annuum.jobs.studies.swap_replication.calculation import COMPONENTS, ReplicationCalculation
 
+_IDLE_KEYS = {
+    "swaps": ("equity_share", "bond_maturity"),
+    "stocks_and_bonds": ("buckets", "sizing", "hedge_inflation", "rebalance_every", "cost_bp"),
+}
 _DEFAULT_BOND_MATURITY = 10
 _ALWAYS_REPORTED = ("negative_portfolio_share", "failed_curve_share")
 
@@ -52,6 +56,9 @@ class SwapReplication(Study[SwapReplicationSpec, Account]):
                 raise SpecError(key, f"this {lacks(market)}")
         account = Account(quoting, annuity, spec.product.premium, keys, buckets, bond_maturity)
         _check_buckets(account)
+        for name in _IDLE_KEYS[keys.kind]:
+            if getattr(keys, name) != type(keys).model_fields[name].default:
+                inputs.warn(f'strategy.{name} has no effect where strategy.kind = "{keys.kind}".')
         scenarios = inputs.once(economy.scenarios, frozenset(needs), spec.simulation, annuity.deferral)
         shape = annuity.deferral, quoting.tenors, buckets, annuity.is_real, not scenarios
         series = inputs.once(_series, spec.output, *shape)
