@@ -27,7 +27,7 @@ class Run:
     @property
     def location(self) -> str:
         """Where the run is kept, as `open_run` takes it."""
-        return str(self._folder.place.path)
+        return self._folder.place.location
 
     @property
     def manifest(self) -> dict[str, Any]:
@@ -73,7 +73,8 @@ def run(
 
     `spec` is a TOML, YAML or JSON file, `"example:NAME"`, or a dictionary whose file paths are relative to the working
     directory. `out` defaults to a folder under `runs/` that is named after the job. The work runs on `client`, or else
-    on `workers` threads (default: one for each core). `store` is a folder of scenario sets that runs share.
+    on `workers` threads (default: one for each core). `store` is a place for scenario sets that runs
+    share; it and `out` are folders or `s3://` URLs.
     `progress` shows a bar on stderr. Warnings are in the result's manifest and go to the `annuum` logger.
 
     Raises `InputError` for a bad spec or file, and `StorageError` if the results cannot be written.

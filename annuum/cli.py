@@ -6,13 +6,16 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from annuum import __version__
 from annuum.specs import example_path, examples, plan_of
 from annuum.storage.errors import AnnuumError, InputError
+
+if TYPE_CHECKING:
+    from annuum.storage.run_folder import RunFolder
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -22,6 +25,11 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change one dotted key. On a grid key it pins that axis."),
 ]
 Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads on this machine. Default: one a core.")]
+Store = Annotated[str | None, typer.Option(metavar="PLACE", help="A folder or s3:// URL for scenario sets to share.")]
+RunLocation = Annotated[str, typer.Argument(metavar="RUN", help="A run's folder or s3:// URL.")]
+TlsAuthority = Annotated[str | None, typer.Option(metavar="FILE", help="For tls://, the authority's certificate.")]
+TlsCertificate = Annotated[str | None, typer.Option(metavar="FILE", help="For tls://, your certificate.")]
+TlsKey = Annotated[str | None, typer.Option(metavar="FILE", help="For tls://, your private key.")]
 
 
 class Format(StrEnum):
@@ -64,20 +72,97 @@ def _options(
 @app.command()
 def run(
     spec: Spec,
-    out: Annotated[str | None, typer.Option(metavar="RUN", help="The run folder. Default: one under runs/.")] = None,
+    out: Annotated[str | None, typer.Option(metavar="RUN", help="A folder or s3:// URL. Default: under runs/.")] = None,
     settings: Settings = None,
     workers: Workers = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
-    store: Annotated[str | None, typer.Option(metavar="PLACE", help="A folder of scenario sets to share.")] = None,
+    store: Store = None,
+    tls_ca_file: TlsAuthority = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
 ) -> None:
     """Run a job to its end and print the answer. The same command resumes it."""
     try:
         with _importing():
             from annuum.execution import execute
-        folder = execute(spec, out, store, scheduler, workers, True, settings or [])
+
+            address = None
+            if scheduler is not None:
+                from annuum.cluster.connection import Address
+
+                address = Address(scheduler, tls_ca_file, tls_cert, tls_key)
+        folder = execute(spec, out, store, address, workers, True, settings or [])
     except KeyboardInterrupt:
         _say("Interrupted. Finished work is kept: run the same command again to resume.")
         raise typer.Exit(130) from None
+    _print_answer(folder)
+
+
+@app.command()
+def submit(
+    spec: Spec,
+    scheduler: Annotated[str, typer.Option(metavar="ADDRESS", help="The Dask scheduler.")],
+    out: Annotated[str, typer.Option(metavar="RUN", help="A folder or s3:// URL that the whole cluster can reach.")],
+    settings: Settings = None,
+    store: Store = None,
+    tls_ca_file: TlsAuthority = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
+) -> None:
+    """Hand a job to a cluster and return. The same command resumes it."""
+    with _importing():
+        from annuum import execution
+        from annuum.cluster.connection import Address
+    job = execution.submit(spec, out, store, Address(scheduler, tls_ca_file, tls_cert, tls_key), settings or [])
+    for warning in job.plan.warnings:
+        _say(f"Warning: {warning}")
+    print(f"Follow it with: annuum status {_quoted(str(job.folder.place))} --watch")
+
+
+@app.command()
+def status(
+    location: RunLocation,
+    watch: Annotated[bool, typer.Option("--watch", help="Wait for the end. Exits with 1 unless it is done.")] = False,
+) -> None:
+    """Say whether a job is queued, running, done, failed or interrupted."""
+    from annuum.cluster import status as jobs
+    from annuum.cluster.progress import progress
+
+    folder = _folder_at(location)
+    attempt = jobs.status(folder)
+    if watch and attempt.is_open:
+        with progress(True) as show:
+            said = ""
+            for attempt in jobs.watch(folder):
+                if attempt.is_open and attempt.state != said:
+                    _say(jobs.described(attempt))
+                said = attempt.state
+                if attempt.state == "running":
+                    show(attempt.share)
+    print(jobs.described(attempt))
+    if attempt.state == "done":
+        _print_answer(folder)
+    elif watch:
+        raise typer.Exit(1)
+
+
+@app.command()
+def cancel(location: RunLocation) -> None:
+    """Stop a job. Its finished work is kept."""
+    from annuum.cluster import status as jobs
+
+    attempt = jobs.cancel(_folder_at(location))
+    print("The job is already done." if attempt.state == "done" else jobs.described(attempt))
+
+
+def _folder_at(location: str) -> "RunFolder":
+    with _importing():
+        from annuum.storage.place import Place
+        from annuum.storage.run_folder import RunFolder
+    return RunFolder(Place.at(location))
+
+
+def _print_answer(folder: "RunFolder") -> None:
     manifest = folder.manifest()
     for warning in manifest["warnings"]:
         _say(f"Warning: {warning}")
@@ -120,7 +205,7 @@ def check(spec: Spec, settings: Settings = None, workers: Workers = None) -> Non
 
 @app.command()
 def show(
-    location: Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")],
+    location: RunLocation,
     metric: Annotated[list[str] | None, typer.Option(metavar="M", help="Only this metric.")] = None,
     where: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Only rows with this value.")] = None,
     form: Annotated[

@@ -1,15 +1,20 @@
-"""Running a spec to its end, for the command line and the Python API alike."""
+"""Running a spec to its end or handing it to a cluster, for the command line and the Python API alike."""
 
 import os
 import sys
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from annuum import __version__
+from annuum.cluster.heartbeat import CancelledError, Heartbeat, beating
 from annuum.cluster.progress import progress
+from annuum.cluster.status import status
 from annuum.cluster.threads import run_on_threads
+from annuum.jobs.closing import Closing
+from annuum.jobs.graph import Graph
 from annuum.jobs.job import Job
 from annuum.jobs.report.text import counted
 from annuum.kernels.jit import cache_is_cold
@@ -21,51 +26,102 @@ from annuum.storage.run_folder import RunFolder
 if TYPE_CHECKING:
     from distributed import Client
 
+    from annuum.cluster.connection import Address
+
 Location = str | os.PathLike[str]
+Say = Callable[[str], None]
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 def execute(
     spec: SpecLike,
     out: Location | None,
     store: Location | None,
-    cluster: "Client | str | None",
+    cluster: "Client | Address | None",
     workers: int | None,
     talkative: bool,
     settings: Sequence[str] = (),
 ) -> RunFolder:
-    def say(message: str) -> None:
-        if talkative:
-            print(message, file=sys.stderr, flush=True)
-
     if workers is not None and (workers < 1 or cluster is not None):
         raise InputError("workers is the number of threads on this machine. Give 1 or more, and not with a cluster.")
+    say: Say = _say if talkative else lambda message: None
+    job = _job(spec, out, store, settings)
+    if _is_done(job, say):
+        return job.folder
+    with ExitStack() as stack:
+        client = None
+        if cluster is not None:
+            from annuum.cluster import connection, remote
+
+            client = stack.enter_context(connection.connected(cluster))
+        heartbeat, graph, closing = stack.enter_context(_opened(job, client, False, say))
+        if client is None and cache_is_cold():
+            say("Compiling the kernels as they are first used. Later runs start faster.")
+        with progress(talkative) as show:
+            done = 0.0
+
+            def report(share: float) -> None:
+                nonlocal done
+                if heartbeat.cancelled:
+                    raise CancelledError
+                heartbeat.running(done := max(done, share))
+                show(done)
+
+            run_on_threads(graph, workers, report) if client is None else remote.run_on_client(graph, client, report)
+        closing()
+        heartbeat.end("done")
+    return job.folder
+
+
+def submit(spec: SpecLike, out: Location, store: Location | None, address: "Address", settings: Sequence[str]) -> Job:
+    from annuum.cluster import connection, remote
+
+    job = _job(spec, out, store, settings)
+    if _is_done(job, _say):
+        return job
+    if job.folder.job_file.exists() and status(job.folder, trust_clock=False).is_open:
+        _say("This job is already under way, and is left to go on.")
+        return job
+    with connection.connected(address) as client, _opened(job, client, True, _say) as (_, graph, closing):
+        remote.hand_over(graph, client, closing)
+    return job
+
+
+def _job(spec: SpecLike, out: Location | None, store: Location | None, settings: Sequence[str]) -> Job:
     started = time.perf_counter()
     folder, shared = (None if location is None else Place.at(location) for location in (out, store))
     plan = plan_of(spec, settings, shared or (folder and RunFolder(folder).scenarios))
-    job = Job(plan, folder or Place.at(default_out(spec, plan)), shared)
-    if job.is_done():
+    return Job(plan, folder or Place.at(default_out(spec, plan)), shared, time.perf_counter() - started)
+
+
+def _is_done(job: Job, say: Say) -> bool:
+    if done := job.is_done():
         made_by = job.folder.manifest()["versions"]["annuum"]
         older = f" Annuum {made_by} made it; give another folder to compute it anew." * (made_by != __version__)
         say(f"This job is already done.{older}")
-        return job.folder
-    planned = time.perf_counter()
-    with ExitStack() as stack:
-        if cluster is not None:
-            from annuum.cluster import remote
+    return done
 
-            client = stack.enter_context(remote.connected(cluster)) if isinstance(cluster, str) else cluster
-        graph = job.open()
-        resumed = len(plan.batches) - len(graph.results)
-        say(f"Running {counted(len(plan.points), 'grid point')} on {counted(plan.paths, 'path')}.")
-        if resumed:
+
+@contextmanager
+def _opened(job: Job, client: "Client | None", detached: bool, say: Say) -> Iterator[tuple[Heartbeat, Graph, Closing]]:
+    plan, attempt = job.plan, uuid.uuid4().hex
+    job.claim()
+    with beating(job.folder.attempts, attempt) as heartbeat:
+        if client is not None:
+            from annuum.cluster.connection import check_cluster
+
+            places = [job.folder.place, *[job.store] * (bool(plan.scenario_sets) and job.has_shared_store)]
+            check_cluster(client, places, places[:detached])
+        graph, closing = job.open(attempt)
+        verb = "Submitting" if detached else "Running"
+        say(f"{verb} {counted(len(plan.points), 'grid point')} on {counted(plan.paths, 'path')}.")
+        if resumed := len(plan.batches) - len(graph.results):
             say(f"Resuming: {resumed:,} of {len(plan.batches):,} batches are already done.")
-        if cluster is None and cache_is_cold():
-            say("Compiling the kernels as they are first used. Later runs start faster.")
-        report = stack.enter_context(progress(talkative))
-        if cluster is None:
-            run_on_threads(graph, workers, report)
-        else:
-            remote.check_workers(client, [job.folder.job_file, *[job.store] * bool(plan.scenario_sets)])
-            remote.run_on_client(graph, client, report)
-    job.close({"plan": planned - started, "compute": time.perf_counter() - planned}, resumed)
-    return job.folder
+        if client is not None and not client.nthreads():
+            say("The cluster has no workers yet. The job waits for them.")
+        if detached:
+            heartbeat.stop()  # the scheduler takes the record over, and may finish before this process does
+        yield heartbeat, graph, closing

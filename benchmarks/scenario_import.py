@@ -33,7 +33,7 @@ def import_scenarios(path):
     """Everything before the first task: hashing, parsing, checking every row and curve, and writing the store."""
     with tempfile.TemporaryDirectory() as folder:
         spec = {"study": "economy", "economy": {"model": "file", "path": path}, "output": {"times": [YEARS]}}
-        return timed(lambda: len(Job(plan_of(spec), Place.at(folder), None).open().results))
+        return timed(lambda: len(Job(plan_of(spec), Place.at(folder), None).open("import")[0].results))
 
 
 def main():

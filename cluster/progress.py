@@ -15,7 +15,7 @@ def _clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
-class _Pace:
+class Pace:
     """Measured from the first finished task, because compiling and start-up say nothing about the rest."""
 
     def __init__(self) -> None:
@@ -42,7 +42,7 @@ def progress(shown: bool) -> Iterator[Report]:
 
 
 def _lines() -> Report:
-    pace, last_line = _Pace(), time.monotonic()
+    pace, last_line = Pace(), time.monotonic()
 
     def report(done: float) -> None:
         nonlocal last_line
@@ -60,7 +60,7 @@ def _bar() -> Iterator[Report]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
-    pace = _Pace()
+    pace = Pace()
     with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
         task = bar.add_task("starting", total=1.0)
         yield lambda done: bar.update(task, completed=done, description=pace.time_left(done))

@@ -1,6 +1,5 @@
 """The Dask graph of a job's unfinished batches. The same graph runs on threads and on a cluster."""
 
-import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,21 +19,21 @@ _SUMMARY_SECONDS_PER_OUTCOME = 2e-8
 @dataclass
 class Graph:
     # In every key, because a scheduler would answer a key that failed before with the old error.
-    attempt: str = field(default_factory=lambda: uuid.uuid4().hex)
+    attempt: str
     tasks: dict[Any, Any] = field(default_factory=dict)
     results: list[Any] = field(default_factory=list)
     seconds: dict[Any, float] = field(default_factory=dict)  # each task's estimate, for the progress bar
 
 
-def build_graph(tasks: Iterable[BatchTask], store: Place) -> Graph:
-    graph = Graph()
+def build_graph(tasks: Iterable[BatchTask], store: Place, attempt: str) -> Graph:
+    graph = Graph(attempt)
     for task in tasks:
         batch, token = task.batch, f"{graph.attempt}{task.batch.number}"
         prepare, summary = f"prepare-{token}", f"summarise-{token}"
         needed = []
         for number, preparation in enumerate(task.study.preparations(batch.works)):
             needed.append(key := (f"tabulate-{token}", number))
-            graph.tasks[key] = Task(key, PreparationTask(preparation, batch.number, number, task.work))
+            graph.tasks[key] = Task(key, PreparationTask(preparation, batch.number, number, task.workplace))
             graph.seconds[key] = preparation.seconds
         graph.tasks[prepare] = Task(prepare, task, *map(TaskRef, needed))
         chunk_keys = []
@@ -59,7 +58,7 @@ def _outcomes(task: BatchTask, store: Place, token: str, prepared: Delayed) -> A
     meta = np.empty((0, 0, 0))
     scenario_sets = [
         da.map_blocks(
-            ScenarioReader(store, use),
+            ScenarioReader(store, use, task.workplace.needs),
             chunks=((len(use.variables),), (use.scenarios.years + 1,), paths),
             name=f"scenarios-{token}-{number}",
             meta=meta,

@@ -1,19 +1,16 @@
-"""A plan bound to a run folder: what is already there, what is left to do, and the closing of the run."""
+"""A plan bound to a run folder: what is already there, and what is left to do."""
 
-import platform
 import time
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any
 
 from annuum.jobs.batches import Batch
+from annuum.jobs.closing import Closing
+from annuum.jobs.fitness import Needs, own_version
 from annuum.jobs.graph import Graph, build_graph
 from annuum.jobs.plan import Plan
-from annuum.jobs.report.answers import Results
 from annuum.jobs.report.text import in_bytes
-from annuum.jobs.summary import assemble
-from annuum.jobs.tasks import BatchTask, ScenarioReader
+from annuum.jobs.tasks import BatchTask, ScenarioReader, Workplace
 from annuum.storage.errors import InputError, StorageError
 from annuum.storage.kept_paths import KeptPaths
 from annuum.storage.place import Place
@@ -21,12 +18,11 @@ from annuum.storage.run_folder import RunFolder
 from annuum.storage.scenarios import StoredScenarios, blocks_for
 
 _IMPORT_THREADS = 3
-_LIBRARIES = ("annuum", "dask", "numba", "numpy", "polars", "scipy", "zarr")
 
 
 class Job:
-    def __init__(self, plan: Plan, out: Place, store: Place | None) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, out: Place, store: Place | None, plan_seconds: float = 0.0) -> None:
+        self.plan, self._plan_seconds = plan, plan_seconds
         self.folder = RunFolder(out)
         self.store = store or self.folder.scenarios
         self._work = self.folder.work(f"{version('annuum')}-{plan.cut}")
@@ -35,18 +31,21 @@ class Job:
         if self.store.is_file():
             raise InputError(f"{self.store} is a file. Give a folder for the scenario store.")
 
+    @property
+    def has_shared_store(self) -> bool:
+        return self.store != self.folder.scenarios
+
     def is_done(self) -> bool:
         """Whether the folder holds this job's results, whole and undamaged."""
-        try:
-            self.folder.summary()
-        except (InputError, StorageError):
-            return False
-        return self._kept.intact() and self.folder.files_intact()
+        return self.folder.has_results() and self._kept.intact() and self.folder.files_intact()
 
-    def open(self) -> Graph:
-        """Claim the folder, lay out the stores, and return the work that is not yet in them."""
+    def claim(self) -> None:
         self._check_space()
         self.folder.claim(self.plan.job, {"spec": self.plan.spec})
+
+    def open(self, attempt: str) -> tuple[Graph, Closing]:
+        """Lay out the stores, and return the work that is not yet in them and the step that follows it."""
+        opened = time.time()
         for key, (use, paths) in self.plan.scenario_sets.items():
             StoredScenarios(self.store, key, use.scenarios.years).declare(
                 use.variables, paths, use.scenarios.description
@@ -56,19 +55,10 @@ class Job:
                     list(pool.map(ScenarioReader(self.store, use).ensure, range(blocks_for(paths))))
         if self._kept.metrics:
             self._kept.declare({series[:2] for batch in self.plan.batches for series in batch.kept_series()})
-        left = (batch for batch in self.plan.batches if not self._is_stored(batch))
-        return build_graph((BatchTask(self.plan.study, batch, self._work, self._kept) for batch in left), self.store)
-
-    def close(self, timings: dict[str, float], resumed_batches: int) -> None:
-        started, plan = time.perf_counter(), self.plan
-        parts = [self._work.rows(batch.number) for batch in plan.batches]
-        found = [part for part in parts if part is not None]
-        if len(found) < len(parts):
-            if self.is_done():  # another run of the same job got there first
-                return
-            raise StorageError(f"{self.folder.place}: finished work went missing during the run. Run the job again.")
-        summary, notes = assemble(found, plan.points)
-        manifest: dict[str, Any] = {
+        plan, workplace = self.plan, Workplace(self._work, self._kept, Needs(own_version(), self.folder.job_file))
+        started = self._work.place.exists()
+        left = [batch for batch in plan.batches if not (started and self._is_stored(batch))]
+        manifest = {
             "job": plan.job,
             "study": plan.study.name,
             "spec": plan.spec,
@@ -79,15 +69,13 @@ class Job:
             "scenario_sets": list(plan.scenario_sets),
             "files": self._write_tables(),
             "kept_paths": plan.kept_layout,
-            "answer": plan.study.answer(Results(summary, plan.points)),
-            "warnings": plan.warnings + notes,
-            "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
-            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-            "batches": {"total": len(parts), "resumed": resumed_batches},
+            "warnings": plan.warnings,
+            "batches": {"total": len(plan.batches), "resumed": len(plan.batches) - len(left)},
         }
-        seconds = timings | {"summary": time.perf_counter() - started}
-        self.folder.finish(
-            summary.drop("note"), manifest | {"timings": {name: round(value, 3) for name, value in seconds.items()}}
+        numbers = [batch.number for batch in plan.batches]
+        return (
+            build_graph((BatchTask(plan.study, batch, workplace) for batch in left), self.store, attempt),
+            Closing(self.folder, workplace, plan.study, plan.points, numbers, manifest, self._plan_seconds, opened),
         )
 
     def _write_tables(self) -> dict[str, str]:
@@ -99,16 +87,19 @@ class Job:
         return written
 
     def _is_stored(self, batch: Batch) -> bool:
-        return self._work.rows(batch.number) is not None and all(
-            self._kept.metrics[metric].intact(address) for metric, address, _ in batch.kept_series()
-        )
+        if not self._work.is_done(batch.number):
+            return False
+        if not all(self._kept.metrics[metric].intact(address) for metric, address, _ in batch.kept_series()):
+            self._work.forget(batch.number)  # or its tasks would take it for done
+            return False
+        return True
 
     def _check_space(self) -> None:
         """Refuse at once what would fail hours later."""
         stored = sum(StoredScenarios(self.store, key, 0).place.size() for key in self.plan.scenario_sets)
         scenarios, results = self.plan.scenario_bytes - stored, self.plan.run_bytes - self.folder.kept_paths.size()
         needs = [(self.store, scenarios), (self.folder.place, results)]
-        if self.store == self.folder.scenarios:
+        if not self.has_shared_store:
             needs = [(self.folder.place, max(scenarios, 0) + max(results, 0))]
         for place, needed in needs:
             if needed > (free := place.free_space()):

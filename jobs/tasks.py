@@ -1,4 +1,7 @@
-"""What runs on a worker: read a chunk of scenarios, compute its outcomes, summarise a batch."""
+"""What runs on a worker: read a chunk of scenarios, compute its outcomes, summarise a batch.
+
+A lost worker makes Dask run finished tasks again, so each passes over a batch that is already stored.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from annuum.jobs.batches import Batch
+from annuum.jobs.fitness import Needs, check_fit
 from annuum.jobs.models.scenarios import Paths, ScenarioUse
 from annuum.jobs.studies.base import Calculation, Preparation, Study
 from annuum.jobs.summary import batch_rows
@@ -23,8 +27,11 @@ class ScenarioReader:
 
     store: Place
     use: ScenarioUse
+    needs: Needs | None = None
 
     def __call__(self, block_info: Any = None) -> Floats:
+        if self.needs is not None:
+            check_fit(self.needs)  # before anything goes into a store that other jobs trust
         first, end = block_info[None]["array-location"][2]
         return self.read(first, end)
 
@@ -53,6 +60,12 @@ class ScenarioReader:
         return found
 
 
+class Workplace(NamedTuple):
+    work: WorkFolder
+    kept: KeptPaths
+    needs: Needs
+
+
 class Prepared(NamedTuple):
     task: "BatchTask"
     calculation: Calculation[Any]
@@ -62,12 +75,15 @@ class Prepared(NamedTuple):
 class BatchTask:
     study: Study[Any, Any]
     batch: Batch
-    work: WorkFolder
-    kept: KeptPaths
+    workplace: Workplace
 
-    def __call__(self, *prepared: Floats) -> Prepared:
+    def __call__(self, *prepared: Floats | None) -> Prepared | None:
+        check_fit(self.workplace.needs)
+        tables = [table for table in prepared if table is not None]
+        if len(tables) < len(prepared) or self.workplace.work.is_done(self.batch.number):
+            return None
         with np.errstate(all="ignore"):
-            return Prepared(self, self.study.calculation(self.batch.works, prepared))
+            return Prepared(self, self.study.calculation(self.batch.works, tuple(tables)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,22 +91,29 @@ class PreparationTask:
     preparation: Preparation
     batch: int
     number: int
-    work: WorkFolder
+    workplace: Workplace
 
-    def __call__(self) -> Floats:
-        if (result := self.work.array(self.batch, f"prepared-{self.number}")) is None:
+    def __call__(self) -> Floats | None:
+        work, _, needs = self.workplace
+        check_fit(needs)
+        if (result := work.array(self.batch, f"prepared-{self.number}")) is None and not work.is_done(self.batch):
             with np.errstate(all="ignore"):
                 result = self.preparation.compute()
-            self.work.write_array(self.batch, f"prepared-{self.number}", result)
+            work.write_array(self.batch, f"prepared-{self.number}", result)
         return result
 
 
 def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
     """From a chunk [variable, year, path] of each scenario set and the prepared batch, its outcomes [1, row, path]."""
-    *chunks, (task, calculation) = arguments
+    *chunks, prepared = arguments
+    if prepared is None:
+        return np.empty((0, 0, 0))
+    task, calculation = prepared
+    work, _, needs = task.workplace
+    check_fit(needs)
     first, end = block_info[None]["array-location"][2]
     batch: Batch = task.batch
-    if batch.checkpoints and (stored := task.work.array(batch.number, f"paths-{first}-{end}")) is not None:
+    if batch.checkpoints and (stored := work.array(batch.number, f"paths-{first}-{end}")) is not None:
         return np.asarray(stored)[np.newaxis]
     outcomes = np.empty((batch.rows, end - first))
     for start in range(0, end - first, calculation.tile_paths):
@@ -108,16 +131,20 @@ def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
                 outcomes[row : row + rows, tile], row = values, row + rows
         assert row == batch.rows
     if batch.checkpoints:
-        task.work.write_array(batch.number, f"paths-{first}-{end}", outcomes)
+        work.write_array(batch.number, f"paths-{first}-{end}", outcomes)
     return outcomes[np.newaxis]
 
 
-def summarise(prepared: Prepared, blocks: Sequence[Floats]) -> None:
+def summarise(prepared: Prepared | None, blocks: Sequence[Floats]) -> None:
     """Store the batch's summary rows. They are written last, so they also mark the batch as done."""
+    if prepared is None or not all(map(len, blocks)):
+        return
     task, calculation = prepared
+    work, kept, needs = task.workplace
+    check_fit(needs)
     chunks = [block[0] for block in blocks]
     for metric, address, row in task.batch.kept_series():
-        task.kept.metrics[metric].write(address, np.concatenate([chunk[row] for chunk in chunks]))
+        kept.metrics[metric].write(address, np.concatenate([chunk[row] for chunk in chunks]))
     with np.errstate(all="ignore"):
         rows = batch_rows(task.batch, calculation, chunks)
-    task.work.write_rows(task.batch.number, rows)
+    work.write_rows(task.batch.number, rows)

@@ -35,7 +35,7 @@ class KeptMetric:
     @cached_property
     def axes(self) -> dict[str, Sequence[int] | Sequence[str]]:
         axes: dict[str, Sequence[int] | Sequence[str]]
-        axes = {"point": range(self.points), f"{self.place.path.name}_label": self.labels, "time": self.times}
+        axes = {"point": range(self.points), f"{self.place.name}_label": self.labels, "time": self.times}
         return {name: values for name, values in axes.items() if values}
 
     @cached_property

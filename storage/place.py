@@ -1,63 +1,86 @@
-"""A folder that Annuum keeps data in. All access to runs and stores goes through it."""
+"""Somewhere that Annuum keeps data: a folder, or a prefix in a bucket. All access to runs and stores goes
+through it.
+"""
 
-import errno
-import hashlib
 import json
 import os
 import re
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, Self
 
-from annuum.storage.errors import InputError, StorageError
+from annuum.storage.errors import InputError
 
-_UNFINISHED = ".partial"
-_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+UNFINISHED = ".partial"
 
 
-@dataclass(frozen=True)
-class Place:
-    path: Path
+class Place(ABC):
+    """It holds only its address, so it can be sent to workers."""
 
-    @classmethod
-    def at(cls, location: str | os.PathLike[str]) -> Self:
-        if re.match(r"[a-zA-Z][a-zA-Z0-9]+://", os.fspath(location)):
-            raise InputError(f"{location}: runs and scenario stores cannot be kept at a URL. Give a folder.")
+    @staticmethod
+    def at(location: str | os.PathLike[str]) -> "Place":
+        from annuum.storage.bucket import Bucket
+        from annuum.storage.folder import Folder
+
+        text = os.fspath(location)
+        if text.lower().startswith("s3:/"):  # a Path keeps only one of the two slashes
+            bucket = Bucket.at_url(text)
+            bucket.check_reachable()
+            return bucket
+        if scheme := re.match(r"[a-zA-Z][a-zA-Z0-9]+://", text):
+            raise InputError(f"Runs and stores cannot be kept at a {scheme[0]} URL. Give a folder or s3://bucket/name.")
         # Absolute, because workers have their own working directories.
-        return cls(Path(location).expanduser().absolute())
+        return Folder(Path(location).expanduser().absolute())
 
-    def __truediv__(self, name: str) -> Self:
-        return type(self)(self.path / name)
+    @property
+    @abstractmethod
+    def location(self) -> str:
+        """In full, as `Place.at` takes it."""
 
-    def __str__(self) -> str:
-        here = Path.cwd()
-        return str(self.path.relative_to(here) if self.path.is_relative_to(here) else self.path)
+    @property
+    def name(self) -> str:
+        return re.split(r"[/\\]", self.location)[-1]
 
-    def exists(self) -> bool:
-        return os.access(self.path, os.F_OK)
+    @abstractmethod
+    def __truediv__(self, name: str) -> Self: ...
 
-    def is_file(self) -> bool:
-        return self.exists() and self.path.is_file()
+    @abstractmethod
+    def check_reachable(self) -> None:
+        """Fail at once where other calls would keep trying."""
 
+    @abstractmethod
+    def exists(self) -> bool: ...
+
+    @abstractmethod
+    def is_file(self) -> bool: ...
+
+    @abstractmethod
     def names(self) -> list[str]:
         """What the folder holds, less the remains of interrupted writes."""
-        with self._reading():
-            return sorted(item.name for item in self.path.iterdir() if item.suffix != _UNFINISHED)
-        return []
 
-    def read(self) -> bytes | None:
-        with self._reading():
-            return self.path.read_bytes()
-        return None
+    @abstractmethod
+    def read(self) -> bytes | None: ...
 
-    def sha256(self) -> str | None:
-        with self._reading(), self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-        return None
+    @abstractmethod
+    def sha256(self) -> str | None: ...
+
+    @abstractmethod
+    def write(self, *pieces: bytes | memoryview) -> None:
+        """Write all or nothing: a reader never sees half a file."""
+
+    @abstractmethod
+    def create(self, data: bytes) -> bool:
+        """Write only if nothing is here. Of any number of simultaneous callers, one gets True."""
+
+    @abstractmethod
+    def remove(self) -> None:
+        """Delete this file, or this folder and all it holds."""
+
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @abstractmethod
+    def free_space(self) -> int: ...
 
     def read_json(self) -> dict[str, Any] | None:
         """The JSON object here, or None if it is missing or damaged."""
@@ -67,52 +90,9 @@ class Place:
             return None
         return document if isinstance(document, dict) else None
 
-    def write(self, *pieces: bytes | memoryview) -> None:
-        """Write all or nothing: a reader never sees half a file."""
-        scratch = self.path.with_name(f"{self.path.name}.{uuid.uuid4().hex}{_UNFINISHED}")
-        with self._writing():
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                with scratch.open("wb") as file:
-                    file.writelines(pieces)
-                scratch.replace(self.path)
-            finally:
-                scratch.unlink(missing_ok=True)
-
     def write_json(self, document: dict[str, Any]) -> None:
-        self.write(json.dumps(document, indent=2, allow_nan=False).encode(), b"\n")
+        self.write(as_json(document))
 
-    def remove(self) -> None:
-        """Delete this folder and all it holds."""
-        shutil.rmtree(self.path, ignore_errors=True)
 
-    def size(self) -> int:
-        return sum(
-            item.stat().st_size for item in self.path.rglob("*") if item.suffix != _UNFINISHED and item.is_file()
-        )
-
-    def free_space(self) -> int:
-        nearest = next(folder for folder in (self.path, *self.path.parents) if os.access(folder, os.F_OK))
-        return shutil.disk_usage(nearest).free
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        """Turn the system's refusals into a message that says what to do."""
-        try:
-            yield
-        except OSError as error:
-            advice = (
-                "Free some space and run the same command again; finished work is kept."
-                if error.errno in _FULL
-                else "Choose a folder that you can write to."
-            )
-            raise StorageError(f"Cannot write to {self}: {error.strerror or error}. {advice}") from error
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            pass
-        except OSError as error:
-            raise StorageError(f"Cannot read {self}: {error.strerror or error}.") from error
+def as_json(document: dict[str, Any]) -> bytes:
+    return json.dumps(document, indent=2, allow_nan=False).encode() + b"\n"

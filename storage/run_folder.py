@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 
 from annuum.kernels import Floats
+from annuum.storage.attempts import Attempts
 from annuum.storage.errors import InputError, StorageError
-from annuum.storage.place import Place
+from annuum.storage.place import Place, as_json
 
 FORMAT_VERSION = 1
 
@@ -32,6 +33,10 @@ class RunFolder:
     def kept_paths(self) -> Place:
         return self.place / "paths.zarr"
 
+    @property
+    def attempts(self) -> Attempts:
+        return Attempts(self.place / "status")
+
     def work(self, plan: str) -> "WorkFolder":
         """Finished pieces of an unfinished job. Pieces that another plan cut are never mixed in."""
         return WorkFolder(self.place / "work" / plan)
@@ -40,8 +45,9 @@ class RunFolder:
         """Refuse a folder that holds anything but this job."""
         if self.place.is_file():
             raise InputError(f"{self.place} is a file. Give a folder for the run.")
+        names = set(self.place.names()) - {".DS_Store"}  # first, in case a claim comes in between
         record = self._versioned("job.json") or self._versioned("manifest.json")
-        if record is None and set(self.place.names()) - {".DS_Store"}:
+        if record is None and names:
             raise InputError(f"{self.place} holds files that are not a run. Give a new or empty folder.")
         if record is not None and record.get("job") != job:
             raise InputError(
@@ -51,7 +57,10 @@ class RunFolder:
 
     def claim(self, job: str, description: dict[str, Any]) -> None:
         self.check_free_for(job)
-        self.job_file.write_json({"format_version": FORMAT_VERSION, "job": job, **description})
+        record = as_json({"format_version": FORMAT_VERSION, "job": job, **description})
+        if not self.job_file.create(record):
+            self.check_free_for(job)  # another job may have claimed it since
+            self.job_file.write(record)
 
     def write_table(self, name: str, table: pl.DataFrame) -> str:
         """As Parquet or CSV, by the name. Returns the file's SHA-256."""
@@ -67,13 +76,23 @@ class RunFolder:
         checksum = self.write_table("summary.parquet", summary)
         record = {"format_version": FORMAT_VERSION, **manifest, "summary_sha256": checksum}
         (self.place / "manifest.json").write_json(record)
+        self.clear_work()
+
+    def clear_work(self) -> None:
         (self.place / "work").remove()
+
+    def has_results(self) -> bool:
+        expected: str = (self._versioned("manifest.json") or {}).get("summary_sha256", "")
+        return (self.place / "summary.parquet").sha256() == expected
 
     def manifest(self) -> dict[str, Any]:
         if (manifest := self._versioned("manifest.json")) is not None and "summary_sha256" in manifest:
             return manifest
         if self.job_file.exists():
-            raise InputError(f"{self.place} holds an unfinished run. Run the same job into it again to finish it.")
+            raise InputError(
+                f"{self.place} holds an unfinished run. "
+                "See annuum status, or run the same job into it again to finish it."
+            )
         raise InputError(
             f"{self.place} is not a run folder: it has no manifest.json. Give the folder that a run wrote."
         )
@@ -114,6 +133,12 @@ class WorkFolder:
     def rows(self, batch: int) -> pl.DataFrame | None:
         data = self._read(self.place / f"{batch}.rows")
         return None if data is None else pl.read_ipc(bytes(data))
+
+    def is_done(self, batch: int) -> bool:
+        return self._read(self.place / f"{batch}.rows") is not None
+
+    def forget(self, batch: int) -> None:
+        (self.place / f"{batch}.rows").remove()
 
     def write_array(self, batch: int, name: str, values: Floats) -> None:
         buffer = io.BytesIO()

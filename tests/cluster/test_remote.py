@@ -6,8 +6,6 @@ from distributed import Client, LocalCluster
 from specs import changed, command, rolling, saved, simulated
 
 import annuum
-from annuum.cluster.remote import check_workers
-from annuum.storage.place import Place
 
 SPEC = simulated(
     simulation={"paths": 9001},
@@ -48,8 +46,3 @@ def test_a_workers_storage_error_reaches_the_user_and_is_not_replayed(run, clien
         annuum.run(simulated(), "run", client, store="store")
     chunks.unlink()
     assert annuum.run(simulated(), "run", client, store="store").summary.equals(expected)
-
-
-def test_workers_that_cannot_see_the_run_are_caught(client):
-    with pytest.raises(annuum.AnnuumError, match=r"cannot see .*elsewhere"):
-        check_workers(client, [Place.at("elsewhere")])

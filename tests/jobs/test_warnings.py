@@ -1,17 +1,7 @@
 """Keys and settings that would mislead if they passed in silence."""
 
-import tomllib
-
 import pytest
-from specs import changed, warned
-
-from annuum.specs import example_path
-
-
-def example(name, **changes):
-    spec = tomllib.loads(example_path(name).read_text())
-    spec = {key: section for key, section in spec.items() if key not in ("grid", "cases")}
-    return changed(spec, simulation__paths=200, **changes)
+from specs import example, warned
 
 
 @pytest.mark.parametrize(

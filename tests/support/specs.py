@@ -5,10 +5,13 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import polars as pl
 import pytest
+
+from annuum.specs import example_path
 
 ANNUUM = shutil.which("annuum", path=Path(sys.executable).parent)
 DATA = Path(__file__).parents[3] / "shared" / "data"
@@ -119,3 +122,10 @@ def saved(spec, path):
 
 def command(*arguments, **options):
     return subprocess.run([ANNUUM, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+
+
+def example(name, **changes):
+    """A bundled example, cut down to one point a case and few paths."""
+    spec = tomllib.loads(example_path(name).read_text())
+    axes = {key: axis[:1] if isinstance(axis, list) else [axis["start"]] for key, axis in spec.pop("grid", {}).items()}
+    return changed(spec, simulation__paths=200, **{"grid": axes or None} | changes)

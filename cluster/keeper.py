@@ -1,0 +1,73 @@
+"""What runs on the scheduler: it holds a submitted job when its client has gone, and keeps the job's record."""
+
+import ast
+import asyncio
+import re
+from collections import Counter
+from typing import Any
+
+from annuum.cluster.heartbeat import BEAT_SECONDS, CANCELLED, Heartbeat
+from annuum.storage.attempts import Attempts, State
+
+DYING_WORKERS = "Workers keep dying on one task, most likely for lack of memory."
+
+_LEFT = ("waiting", "queued", "no-worker", "processing")
+_keepers: set[asyncio.Task[None]] = set()  # the event loop's own references are weak
+
+
+def tasks_left(attempt: str, dask_scheduler: Any) -> int:
+    states = Counter[str]()
+    for name, group in dask_scheduler.task_groups.items():
+        if attempt in name:
+            states.update(group.states)
+    return sum(states[state] for state in _LEFT)
+
+
+async def keep(attempts: Attempts, attempt: str, last_key: str, tasks: int, dask_scheduler: Any) -> bool:
+    """False if the scheduler has not taken the graph in yet."""
+    if last_key not in dask_scheduler.tasks:
+        return False
+    heartbeat = Heartbeat(attempts, attempt)
+    await asyncio.to_thread(heartbeat.start)
+    dask_scheduler.client_desires_keys([last_key], f"annuum-{attempt}")
+    _keepers.add(keeper := asyncio.create_task(_keep(dask_scheduler, heartbeat, attempt, last_key, tasks)))
+    keeper.add_done_callback(_keepers.discard)
+    return True
+
+
+async def _keep(scheduler: Any, heartbeat: Heartbeat, attempt: str, last_key: str, tasks: int) -> None:
+    try:
+        while (end := _end_of(scheduler.tasks.get(last_key), heartbeat)) is None:
+            if not scheduler.workers:
+                heartbeat.waiting("The cluster has no workers.")
+            elif (left := tasks_left(attempt, scheduler)) == tasks and not _has_begun(scheduler, attempt):
+                heartbeat.waiting("The workers are busy with other jobs.")
+            else:
+                heartbeat.running(max(1 - left / tasks, 0.0))
+            await asyncio.sleep(BEAT_SECONDS / 4)
+    except BaseException:  # the scheduler is shutting down
+        heartbeat.end("interrupted", "Its scheduler was stopped.")
+        raise
+    scheduler.client_releases_keys([last_key], f"annuum-{attempt}")
+    scheduler.clients.pop(f"annuum-{attempt}", None)
+    await asyncio.to_thread(heartbeat.end, *end)
+
+
+def _has_begun(scheduler: Any, attempt: str) -> bool:
+    return any(attempt in str(task.key) for worker in scheduler.workers.values() for task in worker.processing)
+
+
+def _end_of(last: Any, heartbeat: Heartbeat) -> tuple[State, str] | None:
+    if last is not None and last.state == "memory":
+        return "done", ""
+    if last is not None and last.state == "erred":
+        return "failed", _cause((last.exception_blame or last).exception_text or "")
+    return ("interrupted", CANCELLED) if last is None or heartbeat.cancelled else None
+
+
+def _cause(text: str) -> str:
+    """From an exception's repr, which is all that the scheduler knows of it."""
+    if not text or text.startswith("KilledWorker"):
+        return DYING_WORKERS
+    ours = re.fullmatch(r"(?:Annuum|Input|Storage)Error\((['\"].*['\"])\)", text, re.DOTALL)
+    return str(ast.literal_eval(ours[1])) if ours else text

@@ -1,0 +1,24 @@
+"""A worker's preload. It logs each batch that is stored, and holds the job mid-way while the gate file exists."""
+
+import os
+import time
+from pathlib import Path
+
+import annuum
+from annuum.storage.run_folder import WorkFolder
+
+FOLDER = Path(os.environ["GATE_FOLDER"])
+
+
+def gated(write_rows, work, batch, rows):
+    while (FOLDER / "gate").exists() and len((FOLDER / "stored").read_text().split()) >= 3:
+        time.sleep(0.05)
+    write_rows(work, batch, rows)
+    with (FOLDER / "stored").open("a") as log:
+        print(batch, file=log)
+
+
+def dask_setup(worker):
+    write_rows = WorkFolder.write_rows
+    WorkFolder.write_rows = lambda *arguments: gated(write_rows, *arguments)
+    annuum.__version__ = os.environ.get("PRETEND_VERSION", annuum.__version__)
