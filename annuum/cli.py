@@ -43,8 +43,8 @@ def _say(message: str) -> None:
 
 
 @contextmanager
-def _importing() -> Iterator[None]:
-    """The big libraries make many objects that never die; collecting among them slows start-up and exit."""
+def _without_collecting() -> Iterator[None]:
+    """The big libraries and big plans make many objects that never die; collecting among them only costs time."""
     gc.disable()
     try:
         yield
@@ -83,7 +83,7 @@ def run(
 ) -> None:
     """Run a job to its end and print the answer. The same command resumes it."""
     try:
-        with _importing():
+        with _without_collecting():
             from annuum.execution import execute
 
             address = None
@@ -110,10 +110,11 @@ def submit(
     tls_key: TlsKey = None,
 ) -> None:
     """Hand a job to a cluster and return. The same command resumes it."""
-    with _importing():
+    with _without_collecting():
         from annuum import execution
         from annuum.cluster.connection import Address
-    job = execution.submit(spec, out, store, Address(scheduler, tls_ca_file, tls_cert, tls_key), settings or [])
+
+        job = execution.submit(spec, out, store, Address(scheduler, tls_ca_file, tls_cert, tls_key), settings or [])
     for warning in job.plan.warnings:
         _say(f"Warning: {warning}")
     print(f"Follow it with: annuum status {_quoted(str(job.folder.place))} --watch")
@@ -156,7 +157,7 @@ def cancel(location: RunLocation) -> None:
 
 
 def _folder_at(location: str) -> "RunFolder":
-    with _importing():
+    with _without_collecting():
         from annuum.storage.place import Place
         from annuum.storage.run_folder import RunFolder
     return RunFolder(Place.at(location))
@@ -182,7 +183,7 @@ def _quoted(word: str) -> str:
 @app.command()
 def check(spec: Spec, settings: Settings = None, workers: Workers = None) -> None:
     """Validate a spec and its input files, and say how large the job is."""
-    with _importing():
+    with _without_collecting():
         from annuum.cluster.threads import default_workers
         from annuum.jobs.report.text import counted, in_bytes, plain
 
@@ -213,7 +214,7 @@ def show(
     ] = Format.TABLE,
 ) -> None:
     """Print a run's summary."""
-    with _importing():
+    with _without_collecting():
         from annuum.api import open_run
         from annuum.jobs.report.show import TABLE_ROWS, as_table, select_rows
 

@@ -1,17 +1,21 @@
 """A graph on a `dask.distributed` cluster: waited for, or handed over."""
 
+import hashlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
 from distributed import Client, Future, KilledWorker
 from distributed.client import FutureCancelledError
+from distributed.protocol.pickle import dumps, loads
 
 from annuum.cluster import keeper
 from annuum.cluster.progress import Report
 from annuum.jobs.closing import Closing
 from annuum.jobs.graph import Graph
+from annuum.jobs.tasks import BatchTask, PreparationTask
 from annuum.storage.errors import AnnuumError
 
 _POLL_SECONDS = 0.1
@@ -22,10 +26,26 @@ def _nothing(*finished: object) -> None:
     """Stands for all of a graph's results."""
 
 
+class _Sealed:
+    """A function as bytes. Dask would otherwise hash each grid point in it, and the scheduler would rebuild them."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._pickled = dumps(function)
+
+    def __dask_tokenize__(self) -> bytes:
+        return hashlib.sha1(self._pickled, usedforsecurity=False).digest()
+
+    def __call__(self, *arguments: Any) -> Any:
+        return loads(self._pickled)(*arguments)
+
+
 @contextmanager
 def _sent(graph: Graph, client: Client, closing: Closing | None) -> Iterator["Future[None]"]:
     key = f"close-{graph.attempt}"
     graph.tasks[key] = Task(key, closing or _nothing, List(*map(TaskRef, graph.results)))
+    for name, task in graph.tasks.items():
+        if isinstance(task, Task) and isinstance(task.func, BatchTask | PreparationTask | Closing):
+            graph.tasks[name] = Task(name, _Sealed(task.func), *task.args)
     try:
         (future,) = client.get(graph.tasks, [key], sync=False)
         try:
