@@ -84,7 +84,7 @@ def main():
     print_machine()
     small, large = (measured(sweep(points, 2000), 2) for points in (10_000, 100_000))
     ratio("Time for ten times the grid", large / small, "at most 11")
-    one, two = (measured(sweep(8000, 100_000), workers) for workers in (1, 2))
+    one, two = (measured(sweep(14_000, 100_000), workers) for workers in (1, 2))
     ratio("Efficiency of two workers, percent", 100 * one / (2 * two), "85")
 
 

@@ -16,6 +16,7 @@ from annuum.storage.kept_paths import KeptPaths
 from annuum.storage.place import Place
 from annuum.storage.run_folder import RunFolder
 from annuum.storage.scenarios import StoredScenarios, blocks_for
+from annuum.storage.tables import write_table
 
 _IMPORT_THREADS = 3
 
@@ -83,7 +84,7 @@ class Job:
         tables, written = self.plan.tables, {}
         for name, point, make in tables:
             own = name.replace(".", f"-{point}.") if len(tables) > 1 else name
-            written[own] = self.folder.write_table(own, make())
+            written[own] = write_table(self.folder.place / own, make())
         return written
 
     def _is_stored(self, batch: Batch) -> bool:

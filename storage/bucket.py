@@ -4,19 +4,20 @@ import hashlib
 import os
 import re
 import sys
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import lru_cache
-from typing import TYPE_CHECKING, Self, TypeVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
 from annuum.storage.errors import InputError, StorageError
-from annuum.storage.place import UNFINISHED, Place
+from annuum.storage.folder import Folder
+from annuum.storage.place import UNFINISHED, Place, T
 
 if TYPE_CHECKING:
     from obstore.store import S3Store
-
-T = TypeVar("T")
 
 _PATIENCE = timedelta(minutes=3)
 _KEY_SOURCES = (
@@ -104,11 +105,23 @@ class Bucket(Place):
         return self._ask("read", lambda store: store.get(self.key).bytes().to_bytes())
 
     def sha256(self) -> str | None:
-        data = self.read()
-        return None if data is None else hashlib.sha256(data).hexdigest()
+        def digest(store: "S3Store") -> str:
+            hashed = hashlib.sha256()
+            for piece in store.get(self.key):
+                hashed.update(piece)
+            return hashed.hexdigest()
+
+        return self._ask("read", digest)
 
     def write(self, *pieces: bytes | memoryview) -> None:
         self._ask("write to", lambda store: store.put(self.key, b"".join(pieces)))
+
+    def write_with(self, fill: Callable[[Path], T]) -> T:
+        with tempfile.TemporaryDirectory(prefix="annuum-") as folder:
+            local = Folder(Path(folder) / self.name)
+            result = local.write_with(fill)
+            self._ask("write to", lambda store: store.put(self.key, local.path))
+        return result
 
     def create(self, data: bytes) -> bool:
         return self._ask("write to", lambda store: store.put(self.key, data, mode="create")) is not None

@@ -5,14 +5,14 @@ import hashlib
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 from annuum.storage.errors import StorageError
-from annuum.storage.place import UNFINISHED, Place
+from annuum.storage.place import UNFINISHED, Place, T
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _WRITE_TRIES = 5
@@ -66,6 +66,12 @@ class Folder(Place):
                     return
             with self._scratch(pieces) as scratch:
                 scratch.replace(self.path)
+
+    def write_with(self, fill: Callable[[Path], T]) -> T:
+        with self._writing(), self._scratch([]) as scratch:
+            result = fill(scratch)
+            scratch.replace(self.path)
+        return result
 
     def create(self, data: bytes) -> bool:
         with self._writing(), self._scratch([data]) as scratch:

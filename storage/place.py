@@ -6,10 +6,13 @@ import json
 import os
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from annuum.storage.errors import InputError
+
+T = TypeVar("T")
 
 UNFINISHED = ".partial"
 
@@ -67,6 +70,10 @@ class Place(ABC):
     @abstractmethod
     def write(self, *pieces: bytes | memoryview) -> None:
         """Write all or nothing: a reader never sees half a file."""
+
+    @abstractmethod
+    def write_with(self, fill: Callable[[Path], T]) -> T:
+        """As `write`, for what does not fit in memory: `fill` writes it to a local file."""
 
     @abstractmethod
     def create(self, data: bytes) -> bool:

@@ -13,6 +13,7 @@ from annuum.kernels import Floats
 from annuum.storage.attempts import Attempts
 from annuum.storage.errors import InputError, StorageError
 from annuum.storage.place import Place, as_json
+from annuum.storage.tables import write_table
 
 FORMAT_VERSION = 1
 
@@ -62,18 +63,11 @@ class RunFolder:
             self.check_free_for(job)  # another job may have claimed it since
             self.job_file.write(record)
 
-    def write_table(self, name: str, table: pl.DataFrame) -> str:
-        """As Parquet or CSV, by the name. Returns the file's SHA-256."""
-        buffer = io.BytesIO()
-        table.write_csv(buffer) if name.endswith(".csv") else table.write_parquet(buffer)
-        (self.place / name).write(buffer.getbuffer())
-        return hashlib.sha256(buffer.getbuffer()).hexdigest()
-
     def files_intact(self) -> bool:
         return all((self.place / name).sha256() == checksum for name, checksum in self.manifest()["files"].items())
 
     def finish(self, summary: pl.DataFrame, manifest: dict[str, Any]) -> None:
-        checksum = self.write_table("summary.parquet", summary)
+        checksum = write_table(self.place / "summary.parquet", summary)
         record = {"format_version": FORMAT_VERSION, **manifest, "summary_sha256": checksum}
         (self.place / "manifest.json").write_json(record)
         self.clear_work()

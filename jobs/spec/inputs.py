@@ -8,6 +8,7 @@ import polars as pl
 
 from annuum.jobs.spec.problems import SpecError
 from annuum.storage.readers.source import Source
+from annuum.storage.tables import StreamedTable
 
 Built = TypeVar("Built")
 Arguments = TypeVarTuple("Arguments")
@@ -16,7 +17,7 @@ Arguments = TypeVarTuple("Arguments")
 class ExtraTable(NamedTuple):
     name: str
     point: int  # the first that it belongs to
-    make: Callable[[], pl.DataFrame]
+    make: Callable[[], pl.DataFrame | StreamedTable]
 
 
 class Inputs:
@@ -57,7 +58,7 @@ class Inputs:
             built = self._built[key] = build(*arguments)
         return built
 
-    def add_table(self, name: str, identity: Hashable, make: Callable[[], pl.DataFrame]) -> None:
+    def add_table(self, name: str, identity: Hashable, make: Callable[[], pl.DataFrame | StreamedTable]) -> None:
         """Have the run folder hold this table. Grid points that give the same `identity` share one file."""
         self.tables.setdefault(identity, ExtraTable(name, self.point, make))
 

@@ -9,6 +9,7 @@ from annuum.jobs.studies.base import Study
 
 STUDIES = (
     "rolling_annuity",
+    "annuity_book",
     "longevity_capital",
     "swap_replication",
     "risk_transfer",

@@ -72,8 +72,9 @@ def named_sheets(source: Source, sheets: Sheets, name: str | None) -> Sheets:
 def _cell(text: str | None, number: float | None) -> Cell:
     if text is None:
         return ""
-    # Dates and truth values have a number too, which is not the one that their text shows.
-    is_true_number = number is not None and re.fullmatch(r"-?[0-9]+(\.[0-9]*[1-9])?", text)
+    # Dates and truth values have a number too, which is not the one that their text shows. So do ids
+    # with leading zeros or many digits.
+    is_true_number = number is not None and re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]*[1-9])?", text)
     return number if number is not None and is_true_number else clean(text)
 
 

@@ -58,7 +58,32 @@ def members(count):
     )
 
 
+def adult_deaths():
+    random, ages, years = np.random.default_rng(4), np.arange(25, 100), np.arange(2005, 2025)
+    k, b = np.cumsum(random.normal(-1.2, 1.0, len(years))), np.linspace(1.5, 0.4, len(ages))
+    rates = (2e-4 + 1.3e-5 * np.exp(0.1 * ages)) * np.exp(np.outer(k - k[-1], b / b.sum()))
+    exposures = np.round(2e5 * np.exp(-np.cumsum(rates, axis=1)), -1).astype(int)
+    cells = {"year": years[:, None], "age": ages, "deaths": random.poisson(rates * exposures), "exposures": exposures}
+    return pl.DataFrame({name: np.broadcast_to(values, rates.shape).ravel() for name, values in cells.items()})
+
+
+def book(count):
+    """Members who have paid since 25, with credits that roughly follow a flat 2.5%."""
+    random, rows = np.random.default_rng(9), []
+    ages = np.sort(random.integers(25, 91, count))
+    for number, (age, paid) in enumerate(zip(ages, random.lognormal(np.log(4000), 0.3, count).round(-1), strict=True)):
+        credits = np.zeros(15)
+        for then in range(25, min(age, 65)):
+            due = credits[-1] + 0.8 * paid * np.exp(0.02 * (then - age)) / 19
+            credits = np.append(due * np.exp(0.025 * (15 if then < 50 else 74 - then)), credits[:-1])
+        rows.append([f"{number + 1:05}", 2025 - age, round(paid * (age < 65)), *map(round, credits)])
+    return pl.DataFrame(
+        rows, ["member_id", "birth_year", "contribution", *(f"credit_{k}" for k in range(15))], orient="row"
+    )
+
+
 if __name__ == "__main__":
-    for name, table in {"deaths": deaths_and_exposures(), "members": members(2000)}.items():
+    tables = {"deaths": deaths_and_exposures(), "adult-deaths": adult_deaths(), "members": members(2000)}
+    for name, table in (tables | {"book": book(120)}).items():
         path = Path(__file__).parents[2] / "annuum" / "examples" / f"generated-{name}.csv"
         path.write_text("Generated for Annuum's examples: not real data\n" + table.write_csv())

@@ -1,0 +1,60 @@
+"""The book's members grouped by sex and age, each group with its mortality."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from annuum.jobs.models.mortality_base import MortalitySpec
+from annuum.jobs.spec.fields import Section
+from annuum.jobs.spec.inputs import Inputs
+from annuum.jobs.spec.problems import SpecError
+from annuum.jobs.spec.sections import Cohort
+from annuum.jobs.studies.annuity_book.spec import Calendar, Product
+from annuum.jobs.studies.rolling_annuity.member import Payout, payout_of
+from annuum.storage.errors import InputError
+from annuum.storage.readers.books import AGES, SEXES, Book
+
+
+class Group(NamedTuple):
+    cohort: int  # its place in the book's totals
+    years: int  # to cohort.max_age
+    payout: Payout
+
+
+def groups_of(
+    book: Book, mortality: Section, calendar: Calendar, product: Product, inputs: Inputs
+) -> tuple[Group, ...]:
+    cohorts = np.flatnonzero(book.totals[:, 0]).tolist()
+    models = _models(book, mortality, {cohort // AGES for cohort in cohorts}, inputs)
+    ages = {cohort % AGES for cohort in cohorts}
+    if len(ages) > 1 and any(getattr(model, "initial_intensity", None) is not None for model in models):
+        cause = "members of all ages would start from this one intensity"
+        raise SpecError("mortality.initial_intensity", f"{cause}. Remove it, and give a table under fit_to.")
+    if too_old := [cohort for cohort in cohorts if cohort % AGES > calendar.max_age]:
+        cause = f"the age is past cohort.max_age, {calendar.max_age}. Correct the age, or raise that key"
+        raise book.source.error(f"For {book.rows_of(too_old)}, {cause}.")
+    groups, faults = [], dict[int, ValueError]()
+    for cohort in cohorts:
+        own = Cohort(age=cohort % AGES, year=calendar.year, max_age=calendar.max_age)
+        try:
+            model = models[cohort // AGES].mortality(own, inputs)
+            groups.append(Group(cohort, own.years, payout_of(model, own, product.retirement_age, product.payments)))
+        except (SpecError, InputError) as error:
+            faults[cohort] = error
+    if faults:
+        cohort, first = next(iter(faults.items()))
+        raise book.source.error(f"{book.rows_of(list(faults))} cannot be valued. At age {cohort % AGES}: {first}")
+    return tuple(groups)
+
+
+def _models(book: Book, mortality: Section, sexes: set[int], inputs: Inputs) -> list[MortalitySpec]:
+    """For each sex."""
+    if not isinstance(mortality, MortalitySpec):
+        if not book.has_sex:
+            raise SpecError("mortality", f"{book.source.name} has no column sex. Add it, or give one model for all.")
+        return [getattr(mortality, sex) for sex in SEXES]
+    if book.has_sex and getattr(mortality, "sex", "") is None:
+        return [mortality.model_copy(update={"sex": sex}) for sex in SEXES]
+    if len(sexes) > 1:
+        inputs.warn("Both sexes have the same mortality. For one each, give [mortality.male] and [mortality.female].")
+    return [mortality] * len(SEXES)

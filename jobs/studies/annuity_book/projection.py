@@ -1,0 +1,134 @@
+"""The collective fund on a run of paths. Grid points that differ only in the fund's rules share their prices."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from annuum.jobs.models.economy import Economy, Flows, Market, Valuer
+from annuum.jobs.models.mortality import PaymentMode
+from annuum.jobs.models.scenarios import Paths
+from annuum.jobs.models.stochastic_mortality import StochasticMortality
+from annuum.jobs.spec.sections import Simulation
+from annuum.jobs.studies.annuity_book.cohorts import Group
+from annuum.jobs.studies.base import Calculation, Figure, Kind, Work
+from annuum.kernels import Floats, Integers
+from annuum.kernels.fund import FUND_OUTCOMES, Rules, pension_values, project_fund
+
+PAID_AT_START: dict[PaymentMode, float] = {"annual": 1.0, "monthly": 13 / 24, "continuous": 0.5}
+_CERTAIN_DEATH = 1e4  # a finite force that nobody survives
+_NO_RESERVE = "the book holds no credits"
+
+
+class World(NamedTuple):
+    """All that the fund's rules do not change."""
+
+    economy: Economy
+    groups: tuple[Group, ...]
+    simulation: Simulation
+    payments: PaymentMode
+    period: int
+    years: int
+
+
+class Projection(NamedTuple):
+    world: World
+    totals: Floats
+    free_funds: float
+    rules: Rules
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    figures: dict[tuple[str, str | None], float]
+    projection: Projection | None
+
+
+class _Outlook(NamedTuple):
+    """A cohort's best estimate at one date, as a function of its mortality factor, and its pension by year."""
+
+    level: Floats
+    slope: Floats
+    lognormal: bool
+    weights: Floats
+
+
+class _Prices:
+    def __init__(self, world: World) -> None:
+        self._world, self._longest = world, max(world.period, *(group.years for group in world.groups))
+        dates, maturities = np.arange(world.years + 1)[:, np.newaxis], np.arange(1, self._longest + 1)
+        self._bonds: Valuer = world.economy.valuer(Flows.bonds(dates, maturities))
+        self._outlooks = [
+            [self._outlook(group, date) for date in range(min(world.years, group.years) + 1)] for group in world.groups
+        ]
+
+    def _outlook(self, group: Group, date: int) -> _Outlook:
+        mortality, years = group.payout.annuity.mortality, np.arange(date, group.years + 1)
+        at_start, retirement = PAID_AT_START[self._world.payments], max(group.payout.retirement, date)
+        starts = (years >= retirement) & ((years < group.years) | (at_start == 1))
+        weights = at_start * starts + (1 - at_start) * (years > retirement)
+        if isinstance(mortality, StochasticMortality) and date < group.years:
+            law = mortality.expected_law(date, group.years - date)
+            return _Outlook(law.level, law.slope, law.lognormal, weights)
+        with np.errstate(invalid="ignore"):
+            forces = np.diff(mortality.hazard(years.astype(np.float64)))
+        return _Outlook(np.fmin(forces, _CERTAIN_DEATH), np.zeros(len(forces)), False, weights)
+
+    def on(self, paths: Paths) -> tuple[Floats, Floats]:
+        """The cohorts' values as [path, year, cohort, figure], and bonds as [path, year, maturity]."""
+        world = self._world
+        bonds = np.ones((world.years + 2, self._longest + 1, paths.count))  # what follows the last year goes unused
+        bonds[:-1, 1:] = self._bonds(paths).reshape(world.years + 1, self._longest, -1)
+        values = np.zeros((world.years + 1, len(world.groups), 4, paths.count))
+        for cohort, (group, outlooks) in enumerate(zip(world.groups, self._outlooks, strict=True)):
+            factors, values[: len(outlooks), cohort, 3] = self._mortality(group, len(outlooks) - 1, paths)
+            for date, (level, slope, lognormal, weights) in enumerate(outlooks):
+                pension_values(
+                    level, slope, lognormal, factors[date], weights, bonds[date : date + 2], values[date, cohort]
+                )
+        return np.moveaxis(values, -1, 0).copy(), np.moveaxis(bonds[:, : world.period + 1], -1, 0).copy()
+
+    def _mortality(self, group: Group, years: int, paths: Paths) -> tuple[Floats, Floats]:
+        """The factor and the share alive, as [year, path]. The same shocks drive every cohort."""
+        mortality = group.payout.annuity.mortality
+        if not isinstance(mortality, StochasticMortality) or not years:
+            return np.zeros((years + 1, paths.count)), mortality.survival(np.arange(years + 1.0))[:, np.newaxis]
+        drawn = mortality.scenarios(self._world.simulation, years).scenarios.generate(paths.first, paths.count)
+        own = Paths(paths.first, paths.count, drawn)
+        return np.array(mortality.factors(own), order="C"), mortality.survival_index(own)
+
+
+class BookCalculation(Calculation[Setup]):
+    tile_paths = 256
+
+    def figures(self, work: Work[Setup]) -> Iterable[Figure]:
+        found = (work.setup.figures[item.metric, item.label] for item in work.series if item.kind is Kind.FIGURE)
+        return (Figure(value) if np.isfinite(value) else Figure(None, note=_NO_RESERVE) for value in found)
+
+    def outcomes(self, paths: Paths) -> Iterator[Floats]:
+        on_paths = lru_cache(1)(lambda world: self._prices(world).on(paths))
+        for work in self.works:
+            if (projection := work.setup.projection) is not None and any(item.rows for item in work.series):
+                found = dict(zip(FUND_OUTCOMES, _project(projection, paths, *on_paths(projection.world)), strict=True))
+                if any(item.metric == "real_pension" for item in work.series):
+                    economy, years = projection.world.economy, projection.world.years
+                    found["real_pension"] = found["pension"] / economy.index(Market.PRICE_INDEX, paths, years)
+                yield from (found[item.metric][item.time] for item in work.series if item.rows)
+
+    @cached_property
+    def _prices(self) -> Callable[[World], _Prices]:
+        return cache(_Prices)
+
+
+def _project(projection: Projection, paths: Paths, values: Floats, bonds: Floats) -> Floats:
+    """As [outcome, year, path]."""
+    world, totals, free_funds, rules = projection
+    equity, out = np.ones((paths.count, world.years + 2)), np.empty((paths.count, len(FUND_OUTCOMES), world.years + 1))
+    if rules.equity_share:
+        equity[:, :-1] = world.economy.index(Market.EQUITY_INDEX, paths, world.years).T
+    waits: Integers = np.array([group.payout.retirement for group in world.groups])
+    for path in range(paths.count):
+        project_fund(totals, waits, free_funds, rules, values[path], bonds[path], equity[path], out[path])
+    return np.moveaxis(out, 0, -1)

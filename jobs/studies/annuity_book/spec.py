@@ -1,0 +1,60 @@
+"""The keys of the annuity book."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator, SerializeAsAny
+
+from annuum.jobs.models.economy_specs import AnyEconomy
+from annuum.jobs.models.mortality import PaymentMode
+from annuum.jobs.models.mortality_specs import MORTALITY_MODELS, AnyMortality
+from annuum.jobs.spec.fields import CalendarYear, Choice, Flag, Number, Rate, Ratio, Section, Share, Term, Text, Years
+from annuum.jobs.spec.sections import StudySpec
+from annuum.storage.readers.numbers import DecimalMark
+
+
+class MemberFile(Section):
+    path: Text
+    sheet: Text | None = None
+    decimal_mark: DecimalMark | None = None
+
+
+class Calendar(Section):
+    year: CalendarYear | None = None
+    max_age: Years = 120
+
+
+class Product(Section):
+    retirement_age: Years
+    guarantee_period: Term
+    payments: Choice[PaymentMode] = "continuous"
+    floor: Flag = False
+    longevity_stress: Annotated[Ratio, Field(ge=0, lt=1)] = 0.2
+
+
+class Fund(Section):
+    guaranteed_share: Annotated[Ratio, Field(gt=0, le=1)] = 0.8
+    free_funds: Number = 0.0
+    equity_share: Share = 0.0
+    indexation_threshold: Annotated[Ratio, Field(ge=1, le=10)] = 1.2
+    indexation_share: Share = 0.5
+    contribution_growth: Rate = 0.0
+    years: Term | None = None
+
+
+class BySex(Section):
+    male: SerializeAsAny[AnyMortality]
+    female: SerializeAsAny[AnyMortality]
+
+
+def _one_or_by_sex(values: Any) -> Any:
+    by_sex = isinstance(values, dict) and "model" not in values and not values.keys().isdisjoint(BySex.model_fields)
+    return BySex.model_validate(values) if by_sex else MORTALITY_MODELS.func(values)  # type: ignore[call-arg]
+
+
+class AnnuityBookSpec(StudySpec):
+    members: MemberFile
+    cohort: Calendar
+    economy: AnyEconomy
+    mortality: Annotated[Section, PlainValidator(_one_or_by_sex)]
+    product: Product
+    fund: Fund | None = None
