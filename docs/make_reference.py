@@ -1,0 +1,213 @@
+"""Write docs/reference.md from the models that validate a spec: python docs/make_reference.py"""
+
+import inspect
+import json
+from collections.abc import Iterable, Iterator
+from datetime import date
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel, PlainValidator
+from pydantic.fields import FieldInfo
+
+from annuum.jobs.models.curve_keys import CurveKeys
+from annuum.jobs.models.economy_base import EconomySpec
+from annuum.jobs.models.economy_specs import ECONOMY_MODELS
+from annuum.jobs.models.mortality_base import MortalitySpec
+from annuum.jobs.models.mortality_specs import MORTALITY_MODELS
+from annuum.jobs.models.table_keys import TableKeys
+from annuum.jobs.spec.sections import Cohort, Output, Simulation
+from annuum.jobs.studies import STUDIES, find_study
+
+PAGE = Path(__file__).with_name("reference.md")
+SHARED = {"simulation": Simulation, "cohort": Cohort, "output": Output}
+FAMILIES = {"economy": (EconomySpec, ECONOMY_MODELS), "mortality": (MortalitySpec, MORTALITY_MODELS)}
+STUDY_PAGES = {"switching": "variable-annuity", "mortality": "assumptions", "economy": "assumptions"}
+
+# Keys that several sections take, and the heading under which they are listed once.
+GROUPS = {CurveKeys: "Curve keys", TableKeys: "Table keys"}
+
+# Values are told apart by the function that reads them.
+KINDS = {
+    "_as_number": "number",
+    "as_ratio": "ratio",
+    "_as_rate": "rate",
+    "_as_volatility": "volatility",
+    "_as_whole": "whole number",
+    "_as_years": "years",
+    "_as_flag": "true or false",
+    "_as_text": "text",
+}
+PLAIN_KINDS = {float: "number", int: "whole number", bool: "true or false", str: "text", date: "date"}
+OWN_READERS = {
+    "_as_buckets": '`3`, `5`, `7`, `"all"` or a list of years',
+    "_one_or_by_sex": "[a mortality model](#mortality-models), or one under each of `male` and `female`",
+}
+BOUNDS = {"gt": "> {}", "ge": "≥ {}", "lt": "< {}", "le": "≤ {}"}
+
+INTRODUCTION = """\
+# Spec reference
+
+Every key of every study, with its type, limits and default. `python docs/make_reference.py` writes this page from the
+code that validates specs, so do not edit it. For what the keys mean, see [models](models.md) and each study's page; for
+`study`, `[grid]` and `[[cases]]`, see [specs](specs.md).
+
+| Type | Is written as |
+| --- | --- |
+| number, whole number | `12.5`, `10000` |
+| ratio | `0.8` or `"80%"` |
+| rate | `0.032` or `"3.2%"`. Beyond ±0.5 it needs the percent sign |
+| volatility | As a rate, but it needs the percent sign only above 1 |
+| years | A whole number: `10` or `"10Y"` |
+| list | `[1, 2]`; one value stands for a list of one. Limits apply to each item |
+
+A default of "unset" means that the key may be left out. The study then does without it or works out a value, as its
+page says. A required key of an optional section is needed only if you give that section. Rules that tie several keys
+together are not listed here: `annuum check` applies them."""
+
+
+def models_of(validator: PlainValidator) -> dict[str, type[BaseModel]]:
+    """The choices that `by_model` was given."""
+    return inspect.getclosurevars(validator.func).nonlocals["models"]
+
+
+def unwrapped(annotation: Any, notes: Iterable[Any] = ()) -> tuple[Any, list[Any]]:
+    """The type under any `Annotated` and `| None`, and the validators and limits met on the way."""
+    notes = [part for note in notes for part in (note.metadata if isinstance(note, FieldInfo) else [note])]
+    if get_origin(annotation) is Annotated:
+        inner, *more = get_args(annotation)
+        return unwrapped(inner, [*more, *notes])
+    if get_origin(annotation) in (Union, UnionType):
+        (inner,) = (choice for choice in get_args(annotation) if choice is not NoneType)
+        return unwrapped(inner, notes)
+    return annotation, notes
+
+
+def is_section(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
+def link(text: str, heading: str) -> str:
+    anchor = "".join(letter for letter in heading.lower() if letter.isalnum() or letter in " _-")
+    return f"[{text}](#{anchor.replace(' ', '-')})"
+
+
+def written(value: Any) -> str:
+    return json.dumps(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def limits_of(notes: list[Any]) -> str:
+    found = {name: getattr(note, name) for note in notes for name in BOUNDS if hasattr(note, name)}
+    bounds = {name: f"{bound:,}" if bound >= 10_000 else str(bound) for name, bound in found.items()}
+    if bounds.keys() == {"ge", "le"}:
+        return f"{bounds['ge']} to {bounds['le']}"
+    return ", ".join(form.format(bounds[name]) for name, form in BOUNDS.items() if name in bounds)
+
+
+def described(annotation: Any, notes: Iterable[Any] = ()) -> tuple[str, str, type[BaseModel] | None]:
+    """A value's type and limits in words, and the section that it holds if that needs a table of its own."""
+    kind, notes = unwrapped(annotation, notes)
+    readers = [note.func.__name__ for note in notes if hasattr(note, "func")]
+    for family, (_, validator) in FAMILIES.items():
+        if validator in notes:
+            return link(f"{'an' if family == 'economy' else 'a'} {family} model", f"{family} models"), "", None
+    if any(isinstance(note, PlainValidator) for note in notes):
+        return OWN_READERS[readers[-1]], "", None
+    if get_origin(kind) is tuple:
+        item, limits, section = described(get_args(kind)[0])
+        filled = "not empty" * any(getattr(note, "min_length", 0) for note in notes)
+        return f"list of {item}", "; ".join(filter(None, [limits, filled])), section
+    if get_origin(kind) is Literal:
+        return ", ".join(f"`{written(choice)}`" for choice in get_args(kind)), "", None
+    if kind in GROUPS:
+        return f"section of {link(GROUPS[kind].lower(), GROUPS[kind])}", "", None
+    if is_section(kind):
+        return "name or section" if "_as_covariate" in readers else "section", "", kind
+    return next((KINDS[name] for name in readers if name in KINDS), PLAIN_KINDS[kind]), limits_of(notes), None
+
+
+def default_of(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return "unset" if field.default is None else f"`{written(field.default)}`"
+
+
+def rows(section: type[BaseModel], prefix: str = "", without: Iterable[str] = ()) -> Iterator[str]:
+    for key, field in section.model_fields.items():
+        if key not in without:
+            kind, limits, inner = described(field.annotation, field.metadata)
+            yield f"| `{prefix}{key}` | {kind} | {limits} | {default_of(field)} |"
+            if inner:
+                yield from rows(inner, f"{prefix}{key}.")
+
+
+def table(lines: Iterable[str]) -> str:
+    return "\n".join(["| Key | Type or choices | Limits | Default |", "| --- | --- | --- | --- |", *lines])
+
+
+def study_blocks(name: str) -> Iterator[str]:
+    taken, lines = [], []
+    for key, field in find_study(name).spec.model_fields.items():
+        section, _ = unwrapped(field.annotation)
+        kind, _, inner = described(field.annotation, field.metadata)
+        shared = SHARED.get(key)
+        extends = shared is not None and issubclass(section, shared)
+        words = link(f"`[{key}]`", key) if extends else f"`[{key}]`" if inner else f"`[{key}]`: {kind}"
+        taken.append(f"- {words}" + ("" if field.is_required() else " (optional)"))
+        if inner:
+            inherited = shared.model_fields.keys() - inspect.get_annotations(section).keys() if extends else ()
+            lines += [] if section is shared else rows(section, f"{key}.", inherited)
+    yield f"### Study `{name}`"
+    page = STUDY_PAGES.get(name, name.replace("_", "-"))
+    yield f"[Its page](studies/{page}.md) explains the keys and metrics. It takes these sections:"
+    yield "\n".join(taken)
+    if lines:
+        yield table(lines)
+
+
+def family_blocks(family: str) -> Iterator[str]:
+    base, validator = FAMILIES[family]
+    models = models_of(validator)
+    yield f"## {family.capitalize()} models"
+    yield f"`[{family}]` needs `model`, one of those below. Every model takes:"
+    yield table(rows(base, without=["model"]))
+    for name, model in models.items():
+        yield f"### Model `{name}`"
+        listed = set(base.model_fields)
+        for group, heading in GROUPS.items():
+            if issubclass(model, group):
+                listed |= group.model_fields.keys()
+                yield f"It takes the {link(heading.lower(), heading)}."
+        if "preset" in model.model_fields:
+            yield "A `preset` supplies the required keys."
+        if "fit_to" in model.model_fields:
+            yield "Without `fit_to`, give the [model's parameters](models.md#mortality)."
+        if lines := list(rows(model, without=listed)):
+            yield table(lines)
+
+
+def blocks() -> Iterator[str]:
+    yield INTRODUCTION
+    yield "## Shared sections"
+    yield "A section with no required key may be left out, here and in each study."
+    for name, section in SHARED.items():
+        yield f"### `[{name}]`"
+        yield table(rows(section))
+    yield "## Studies"
+    for name in STUDIES:
+        yield from study_blocks(name)
+    for family in FAMILIES:
+        yield from family_blocks(family)
+    yield "## Keys that several sections take"
+    for group, heading in GROUPS.items():
+        yield f"### {heading}"
+        yield table(rows(group))
+
+
+def reference() -> str:
+    return "\n\n".join(blocks()) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(reference(), encoding="utf-8")
