@@ -56,6 +56,11 @@ class Run:
             )
         return KeptPaths.laid_out(self._folder.kept_paths, layout).metrics[metric].lazy()
 
+    def _repr_html_(self) -> str:
+        from annuum.jobs.report.page import short_html
+
+        return short_html(self._manifest)
+
     def __repr__(self) -> str:
         return f"<annuum.Run of {self._manifest['study']} in {self._folder.place}>\n\n{self._manifest['answer']}"
 

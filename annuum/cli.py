@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -80,6 +81,7 @@ def run(
     tls_ca_file: TlsAuthority = None,
     tls_cert: TlsCertificate = None,
     tls_key: TlsKey = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
 ) -> None:
     """Run a job to its end and print the answer. The same command resumes it."""
     try:
@@ -96,6 +98,9 @@ def run(
         _say("Interrupted. Finished work is kept: run the same command again to resume.")
         raise typer.Exit(130) from None
     _print_answer(folder)
+    if not no_report:
+        sys.stdout.flush()  # the numbers never wait for the pictures
+        _write_report(folder, None)
 
 
 @app.command()
@@ -227,6 +232,47 @@ def show(
             )
     else:
         sys.stdout.buffer.write((rows.write_csv() if form is Format.CSV else rows.write_json() + "\n").encode())
+
+
+@app.command()
+def report(
+    location: RunLocation,
+    out: Annotated[str | None, typer.Option(metavar="FILE.html", help="Default: report.html in the run.")] = None,
+) -> None:
+    """Write a run's report: one HTML file that opens offline."""
+    if out is not None and not out.lower().endswith((".html", ".htm")):
+        raise InputError(f"--out {out}: a report is a web page. Give a name that ends in .html.")
+    _write_report(_folder_at(location), out)
+
+
+def _write_report(folder: "RunFolder", out: str | None) -> None:
+    from annuum.jobs.report.page import page
+    from annuum.storage.place import Place
+
+    target = folder.place / "report.html" if out is None else Place.at(out)
+    manifest = folder.manifest()
+    target.write(page(folder.summary(), manifest).encode())
+    print(f"Report: {target}")
+
+
+@app.command()
+def export(
+    location: RunLocation, file: Annotated[str, typer.Argument(metavar="FILE", help="Ends in .xlsx, .csv or .parquet.")]
+) -> None:
+    """Write a run's summary for a spreadsheet or another program."""
+    from annuum.jobs.report import export as formats
+
+    folder, target = _folder_at(location), Path(file).expanduser()
+    manifest = folder.manifest()
+    if "://" in file:
+        raise InputError(f"{file}: an export goes to this machine. Give a file name.")
+    if target.resolve() in [
+        Path((folder.place / own).location).resolve() for own in ("summary.parquet", *manifest["files"])
+    ]:
+        raise InputError(f"{file} is one of the run's own files. Give another name.")
+    for warning in formats.export(folder.summary(), manifest, target):
+        _say(f"Warning: {warning}")
+    print(f"Written: {file}")
 
 
 @app.command()

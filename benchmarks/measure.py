@@ -35,7 +35,7 @@ def process(*command, cwd=None):
 def annuum_run(spec, *options):
     """A run into a new folder. Its output is the summary as CSV."""
     with tempfile.TemporaryDirectory() as folder:
-        measured = process(ANNUUM, "run", spec, "--out", Path(folder) / "run", *options)
+        measured = process(ANNUUM, "run", spec, "--out", Path(folder) / "run", "--no-report", *options)
         return measured._replace(output=process(ANNUUM, "show", Path(folder) / "run", "--format", "csv").output)
 
 

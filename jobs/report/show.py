@@ -1,5 +1,6 @@
 """The summary as `annuum show` prints it."""
 
+import textwrap
 from collections.abc import Sequence
 
 import polars as pl
@@ -10,6 +11,7 @@ from annuum.jobs.spec.problems import suggestion
 from annuum.storage.errors import InputError
 
 TABLE_ROWS = 200
+_WIDTH = 80
 
 
 def select_rows(summary: pl.DataFrame, metrics: Sequence[str], conditions: Sequence[str]) -> pl.DataFrame:
@@ -54,16 +56,28 @@ def _matches(column: pl.Series, text: str) -> pl.Expr:
 
 
 def as_table(rows: pl.DataFrame) -> str:
-    """Columns with one value throughout stand above the table, which keeps it narrow."""
+    """Columns with one value throughout stand above the table. If it is still too wide, it is split by its
+    first ones.
+    """
     if rows.is_empty():
         return "No row meets all the conditions."
     shown = rows.head(TABLE_ROWS)
     names = [name for name in rows.columns[1:-2] if shown[name].null_count() < len(shown)]
     same = [name for name in names if shown[name].n_unique() == 1 and name != "statistic"]
     varying = [name for name in names if name not in same]
-    lines = (
-        [*map(plain, values), rounded(value, stderr)]
-        for *values, value, stderr in shown.select(*varying, "value", "stderr").iter_rows()
-    )
-    heading = "".join(f"{name} = {plain(shown[name][0])}\n" for name in same)
-    return heading + "\n" * bool(same) + columns([*key_titles(varying), "value"], lines)
+    heading = _settings(shown, same) + "\n" * bool(same)
+    for lifted in range(len(varying)):
+        blocks = shown.partition_by(varying[:lifted]) if lifted else [shown]
+        text = "\n\n".join(_settings(block, varying[:lifted]) + _block(block, varying[lifted:]) for block in blocks)
+        if max(map(len, text.splitlines())) <= _WIDTH:
+            break
+    return heading + text
+
+
+def _settings(rows: pl.DataFrame, names: Sequence[str]) -> str:
+    return "".join(textwrap.fill(f"{name} = {plain(rows[name][0])}", _WIDTH) + "\n" for name in names)
+
+
+def _block(rows: pl.DataFrame, names: Sequence[str]) -> str:
+    figures = rows.select(*names, "value", "stderr").iter_rows()
+    return columns([*key_titles(names), "value"], ([*map(plain, row[:-2]), rounded(*row[-2:])] for row in figures))

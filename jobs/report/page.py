@@ -1,0 +1,148 @@
+"""A run as one HTML page that needs nothing else. All text is escaped on its way in."""
+
+import base64
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from typing import Any
+
+import polars as pl
+
+from annuum.jobs.report.charts import Chart, as_svg
+from annuum.jobs.report.figures import charts_of
+from annuum.jobs.report.text import counted, key_titles, plain, rounded
+from annuum.jobs.report.units import axis_of, spoken, statistic_name
+from annuum.jobs.report.views import Views, distinct, setting, thinned
+
+_TABLE_ROWS = 12
+_MOST_WARNINGS = 200
+_LONGEST_VALUE, _LONGEST_SPEC = 300, 200_000
+_STATISTICS = ("value", "mean", "q0.05", "q0.5", "q0.95")
+_STYLE = """
+body{font:15px/1.45 system-ui,sans-serif;color:#1b1b1b;background:#fff;max-width:66rem;margin:2rem auto;padding:0 1rem}
+h1{margin-bottom:0}h2{border-bottom:1px solid #ccc;margin-top:2rem}h3{font-size:1rem;margin:1rem 0 .3rem}
+h2,h3{break-after:avoid}figure,section{break-inside:avoid;margin:0;min-width:0;overflow-x:auto}
+pre{font-size:13px;background:#f5f7f9;padding:1rem;overflow-x:auto}
+.figures{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(26rem,100%),1fr));gap:1rem 2rem}
+img{width:100%}.note{color:#555;font-size:13px;margin:.2rem 0}
+table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums}
+th,td{padding:.15rem 1.2rem .15rem 0;text-align:left;vertical-align:top;border-bottom:1px solid #e6e6e6}
+td{overflow-wrap:anywhere}
+@media print{body{margin:0;font-size:10pt}pre{font-size:7.5pt;white-space:pre-wrap}table{font-size:8pt}
+.figures{grid-template-columns:1fr 1fr}}
+"""
+
+
+def flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """A spec as dotted keys. Lists of plain values stay whole."""
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from flattened(inner, f"{key}.{name}" if key else name)
+    elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        for number, item in enumerate(value, 1):
+            yield from flattened(item, f"{key}[{number}]")
+    else:
+        yield key, json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
+
+
+def provenance(manifest: dict[str, Any]) -> list[tuple[str, Any]]:
+    return [
+        *((name, manifest[name]) for name in ("job", "finished")),
+        *((f"SHA-256 of {name}", file["sha256"]) for name, file in manifest["input_files"].items()),
+        ("SHA-256 of summary.parquet", manifest["summary_sha256"]),
+        ("versions", ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())),
+    ]
+
+
+def short_html(manifest: dict[str, Any]) -> str:
+    """For a notebook."""
+    parts = f"<b>{_title(manifest)}</b>", _facts(manifest), f"<pre>{escape(manifest['answer'])}</pre>"
+    return "".join(parts) + _warnings(manifest) * bool(manifest["warnings"])
+
+
+def page(summary: pl.DataFrame, manifest: dict[str, Any]) -> str:
+    views, spec = Views(summary), manifest["spec"]
+    figures = "".join(map(_figure, charts_of(views, spec)))
+    whole_spec = json.dumps(spec, ensure_ascii=False)
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
+        """style-src 'unsafe-inline'">""",
+        f"<title>{_title(manifest)}</title><style>{_STYLE}</style><h1>{_title(manifest)}</h1>{_facts(manifest)}",
+        f"<h2>Answer</h2><pre>{escape(manifest['answer'])}</pre>",
+        "<h2>Figures</h2>" + _note("Error bars are 95% intervals; many are too small to see.") if figures else "",
+        f'<div class="figures">{figures}</div>',
+        "<h2>Tables</h2>" + _note("± is one standard error. A figure without it is exact, or rests on one path."),
+        *(_metric_table(views, rows) for rows in summary.partition_by("metric")),
+        "<h2>Warnings</h2>" + _warnings(manifest),
+        "<h2>Assumptions</h2>" + _pairs(list(flattened(spec))[:1000]),
+        "<h2>To reproduce this run</h2>" + _pairs(provenance(manifest)),
+        _note("Save the spec in manifest.json as spec.json beside those files, and run: annuum run spec.json"),
+        f'<pre style="white-space:pre-wrap">{escape(whole_spec)}</pre>' * (len(whole_spec) <= _LONGEST_SPEC),
+        "</html>",
+    ]
+    return "\n".join(parts)
+
+
+def _title(manifest: dict[str, Any]) -> str:
+    return escape(spoken(manifest["study"]).capitalize())
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def _facts(manifest: dict[str, Any]) -> str:
+    size = f"{counted(manifest['points'], 'grid point')} on {counted(manifest['paths'], 'path')}"
+    return _note(f"{size}, {counted(len(manifest['warnings']), 'warning')}. Run on {manifest['finished'][:10]}.")
+
+
+def _warnings(manifest: dict[str, Any]) -> str:
+    items = "".join(f"<li>{escape(warning)}</li>" for warning in manifest["warnings"][:_MOST_WARNINGS])
+    more = _note("The rest are in manifest.json.") * (len(manifest["warnings"]) > _MOST_WARNINGS)
+    return f"<ul>{items}</ul>{more}" if items else "<p>None.</p>"
+
+
+def _figure(chart: Chart) -> str:
+    source = "data:image/svg+xml;base64," + base64.b64encode(as_svg(chart).encode()).decode()
+    title = escape(chart.title)
+    return f'<figure><h3>{title}</h3><img alt="{title}" src="{source}">{_note(chart.caption)}</figure>'
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{row(headings, 'th')}{''.join(row(cells, 'td') for cells in rows)}</table>"
+
+
+def _pairs(pairs: Iterable[tuple[str, Any]]) -> str:
+    texts = ((plain(name), plain(value)) for name, value in pairs)
+    return _table([], ([name, text[:_LONGEST_VALUE] + "…" * (len(text) > _LONGEST_VALUE)] for name, text in texts))
+
+
+def _cell(value: float | None, stderr: float | None, percent: bool) -> str:
+    if value is None or not percent:
+        return rounded(value, stderr)
+    return " ".join(f"{part}%" for part in rounded(100 * value, stderr and 100 * stderr).split())
+
+
+def _metric_table(views: Views, rows: pl.DataFrame) -> str:
+    axis, place = axis_of(rows["metric"][0]), ["point", "label", "time"]
+    statistics = [name for name in _STATISTICS if name in distinct(rows["statistic"])]
+    series = rows.filter(pl.col("statistic").is_in(statistics[:2])).unique(place, maintain_order=True)
+    chosen = series[thinned(range(len(series)), _TABLE_ROWS * (1 + (series["time"].null_count() > 0)))]
+    found = rows.join(chosen, on=place, how="semi", nulls_equal=True).select(*place, "statistic", "value", "stderr")
+    cells = {tuple(key): _cell(value, stderr, axis.percent) for *key, value, stderr in found.iter_rows()}
+    columns = [*views.keys, *(name for name in ("label", "time", "age") if chosen[name].null_count() < len(chosen))]
+    lines = (
+        [
+            *(setting(name, row[name]) for name in columns),
+            *(cells.get((*map(row.__getitem__, place), statistic), "") for statistic in statistics),
+        ]
+        for row in chosen.iter_rows(named=True)
+    )
+    headings = [name.replace("_", " ") for name in key_titles(columns)] + list(map(statistic_name, statistics))
+    rest = f"{len(chosen)} of {len(series):,} rows, evenly spread. annuum export gives all."
+    note = _note(rest) * (len(chosen) < len(series))
+    return f"<section><h3>{escape(axis.title)}</h3>{_table(headings, lines)}{note}</section>"

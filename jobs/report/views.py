@@ -1,0 +1,198 @@
+"""Ways to look at a summary, for any study and any grid. Each gives no chart where the run lacks what it needs."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from annuum.jobs.report.charts import Axis, Chart, Line
+from annuum.jobs.report.text import plain
+from annuum.jobs.report.units import axis_of, spoken, statistic_name
+from annuum.kernels import Floats
+
+Item = TypeVar("Item")
+Charts = Iterator[Chart]
+
+CENTRAL = pl.col("statistic").is_in(["value", "mean"])
+_LABELS = {"compensation": "risk aversion ", "zero_rate": "maturity "}
+_MOST_LINES, _MOST_NAMES, _MOST_POSITIONS = 6, 40, 300
+
+
+def thinned(items: Sequence[Item], most: int) -> list[Item]:
+    """Evenly spread, with the first and the last."""
+    return [items[at] for at in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
+
+
+def distinct(column: pl.Series) -> list[Any]:
+    return column.unique(maintain_order=True).to_list()
+
+
+def numbers(column: pl.Series) -> Floats:
+    return column.cast(pl.Float64).to_numpy()
+
+
+def setting(key: str, value: Any) -> str:
+    return f"{100 * value:.10g}%" if isinstance(value, float) and axis_of(key).percent else plain(value)
+
+
+def line_of(name: str, rows: pl.DataFrame, x: str) -> Line:
+    rows = rows.sort(x)
+    rows = rows[thinned(range(len(rows)), _MOST_POSITIONS)]
+    return Line(name, numbers(rows[x]), numbers(rows["value"]), numbers(rows["stderr"]))
+
+
+class Views:
+    def __init__(self, summary: pl.DataFrame) -> None:
+        self.summary = summary
+        self.points = summary.select(summary.columns[: summary.columns.index("metric")]).unique(
+            "point", maintain_order=True
+        )
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """Those that vary, numbers before names and the most values first."""
+        varying = [key for key in self.points.columns[1:] if self.points[key].n_unique() > 1]
+        return sorted(varying, key=lambda key: (not self.points[key].dtype.is_numeric(), -self.points[key].n_unique()))
+
+    def rows(self, metrics: Sequence[str], free: Sequence[str] = ()) -> tuple[pl.DataFrame, str]:
+        """With every other key at the first point that has these metrics, and the words that say so."""
+        rows, fixed = (
+            self.summary.filter(pl.col("metric").is_in(list(metrics))),
+            [k for k in self.keys if k not in free],
+        )
+        rows = rows.filter(pl.col("value").is_not_null())
+        if rows.is_empty() or not fixed:
+            return rows, ""
+        first = rows.row(0, named=True)
+        words = ", ".join(f"{spoken(key)} = {setting(key, first[key])}" for key in fixed)
+        return rows.filter(pl.col(key).eq_missing(first[key]) for key in fixed), f"At {words}. "
+
+    def over_time(self, *metrics: str, title: str = "", label: str | None = None) -> Charts:
+        """A line for each metric or label; one or two get their fans."""
+        rows, caption = self.rows(metrics)
+        rows = rows.filter(pl.col("label") == label) if label else rows
+        if rows["time"].drop_nulls().n_unique() < 2:
+            return
+        x, series = self._clock(rows), distinct(rows.select(pl.struct("metric", "label")).to_series())
+        lines, fans = [], ""
+        for one in thinned(series, _MOST_LINES):
+            own = rows.filter(pl.col("metric") == one["metric"], pl.col("label").eq_missing(one["label"]))
+            line = line_of(spoken(one["metric"]) if len(metrics) > 1 else plain(one["label"]), own.filter(CENTRAL), x)
+            levels = sorted((name for name in distinct(own["statistic"]) if name[0] == "q"), key=lambda q: float(q[1:]))
+            pairs = list(zip(levels[: len(levels) // 2], reversed(levels), strict=False))
+            if len(series) <= 2 and pairs:
+                edges = {name: self._along(own.filter(statistic=name), x, line) for name in levels}
+                line = line._replace(bands=[(edges[low], edges[high]) for low, high in pairs])
+                spans = " and ".join(f"{100 * float(low[1:]):g} to {100 * float(high[1:]):g}%" for low, high in pairs)
+                fans = f"Lines are means; bands hold the quantiles {spans}. "
+            lines.append(line)
+        caption += fans + f"{_MOST_LINES} of {len(series)} series are shown. " * (len(series) > _MOST_LINES)
+        y = axis_of(metrics[0])
+        y = y._replace(title=y.title.replace("Guaranteed p", "P")) if len(metrics) > 1 else y
+        yield Chart(title or _titled(metrics[0], x), _time_axis(x), y, lines, caption)
+
+    def over_time_by_key(self, metric: str) -> Charts:
+        for key in self.keys[-1:]:
+            rows, caption = self.rows([metric], [key])
+            rows = rows.filter(CENTRAL, pl.col("label").is_null())
+            if rows["time"].drop_nulls().n_unique() > 1:
+                x, values = self._clock(rows), thinned(distinct(rows[key]), _MOST_LINES)
+                lines = [line_of(setting(key, v), rows.filter(pl.col(key).eq_missing(v)), x) for v in values]
+                title = f"{_titled(metric, x)} and {spoken(key)}"
+                yield Chart(title, _time_axis(x), axis_of(metric), lines, caption, legend=spoken(key))
+
+    def by_label(self, metric: str, title: str, x: str = "", prefix: str = "", bars: bool = False) -> Charts:
+        """At the first date. With `x`, the labels are numbers, after any prefix."""
+        rows, caption = self.rows([metric])
+        rows = rows.filter(CENTRAL, pl.col("time").eq_missing(pl.col("time").min()))
+        if x:
+            position = pl.col("label").str.strip_prefix(prefix).cast(pl.Float64, strict=False)
+            rows, axis = rows.with_columns(x=position).drop_nulls("x"), Axis(x)
+        else:
+            rows = rows.head(_MOST_NAMES).with_row_index("x")
+            axis = Axis("", names=[plain(label) for label in rows["label"]])
+        if len(rows):
+            line = line_of("", rows, "x")._replace(style="bars" if bars else "line")
+            yield Chart(title, axis, axis_of(prefix.rstrip("_") or metric), [line], caption)
+
+    def by_quantile(self, metric: str, title: str) -> Charts:
+        rows, caption = self.rows([metric])
+        rows = rows.filter(pl.col("statistic").str.starts_with("q"))
+        if len(rows) > 1:
+            line = line_of("", rows.with_columns(level=pl.col("statistic").str.slice(1).cast(pl.Float64)), "level")
+            yield Chart(title, Axis("Share of paths below", True), axis_of(metric), [line], caption)
+
+    def by_grid(self, metric: str, last: bool = True) -> Charts:
+        """Lines for one key or for two, a heat map where the second has many values, and a stated slice for more."""
+        keys = self.keys[:2]
+        rows, caption = self.rows([metric], keys)
+        if not keys or rows.is_empty():
+            return
+        date = pl.col("time").max() if last else pl.col("time").min()
+        rows = rows.filter(CENTRAL, pl.col("label").eq_missing(rows["label"][0]))
+        rows = rows.filter(pl.col("time").eq_missing(date.over("point")))
+        if rows.is_empty():
+            return
+        dates = distinct(rows["time"])
+        caption += (
+            "" if dates == [None] else f"At year {dates[0]}. " if len(dates) == 1 else "At each point's own date. "
+        )
+        caption += "" if rows["label"][0] is None else f"For {_LABELS.get(metric, '')}{plain(rows['label'][0])}. "
+        title = f"{spoken(metric).capitalize()} by {' and '.join(map(spoken, keys))}"
+        groups = distinct(rows[keys[-1]]) if len(keys) > 1 else [None]
+        if len(groups) > _MOST_LINES:
+            yield _heat_map(rows, keys, metric, title, caption)
+            return
+        x = axis_of(keys[0])
+        if rows[keys[0]].dtype.is_numeric() and not rows[keys[0]].has_nulls():
+            rows = rows.with_columns(x=pl.col(keys[0]))
+        else:
+            rows, x = _positions(rows, keys[0], "x", _MOST_NAMES)
+        parts = (rows.filter(pl.col(keys[1]).eq_missing(group)) if len(keys) > 1 else rows for group in groups)
+        lines = [line_of(setting(keys[-1], group), part, "x") for group, part in zip(groups, parts, strict=True)]
+        yield Chart(
+            title, x, axis_of(metric), [line for line in lines if len(line.x)], caption, legend=spoken(keys[-1])
+        )
+
+    def statistics_by_key(self, metric: str, key: str, start: str, title: str) -> Charts:
+        if key in self.keys:
+            rows, caption = self.rows([metric], [key])
+            if names := [name for name in distinct(rows["statistic"]) if name.startswith(start)][:_MOST_LINES]:
+                lines = [line_of(statistic_name(name), rows.filter(statistic=name), key) for name in names]
+                yield Chart(title, axis_of(key), axis_of(metric), lines, caption)
+
+    def _clock(self, rows: pl.DataFrame) -> str:
+        return "age" if rows["age"].null_count() == 0 else "time"
+
+    @staticmethod
+    def _along(rows: pl.DataFrame, x: str, line: Line) -> Floats:
+        found = dict(rows.select(x, "value").iter_rows())
+        return np.array([found.get(position, exact) for position, exact in zip(line.x, line.y, strict=True)])
+
+
+def _titled(metric: str, x: str) -> str:
+    return f"{spoken(metric).capitalize()} by {'age' if x == 'age' else 'year'}"
+
+
+def _time_axis(x: str) -> Axis:
+    return Axis("Age (years)" if x == "age" else "Years from the start")
+
+
+def _positions(rows: pl.DataFrame, key: str, name: str, most: int) -> tuple[pl.DataFrame, Axis]:
+    values = rows[key].unique(maintain_order=True)
+    values = values.sort() if values.dtype.is_numeric() else values
+    chosen = values[thinned(range(len(values)), most)].to_frame().with_row_index(name)
+    axis = Axis(axis_of(key).title, names=[setting(key, value) for value in chosen[key]])
+    return rows.join(chosen, on=key, nulls_equal=True), axis
+
+
+def _heat_map(rows: pl.DataFrame, keys: list[str], metric: str, title: str, caption: str) -> Chart:
+    rows, x = _positions(rows, keys[0], "x", _MOST_POSITIONS)
+    rows, y = _positions(rows, keys[1], "y", _MOST_POSITIONS)
+    cells = np.full((len(y.names), len(x.names)), np.nan)
+    cells[rows["y"].to_numpy(), rows["x"].to_numpy()] = numbers(rows["value"])
+    if rows["stderr"].null_count() < len(rows):
+        caption += f"The largest standard error is {np.nanmax(numbers(rows['stderr'])):.2g}."
+    return Chart(title, x, y, caption=caption, heat=(cells, axis_of(metric)))
