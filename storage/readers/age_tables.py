@@ -21,11 +21,10 @@ from annuum.storage.readers.age_headings import (
     year_of,
 )
 from annuum.storage.readers.numbers import DecimalMark
-from annuum.storage.readers.sheets import Sheet, is_missing, is_number, text_of, unit_phrases, words_of
+from annuum.storage.readers.sheets import HEADER_ROWS, Sheet, is_missing, is_number, text_of, unit_phrases, words_of
 from annuum.storage.readers.source import Source
 from annuum.storage.readers.workbooks import Sheets
 
-_HEADER_ROWS = 60
 _TWICE = "Remove one; or, if tables are stacked, tell them apart by a column called sex or year."
 _OLD_AGE, _LEAST_OLD_RATE = 80, 0.0101  # a probability wrongly taken for a percentage stays below this
 
@@ -223,7 +222,7 @@ def find_layout(sheet: Sheet) -> Layout | None:
 
 
 def _layout(sheet: Sheet) -> Layout | None:
-    for header, cells in enumerate(sheet.rows[: min(_HEADER_ROWS, len(sheet.rows) - 1)]):
+    for header, cells in enumerate(sheet.rows[: min(HEADER_ROWS, len(sheet.rows) - 1)]):
         roles: dict[Role, int] = {}
         for position, cell in enumerate(cells):
             if role := role_of(cell):

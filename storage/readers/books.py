@@ -14,7 +14,7 @@ from annuum.storage.readers.age_headings import sex_of_code
 from annuum.storage.readers.members import find_column, open_members, plain_name
 from annuum.storage.readers.numbers import DecimalMark
 from annuum.storage.readers.source import Source
-from annuum.storage.readers.tables import Piece
+from annuum.storage.readers.tables import Piece, is_parquet
 
 FORMAT_VERSION = 1
 VERSION_KEY = "annuum_book_format_version"
@@ -178,7 +178,7 @@ class Book:
 
 
 def _check_version(source: Source) -> None:
-    if source.head(4) != b"PAR1":
+    if not is_parquet(source):
         return
     try:
         with source.path.open("rb") as file:

@@ -46,6 +46,11 @@ def compounding_in(text: Cell) -> Literal["continuous", "periodic"] | None:
     return "periodic" if re.search(r"\bsemi ?annual|\b(quarterly|monthly) compound", words) else None
 
 
+def compounding_in_title(title: str) -> Literal["continuous", "periodic"] | None:
+    """In a title, a word such as `semi-annual` may be about the data, so it must speak of compounding."""
+    return compounding_in(title) if "compound" in title.lower() else None
+
+
 def rate_divisor_in(text: Cell) -> float | None:
     lower = text_of(text).casefold().replace("_", " ")
     if re.search(r"\bbps?\b|basis points?", lower):

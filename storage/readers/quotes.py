@@ -15,6 +15,7 @@ from annuum.storage.readers.quote_headings import (
     DateOrder,
     QuoteKind,
     compounding_in,
+    compounding_in_title,
     date_readings,
     evident_order,
     is_other_quantity,
@@ -24,12 +25,20 @@ from annuum.storage.readers.quote_headings import (
     tenor_of,
     with_unit_of,
 )
-from annuum.storage.readers.sheets import Cell, Sheet, is_missing, is_number, text_of, unit_phrases, words_of
+from annuum.storage.readers.sheets import (
+    HEADER_ROWS,
+    Cell,
+    Sheet,
+    is_missing,
+    is_number,
+    text_of,
+    unit_phrases,
+    words_of,
+)
 from annuum.storage.readers.source import Source
 from annuum.storage.readers.workbooks import named_sheets, open_sheets
 
 EIOPA_SHEET = "RFR_spot_no_VA"
-_HEADER_ROWS = 60
 _TENOR_WORDS = {"tenor", "tenors", "maturity", "maturities", "term", "looptijd", "laufzeit", "year", "years"}
 _DATE_WORDS = {"date", "dates", "datum", "periode", "period", "day"}
 _RATE_WORDS = {"rate", "rates", "value", "waarde", "yield", "quote", "rente"}
@@ -102,7 +111,7 @@ def read_quotes(source: Source, selection: QuoteSelection) -> Quotes:
     # De Nederlandsche Bank says only in its notes that these are zero rates in percent.
     headings = {word for cell in tables[0].sheet.rows[tables[0].header] for word in words_of(cell)}
     is_dnb = {"looptijd", "periode", "waarde"} <= headings or (
-        "Toelichting" in every_sheet and "DNB" in every_sheet["Toelichting"]().text_above(_HEADER_ROWS)
+        "Toelichting" in every_sheet and "DNB" in every_sheet["Toelichting"]().text_above(HEADER_ROWS)
     )
     return _read_table(tables[0], selection, is_dnb)
 
@@ -113,7 +122,7 @@ def _position(cells: list[Cell], words: set[str]) -> int | None:
 
 
 def _find_table(sheet: Sheet) -> _Table | None:
-    for header, cells in enumerate(sheet.rows[: min(_HEADER_ROWS, len(sheet.rows) - 1)]):
+    for header, cells in enumerate(sheet.rows[: min(HEADER_ROWS, len(sheet.rows) - 1)]):
         date_column, tenor_column = _position(cells, _DATE_WORDS), _position(cells, _TENOR_WORDS)
         others = [at for at, cell in enumerate(cells) if at not in (date_column, tenor_column) and cell != ""]
         others = [at for at in others if not is_other_quantity(cells[at])]
@@ -174,7 +183,7 @@ def _read_table(table: _Table, selection: QuoteSelection, is_dnb: bool) -> Quote
     unnamed = selection.kind or ("zero" if is_dnb else kind_in(title))
     titled, compounded = (
         rate_divisor_in(unit_phrases(title)),
-        compounding_in(title) if "compound" in title.lower() else None,
+        compounding_in_title(title),
     )
     if unused := [text_of(cell) for cell in sheet.rows[table.header] if kind_in(cell) and is_other_quantity(cell)]:
         warnings.append(f"{sheet.source.name}: these columns are not used: {', '.join(unused)}.")

@@ -19,6 +19,7 @@ from annuum.storage.readers.quote_headings import (
     LONGEST_TENOR,
     PERCENT_ADVICE,
     compounding_in,
+    compounding_in_title,
     quote_column,
     rate_divisor_in,
     tenor_of,
@@ -133,7 +134,7 @@ class ScenarioFile:
                 unused += [heading] * bool(heading)
             elif name.endswith("_None"):
                 raise table.error(f"the column {heading} has no tenor of 1 to {LONGEST_TENOR} whole years. Remove it.")
-            elif compounding_in(heading) or ("compound" in table.title.lower() and compounding_in(table.title)):
+            elif compounding_in(heading) or compounding_in_title(table.title):
                 raise table.error("a heading or the title says that rates are not compounded yearly. Convert them.")
             elif columns.setdefault(name, position) != position:
                 raise table.error(f"two columns hold {name}. Remove one.")

@@ -12,6 +12,7 @@ from annuum.storage.readers.numbers import DecimalMark, has_unit, read_number
 from annuum.storage.readers.source import Source
 
 TEXT_LIMIT = 50_000_000
+HEADER_ROWS = 60  # how far down the headings are looked for
 MISSING = frozenset({"", ".", "..", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"})
 _DELIMITERS = (";", "\t", "|", ",")
 _SAMPLE_LINES, _SAMPLE_LETTERS = 400, 40_000

@@ -14,7 +14,17 @@ import polars as pl
 from annuum.kernels import Integers
 from annuum.storage.errors import InputError
 from annuum.storage.readers.numbers import DecimalMark, has_unit
-from annuum.storage.readers.sheets import Cell, Sheet, clean, is_missing, is_number, split_lines, text_of, text_sheet
+from annuum.storage.readers.sheets import (
+    HEADER_ROWS,
+    Cell,
+    Sheet,
+    clean,
+    is_missing,
+    is_number,
+    split_lines,
+    text_of,
+    text_sheet,
+)
 from annuum.storage.readers.source import LEGACY_ENCODING, Source, encoding_of
 from annuum.storage.readers.workbooks import is_workbook, named_sheets, open_sheets
 
@@ -22,7 +32,6 @@ _PIECE_BYTES = 8 * 2**20
 _PIECE_ROWS = 100_000
 _HEAD_BYTES = 2**17
 _SLOW_LINES = 10_000
-_HEADER_ROWS = 60
 
 IsHeader = Callable[[Sequence[Cell]], bool]
 
@@ -58,6 +67,10 @@ class TableStream(ABC):
         return self.source.error(cause, "" if number is None else f"{self.unit} {number}")
 
 
+def is_parquet(source: Source) -> bool:
+    return source.head(4) == b"PAR1"
+
+
 def open_table(
     source: Source, is_header: IsHeader, needs: str, sheet: str | None, mark: DecimalMark | None
 ) -> TableStream:
@@ -71,7 +84,7 @@ def open_table(
         table: TableStream | None = tables[0] if tables else None
     elif sheet is not None:
         raise source.error("this is not a workbook, so it has no sheets. Remove the key sheet.")
-    elif source.head(4) == b"PAR1":
+    elif is_parquet(source):
         table = _ParquetStream(source, mark)
         table = table if is_header(table.headings) else None
     else:
@@ -83,7 +96,7 @@ def open_table(
 
 
 def _header_row(sheet: Sheet, is_header: IsHeader) -> int | None:
-    return next((row for row, cells in enumerate(sheet.rows[:_HEADER_ROWS]) if is_header(cells)), None)
+    return next((row for row, cells in enumerate(sheet.rows[:HEADER_ROWS]) if is_header(cells)), None)
 
 
 def _cell_by_cell(sheet: Sheet, header: int, texts: Sequence[int], divisors: Mapping[int, float]) -> Piece:
