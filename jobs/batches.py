@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from annuum.jobs.models.scenarios import ScenarioUse, Spread
+from annuum.jobs.models.scenarios import ScenarioSet, ScenarioUse, Spread
+from annuum.jobs.scatter import Scatter
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import StudySpec
 from annuum.jobs.statistics import Statistics
@@ -46,7 +47,16 @@ class Sampling(NamedTuple):
             if spec.simulation.paths_are_given and spec.simulation.paths != available:
                 inputs.warn(f"simulation.paths differs from the {available:,} paths of the file; {paths:,} were used.")
         keys = tuple(scenarios.key for scenarios in sets)
-        return cls(keys, paths, spread, Statistics.of(spec.output), spec.output.paths)
+        return cls(keys, paths, spread, Statistics.of(spec.output, _scatter(spec, sets, inputs)), spec.output.paths)
+
+
+def _scatter(spec: StudySpec, sets: Sequence[ScenarioSet], inputs: Inputs) -> Scatter:
+    method = spec.simulation.sampling
+    if any(scenarios.sampling == method and scenarios.spread is Spread.SAMPLED for scenarios in sets):
+        return Scatter(method)
+    if method != "plain" and any(scenarios.fixed_paths for scenarios in sets):
+        inputs.warn("simulation.sampling has no effect on paths that come from a file.")
+    return Scatter.PLAIN
 
 
 def outcome_rows(work: Work[Any]) -> int:

@@ -4,8 +4,14 @@ A row may be only a stretch of a sorted sample of `paths`, whose lowest `skipped
 """
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from annuum.kernels import Floats
+from annuum.kernels.selection import gather_ranks
+
+_FEWEST_TO_SELECT = 8192
 
 
 def _interpolated(ordered: Floats, position: float) -> Floats:
@@ -35,6 +41,18 @@ def quantile_stderr(ordered: Floats, level: float, paths: int | None = None, ski
     """The binomial error of the level, times the local slope of the quantile function."""
     low, high, share = _window(level, paths or ordered.shape[-1])
     return (_interpolated(ordered, high - skipped) - _interpolated(ordered, low - skipped)) * share
+
+
+def sorted_at(outcomes: Floats, ranks: Sequence[tuple[int, int]]) -> Floats:
+    """As a sort of each row, but filled in only from the first to the last of each pair of ranks."""
+    if outcomes.shape[1] < _FEWEST_TO_SELECT:
+        return np.sort(outcomes)
+    ordered, wanted = np.empty_like(outcomes), np.array(ranks, np.int64)
+    stretches = np.empty_like(wanted)
+    for values, row in zip(outcomes, ordered, strict=True):
+        for start, end in stretches[: gather_ranks(values, wanted, row, stretches)].tolist():
+            row[start:end].sort()
+    return ordered
 
 
 def sort_between(values: Floats, first: int, last: int) -> None:

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from annuum.jobs.batches import Batch
+from annuum.jobs.batches import Batch, Sampling
 from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
-from annuum.jobs.statistics import NOT_FINITE, mean_of, quantile_of, ratio_of_means, share_of
+from annuum.jobs.single_figures import mean_of, quantile_of, ratio_of_means, share_of
+from annuum.jobs.statistics import NOT_FINITE
 from annuum.jobs.studies.base import Calculation, Figure, Kind, Series, Work
 from annuum.kernels import Floats
 
@@ -54,7 +55,7 @@ def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Flo
         if item.series.kind.is_spread and batch.sampling.spread is not Spread.NONE:
             spread_out.append(item)
         else:
-            single.append((number, *_one_figure(item, chunks, batch.sampling.spread, work, calculation)))
+            single.append((number, *_one_figure(item, chunks, batch.sampling, work, calculation)))
     parts = [part.with_columns(statistic=pl.lit("value")) for part in (*parts, _frame(single, _FIGURES))]
     if spread_out:
         parts.append(_distributions(batch, chunks, spread_out))
@@ -97,22 +98,23 @@ def _described(batch: Batch) -> pl.DataFrame:
 
 
 def _one_figure(
-    item: _Simulated, chunks: Sequence[Floats], spread: Spread, work: Work[Any], calculation: Calculation[Any]
+    item: _Simulated, chunks: Sequence[Floats], sampling: Sampling, work: Work[Any], calculation: Calculation[Any]
 ) -> Figure:
     outcomes = _gathered(chunks, range(item.row, item.row + item.series.rows))
+    scatter = sampling.statistics.scatter
     match item.series.kind:
         case Kind.RATIO:
-            return Figure(*ratio_of_means(outcomes[0], outcomes[1], spread))
+            return Figure(*ratio_of_means(outcomes[0], outcomes[1], sampling.spread, scatter))
         case Kind.PAIR:
-            return calculation.figure_of_pair(work, item.series, outcomes)
+            return calculation.figure_of_pair(work, item.series, outcomes, scatter)
         case Kind.MEAN:
-            return Figure(*mean_of(outcomes[0]))
+            return Figure(*mean_of(outcomes[0], scatter))
         case Kind.QUANTILE:
-            return Figure(*quantile_of(outcomes[0], work.level))
+            return Figure(*quantile_of(outcomes[0], work.level, scatter))
         case Kind.SHARE:
             hits, paths = int(np.count_nonzero(outcomes)), outcomes.size
             counted = f"{item.gap}{_DETAIL}{hits:,} of {paths:,} paths in " if hits and item.gap else None
-            return Figure(*share_of(hits, paths), counted)
+            return Figure(*share_of(outcomes[0], scatter), counted)
     return Figure(outcomes[0, 0], note=None if math.isfinite(outcomes[0, 0]) else item.gap)
 
 
@@ -139,12 +141,14 @@ def _distributions(batch: Batch, chunks: Sequence[Floats], series: list[_Simulat
 def _statistics(batch: Batch, chunks: Sequence[Floats], series: list[_Simulated]) -> pl.DataFrame:
     statistics, paths = batch.sampling.statistics, batch.sampling.paths
     # A few whole series at a time, so that gathering never doubles the batch's memory.
-    size, reduced = max(_SLAB_BYTES // (8 * paths), 1), []
+    size, reduced = max(_SLAB_BYTES // (8 * paths + statistics.scatter.zeros(8).nbytes), 1), []
     for start in range(0, len(series), size):
         own = series[start : start + size]
         slab = _gathered(chunks, [item.row for item in own])
         if any(item.series.kind is Kind.CONDITIONAL for item in own) and np.isnan(slab).any():
-            reduced += [statistics.reduce(_present(row, item)) for row, item in zip(slab, own, strict=True)]
+            reduced += [
+                statistics.reduce(row[np.newaxis], _present(row, item)) for row, item in zip(slab, own, strict=True)
+            ]
         else:
             reduced.append(statistics.reduce(slab))
     table = pl.concat(reduced, rechunk=True)

@@ -10,59 +10,24 @@ import math
 import numpy as np
 
 from annuum.kernels import Floats, Integers
-from annuum.kernels.elementary import exp, multiply_add
+from annuum.kernels.elementary import exp
 from annuum.kernels.jit import inline, kernel
-from annuum.kernels.vectors import add_multiple, copy_into
-
-_TILE = 256
+from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add, where
+from annuum.kernels.spans import linear, pack_table, packs, span
+from annuum.kernels.vectors import add_multiple
 
 
 @inline
-def renewed(credit: float, price: float, floor: bool) -> float:
+def renewed(credit: Pack, price: Pack, floor: bool) -> Pack:
     """A credit after its increase by 1 / price, which the floor keeps at 1 or more."""
     cap = 1.0 if floor else math.inf
-    return credit / (cap if price > cap else price)
+    return credit / where(price > cap, cap, price)
 
 
 @inline
 def _prices(year: int, years: int, bonds: Floats, annuities: Floats) -> Floats:
     prices: Floats = bonds[year] if year < len(bonds) else annuities[year - years + len(annuities)]
     return prices
-
-
-@inline
-def _tile(values: Floats, years: int, start: int, end: int) -> Floats:
-    """A compact copy: rows that lie a power of two apart would evict one another from the cache."""
-    tile = np.empty((len(values), years, end - start))
-    for variable in range(len(values)):
-        for year in range(years):
-            copy_into(tile[variable, year], values[variable, year][start:end])
-    return tile
-
-
-@inline
-def _total_growth(
-    factors: Floats, intercepts: Floats, loadings: Floats, period: int, least: float, growth: Floats
-) -> None:
-    """Working back from the final increases in the last rows of `growth`, the product of all increases from
-    each year.
-    """
-    years, paths = growth.shape
-    logs, chain = np.empty(paths), np.empty(paths)
-    for last_year in range(max(years - period, period), years):
-        copy_into(chain, growth[last_year])
-        for year in range(last_year - period, -1, -period):
-            own, intercept = growth[year], intercepts[year]
-            driver, loading = logs, 1.0
-            if len(loadings) == 1:
-                driver, loading = factors[0, year], loadings[0]
-            else:
-                logs[:] = 0.0
-                for factor in range(len(loadings)):
-                    add_multiple(logs, loadings[factor], factors[factor, year])
-            for path in range(paths):
-                increase = exp(multiply_add(-loading, driver[path], -intercept))
-                own[path] = chain[path] = chain[path] * (least if increase < least else increase)
 
 
 @kernel
@@ -84,29 +49,32 @@ def final_pensions(
     log of a member's bond price at t is `intercepts[member, t] + loadings[member] . factors[:, t, path]`; taking it in
     this form keeps the work in the cache, and neighbours with one guarantee period share it.
     """
-    members, years = purchases.shape
+    (members, years), paths = purchases.shape, out.shape[1]
     least = 1.0 if floor else 0.0
-    for start in range(0, out.shape[1], _TILE):
-        end = min(start + _TILE, out.shape[1])
-        growth = np.empty((years, end - start))
-        own_factors, own_prices = _tile(factors, intercepts.shape[1], start, end), _tile(prices, years, start, end)
+    # Rows that lie a power of two apart would evict one another from the cache, so each pack's are copied first.
+    own_factors, own_prices, growth = pack_table(intercepts.shape[1], len(factors)), packs(years), packs(years)
+    for start in range(0, paths, WIDTH):
+        these = span(start, paths)
+        for year in range(len(own_factors)):
+            for factor in range(len(factors)):
+                own_factors[year, factor] = factors[factor, year, these]
+        for year in range(years if len(prices) else 0):
+            own_prices[year] = prices[0, year, these]
         for year in range(years - len(annuities), years):
-            own, price = growth[year], annuities[year - years + len(annuities)][start:end]
-            for path in range(end - start):
-                own[path] = renewed(1.0, price[path], floor)
+            growth[year] = renewed(1.0, annuities[year - years + len(annuities), these], floor)
         for member in range(members):
-            # A shorter period overwrites only rows whose final increase the longer ones no longer need.
-            if member == 0 or periods[member] != periods[member - 1]:
-                _total_growth(own_factors, intercepts[member], loadings[member], periods[member], least, growth)
-            pension = out[member][start:end]
-            pension[:] = 0.0
+            # `growth` is the product of all increases from each year. A shorter period overwrites only those years
+            # whose final increase the longer ones no longer need.
+            period = periods[member]
+            if member == 0 or period != periods[member - 1]:
+                for year in range(years - period - 1, -1, -1):
+                    increase = exp(-linear(intercepts[member, year], loadings, member, own_factors, year))
+                    growth[year] = growth[year + period] * where(increase < least, least, increase)
+            pension = as_pack(0.0)
             for year in range(years):
-                if indexed[member]:
-                    bought, own, price = purchases[member, year], growth[year], own_prices[0, year]
-                    for path in range(end - start):
-                        pension[path] = multiply_add(bought * price[path], own[path], pension[path])
-                else:
-                    add_multiple(pension, purchases[member, year], growth[year])
+                bought = purchases[member, year] * own_prices[year] if indexed[member] else purchases[member, year]
+                pension = multiply_add(bought, growth[year], pension)
+            out[member, these] = pension
 
 
 @kernel

@@ -1,85 +1,75 @@
-"""Exact derivatives of a value to a curve's quotes, from one backward pass through `build_curves`."""
+"""Exact derivatives of a value to a curve's quotes, from one backward pass through `bootstrap`."""
 
-import numpy as np
-
-from annuum.kernels import Floats
-from annuum.kernels.curves import CurveRule
-from annuum.kernels.elementary import multiply_add
-from annuum.kernels.jit import inline, kernel
-from annuum.kernels.vectors import add_multiple, copy_into
+from annuum.kernels.curves import CurvePack, CurveRule
+from annuum.kernels.jit import routine
+from annuum.kernels.packs import as_pack, multiply_add
+from annuum.kernels.spans import Packs
 
 
-@inline
-def _through_the_tail(rule: CurveRule, curve: Floats, by_year: Floats, by_tenor: Floats) -> None:
-    longest, paths = rule.tenors[-1], curve.shape[1]
-    level, decay = np.zeros(paths), np.zeros(paths)
-    for year in range(longest + 1, len(by_year)):
-        own, discounts, last = by_year[year], curve[year], curve[longest]
+@routine
+def _through_the_tail(
+    rule: CurveRule, discounts: Packs, by_year: Packs, first_year: int, last_year: int, by_tenor: Packs
+) -> None:
+    longest, level, decay = rule.tenors[-1], as_pack(0.0), as_pack(0.0)
+    for year in range(max(longest + 1, first_year), last_year + 1):
         if len(rule.tail):
-            add_multiple(level, rule.tail[year - longest - 1, 1], own)
-            add_multiple(decay, rule.tail[year - longest - 1, 2], own)
+            level = multiply_add(rule.tail[year - longest - 1, 1], by_year[year], level)
+            decay = multiply_add(rule.tail[year - longest - 1, 2], by_year[year], decay)
         else:
-            for path in range(paths):
-                level[path] += own[path] * (year / longest) * discounts[path] / last[path]
+            level += by_year[year] * (year / longest) * discounts[year]
     for quote in range(len(rule.tenors)):
         if len(rule.tail):
-            add_multiple(by_tenor[quote], rule.tail_weights[0, quote], level)
-            add_multiple(by_tenor[quote], rule.tail_weights[1, quote], decay)
-        elif quote == len(rule.tenors) - 1:
-            add_multiple(by_tenor[quote], 1.0, level)
-
-
-@kernel
-def quote_deltas(
-    quotes: Floats, rule: CurveRule, curve: Floats, annuities: Floats, by_year: Floats, out: Floats
-) -> None:
-    """From the derivatives `by_year[year, path]` to the discount factors, those to the quotes, as out[tenor, path].
-
-    `annuities[year]` sums the discount factors of years 1 through `year`; only par quotes need it. Quotes past the
-    first tenor that covers `by_year` have no effect and are never read.
-    """
-    paths, last_year = quotes.shape[1], len(by_year) - 1
-    out[:] = 0.0
-    if last_year > rule.tenors[-1]:
-        _through_the_tail(rule, curve, by_year, out)
-    # The derivatives to the discount factors at a span's two ends, and to the fixed leg up to its end.
-    to_end, to_start, to_annuity = np.zeros(paths), np.empty(paths), np.zeros(paths)
-    leg_by_end, leg_by_start = np.empty(paths), np.empty(paths)
-    for quote in range(min(int(np.searchsorted(rule.tenors, last_year)), len(rule.tenors) - 1), -1, -1):
-        tenor, before = rule.tenors[quote], rule.tenors[quote - 1] if quote else 0
-        span, rates, start, end, delta = tenor - before, quotes[quote], curve[before], curve[tenor], out[quote]
-        if last_year > rule.tenors[-1]:
-            add_multiple(to_end, 1.0, delta)
-        if tenor <= last_year:
-            add_multiple(to_end, 1.0, by_year[tenor])
-        to_start[:] = 0.0
-        if rule.log_linear:
-            leg_by_end[:], leg_by_start[:] = 1.0, 0.0
+            by_tenor[quote] = rule.tail_weights[0, quote] * level + rule.tail_weights[1, quote] * decay
         else:
-            leg_by_end[:], leg_by_start[:] = (span + 1) / 2, (span - 1) / 2
-        for year in range(before + 1, tenor):
-            share, between, own = (year - before) / span, curve[year], by_year[year if year <= last_year else 0]
-            paid = 1.0 if year <= last_year else 0.0
-            if rule.log_linear:
-                for path in range(paths):
-                    by_end, by_start = share * between[path] / end[path], (1 - share) * between[path] / start[path]
-                    leg_by_end[path] += by_end
-                    leg_by_start[path] += by_start
-                    to_end[path] += paid * own[path] * by_end
-                    to_start[path] += paid * own[path] * by_start
-            else:
-                add_multiple(to_end, paid * share, own)
-                add_multiple(to_start, paid * (1 - share), own)
+            by_tenor[quote] = level / discounts[longest] if quote == len(rule.tenors) - 1 else as_pack(0.0)
+
+
+@routine
+def quote_deltas(
+    rule: CurveRule, curve: CurvePack, by_year: Packs, first_year: int, last_year: int, out: Packs
+) -> None:
+    """From the derivatives to the discount factors of these years, those to the quotes.
+
+    Quotes past the first tenor that covers the years have no effect and are never read.
+    """
+    (quotes, discounts, annuities), has_tail = curve, last_year > rule.tenors[-1]
+    if has_tail:
+        _through_the_tail(rule, discounts, by_year, first_year, last_year, out)
+    # The derivatives to the discount factors at a span's two ends, and to the fixed leg up to its end.
+    to_end, to_annuity = as_pack(0.0), as_pack(0.0)
+    for quote in range(len(rule.tenors) - 1, -1, -1):
+        tenor, before = rule.tenors[quote], rule.tenors[quote - 1] if quote else 0
+        if before >= last_year:
+            out[quote] = 0.0
+            continue
+        years, rate, to_start = tenor - before, quotes[quote], as_pack(0.0)
+        if has_tail:
+            to_end += out[quote]
+        if first_year <= tenor <= last_year:
+            to_end += by_year[tenor]
+        leg_by_end, leg_by_start = as_pack((years + 1) / 2), as_pack((years - 1) / 2)
+        if rule.log_linear and years > 1:
+            leg_by_end, leg_by_start = as_pack(1.0), as_pack(0.0)
+            per_end, per_start = 1.0 / (years * discounts[tenor]), 1.0 / (years * discounts[before])
+            for year in range(before + 1, tenor):
+                by_end, by_start = (
+                    (year - before) * discounts[year] * per_end,
+                    (tenor - year) * discounts[year] * per_start,
+                )
+                leg_by_end, leg_by_start = leg_by_end + by_end, leg_by_start + by_start
+                if first_year <= year <= last_year:
+                    to_end, to_start = to_end + by_year[year] * by_end, to_start + by_year[year] * by_start
+        else:
+            for year in range(max(before + 1, first_year), min(tenor, last_year + 1)):
+                share = (year - before) / years
+                to_end, to_start = (
+                    multiply_add(share, by_year[year], to_end),
+                    multiply_add(1 - share, by_year[year], to_start),
+                )
         if rule.is_par:
             # The end's discount factor solves rate * annuity + discount = 1.
-            annuity = annuities[tenor]
-            for path in range(paths):
-                pull = multiply_add(to_annuity[path], leg_by_end[path], to_end[path])
-                pull /= multiply_add(rates[path], leg_by_end[path], 1.0)
-                delta[path] = -pull * annuity[path]
-                to_annuity[path] -= pull * rates[path]
-                to_end[path] = multiply_add(to_annuity[path], leg_by_start[path], to_start[path])
+            pull = multiply_add(to_annuity, leg_by_end, to_end) / multiply_add(rate, leg_by_end, 1.0)
+            out[quote], to_annuity = -pull * annuities[tenor], to_annuity - pull * rate
+            to_end = multiply_add(to_annuity, leg_by_start, to_start)
         else:
-            for path in range(paths):
-                delta[path] = -to_end[path] * tenor * end[path] / (1.0 + rates[path])
-            copy_into(to_end, to_start)
+            out[quote], to_end = -tenor * to_end * discounts[tenor] / (1.0 + rate), to_start

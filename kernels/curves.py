@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from annuum.kernels import Floats, Integers
-from annuum.kernels.elementary import exp, log, multiply_add
-from annuum.kernels.jit import inline, kernel
+from annuum.kernels.elementary import exp, log, whole_power
+from annuum.kernels.jit import inline, kernel, routine
+from annuum.kernels.packs import WIDTH, Pack, as_pack, lane_bits, multiply_add, where
+from annuum.kernels.spans import Packs, packs, span
 from annuum.kernels.vectors import add_multiple, copy_into
 
 _NEWTON_STEPS = 60
@@ -28,116 +30,105 @@ class CurveRule(NamedTuple):
     tail_weights: Floats
 
 
-@inline
-def _positive(discount: float) -> float:
-    return discount if discount > 0.0 else math.nan
+class CurvePack(NamedTuple):
+    """For one pack of paths: quotes by tenor, and by year the discount factors and their sums from year 1 on."""
+
+    quotes: Packs
+    discounts: Packs
+    annuities: Packs
 
 
 @inline
-def _whole_power(base: float, exponent: int) -> float:
-    """For exponents below 256, by repeated squaring. The fixed count of steps lets the caller's loop vectorise."""
-    power = 1.0
-    for bit in range(8):
-        power *= base if exponent >> bit & 1 else 1.0
-        base *= base
-    return power
+def empty_curve(rule: CurveRule, last_year: int) -> CurvePack:
+    return CurvePack(packs(len(rule.tenors)), packs(last_year + 1), packs(last_year + 1))
 
 
 @inline
-def _solve_log_linear(rates: Floats, annuity: Floats, start: Floats, span: int, end: Floats) -> None:
-    """Newton's method for the yearly factor g in rate * (annuity + start * (g + ... + g**span)) + start * g**span = 1.
+def _positive(discount: Pack) -> Pack:
+    return where(discount > 0.0, discount, math.nan)
+
+
+@routine
+def _solve_log_linear(rate: Pack, annuity: Pack, start: Pack, years: int) -> Pack:
+    """By Newton's method, the factor g in rate * (annuity + start * (g + ... + g**years)) + start * g**years = 1.
 
     The left side is convex from the root on, so the steps close in on it. A path stops when its own step vanishes.
     """
-    paths = len(rates)
-    factor, value, slope = np.empty(paths), np.empty(paths), np.empty(paths)
-    moving = np.ones(paths)
-    for path in range(paths):
-        factor[path] = max(1.0 / (1.0 + rates[path]), 1.0)
+    factor, moving, target = 1.0 / (1.0 + rate), as_pack(True), _positive(1.0 - rate * annuity) / start
+    factor = where(factor < 1.0, 1.0, factor)
     for _ in range(_NEWTON_STEPS):
-        for path in range(paths):
-            value[path], slope[path] = 1.0 + rates[path], 0.0
-        for _ in range(span - 1):
-            for path in range(paths):
-                slope[path] = multiply_add(slope[path], factor[path], value[path])
-                value[path] = multiply_add(value[path], factor[path], rates[path])
-        unsettled = 0
-        for path in range(paths):
-            target = _positive(1.0 - rates[path] * annuity[path]) / start[path]
-            step = (value[path] * factor[path] - target) / multiply_add(slope[path], factor[path], value[path])
-            factor[path] -= step * moving[path]
-            moving[path] *= abs(step) > 1e-10
-            unsettled += moving[path] > 0.0
-        if not unsettled:
+        value, slope = 1.0 + rate, as_pack(0.0)
+        for _ in range(years - 1):
+            slope, value = multiply_add(slope, factor, value), multiply_add(value, factor, rate)
+        step = (value * factor - target) / multiply_add(slope, factor, value)
+        factor, moving = where(moving, factor - step, factor), moving & (abs(step) > 1e-10)
+        if not lane_bits(moving):
             break
-    for path in range(paths):
-        end[path] = math.nan if moving[path] else start[path] * exp(span * log(factor[path]))
+    return where(moving, math.nan, _positive(factor))
 
 
-@inline
-def _extrapolate(rule: CurveRule, last: Floats, out: Floats) -> None:
-    longest, paths = rule.tenors[-1], len(last)
-    level, decay = np.zeros(paths), np.zeros(paths)
+@routine
+def _extrapolate(rule: CurveRule, last_year: int, curve: CurvePack) -> None:
+    longest, discounts, level, decay = rule.tenors[-1], curve.discounts, as_pack(0.0), as_pack(0.0)
     if len(rule.tail):
         for quote, tenor in enumerate(rule.tenors):
-            add_multiple(level, rule.tail_weights[0, quote], out[tenor])
-            add_multiple(decay, rule.tail_weights[1, quote], out[tenor])
-        for year in range(longest + 1, len(out)):
-            row, weights = out[year], rule.tail[year - longest - 1]
-            constant, on_level, on_decay = weights[0], weights[1], weights[2]
-            for path in range(paths):
-                row[path] = _positive(constant + on_level * level[path] + on_decay * decay[path])
+            level = multiply_add(rule.tail_weights[0, quote], discounts[tenor], level)
+            decay = multiply_add(rule.tail_weights[1, quote], discounts[tenor], decay)
     else:
-        for path in range(paths):
-            level[path], decay[path] = last[path], exp(log(last[path]) / longest)
-        for year in range(longest + 1, len(out)):
-            row = out[year]
-            for path in range(paths):
-                row[path] = level[path] = level[path] * decay[path]
+        decay = exp(log(discounts[longest]) / longest)
+    for year in range(longest + 1, last_year + 1):
+        if len(rule.tail):
+            weights = rule.tail[year - longest - 1]
+            discounts[year] = _positive(weights[0] + weights[1] * level + weights[2] * decay)
+        else:
+            discounts[year] = discounts[year - 1] * decay
+        curve.annuities[year] = curve.annuities[year - 1] + discounts[year]
+
+
+@routine
+def bootstrap(rule: CurveRule, last_year: int, curve: CurvePack) -> None:
+    """Fill in the curve from its quotes through `last_year`, which is a tenor or any year past the last.
+
+    Where quotes imply a discount factor that is not positive, it is NaN. Only par quotes give sums.
+    """
+    (quotes, discounts, annuities), start, annuity, before = curve, as_pack(1.0), as_pack(0.0), 0
+    discounts[0] = start
+    for quote in range(len(rule.tenors)):
+        tenor, rate = rule.tenors[quote], quotes[quote]
+        if tenor > last_year:
+            return
+        years = tenor - before
+        is_geometric = rule.log_linear and years > 1
+        if not rule.is_par:
+            end = 1.0 / whole_power(_positive(1.0 + rate), tenor)
+        elif is_geometric:
+            end = start * whole_power(_solve_log_linear(rate, annuity, start, years), years)
+        else:
+            # Linear discount factors make the fixed leg linear in the one unknown.
+            known = multiply_add((years - 1) / 2, start, annuity)
+            end = _positive((1.0 - rate * known) / multiply_add((years + 1) / 2, rate, 1.0))
+        step = exp(log(end / start) / years) if is_geometric else (end - start) * (1 / years)
+        for year in range(before + 1, tenor + 1):
+            start = end if year == tenor else start * step if is_geometric else start + step
+            discounts[year] = start
+            if rule.is_par:
+                annuities[year] = annuity = annuity + start
+        before = tenor
+    if last_year > before:
+        _extrapolate(rule, last_year, curve)
 
 
 @kernel
 def build_curves(quotes: Floats, rule: CurveRule, out: Floats) -> None:
-    """From `quotes[tenor, path]` to discount factors `out[year, path]`, for at least the years 0 to the last tenor.
-
-    Where quotes imply a discount factor that is not positive, it is NaN.
-    """
-    paths = quotes.shape[1]
-    start, end, annuity, between = np.ones(paths), np.empty(paths), np.zeros(paths), np.empty(paths)
-    copy_into(out[0], start)
-    before = 0
-    for quote, tenor in enumerate(rule.tenors):
-        rates, span = quotes[quote], tenor - before
-        if not rule.is_par:
-            for path in range(paths):
-                end[path] = 1.0 / _whole_power(_positive(1.0 + rates[path]), tenor)
-        elif rule.log_linear and span > 1:
-            _solve_log_linear(rates, annuity, start, span, end)
-        else:
-            # Linear discount factors make the fixed leg linear in the one unknown.
-            on_start, on_end = (span - 1) / 2, (span + 1) / 2
-            for path in range(paths):
-                known = multiply_add(on_start, start[path], annuity[path])
-                end[path] = _positive((1.0 - rates[path] * known) / multiply_add(on_end, rates[path], 1.0))
-        if rule.log_linear and span > 1:
-            for path in range(paths):
-                between[path] = exp(log(end[path] / start[path]) / span)
-        for step in range(1, span):
-            row, share = out[before + step], step / span
-            if rule.log_linear:
-                for path in range(paths):
-                    row[path] = start[path] = start[path] * between[path]
-            else:
-                for path in range(paths):
-                    row[path] = multiply_add(share, end[path] - start[path], start[path])
-            add_multiple(annuity, 1.0, row)
-        row = out[tenor]
-        for path in range(paths):
-            row[path] = start[path] = end[path]
-            annuity[path] += end[path]
-        before = tenor
-    if len(out) > before + 1:
-        _extrapolate(rule, end, out)
+    """From `quotes[tenor, path]` to discount factors `out[year, path]`, for at least the years 0 to the last tenor."""
+    paths, curve = quotes.shape[1], empty_curve(rule, len(out) - 1)
+    for start in range(0, paths, WIDTH):
+        these = span(start, paths)
+        for quote in range(len(rule.tenors)):
+            curve.quotes[quote] = quotes[quote, these]
+        bootstrap(rule, len(out) - 1, curve)
+        for year in range(len(out)):
+            out[year, these] = curve.discounts[year]
 
 
 @inline

@@ -3,9 +3,10 @@
 import numpy as np
 
 from annuum.kernels import Floats, Integers
-from annuum.kernels.elementary import exp, log, multiply_add, polynomial
-from annuum.kernels.jit import inline, kernel
-from annuum.kernels.vectors import add_multiple
+from annuum.kernels.elementary import exp, log, polynomial
+from annuum.kernels.jit import inline, kernel, routine
+from annuum.kernels.packs import WIDTH, Pack, as_pack, lane_bits, multiply_add, where
+from annuum.kernels.spans import Packs, linear, pack_table, span
 
 # 24 terms of the exponential series leave less than 1e-16 of the value while the argument is within this reach.
 _SERIES_TERMS = 24
@@ -14,42 +15,31 @@ _FEWEST_PAYMENTS_FOR_SERIES = 4
 
 
 @inline
-def _sum_payments(factors: Floats, date: int, amounts: Floats, loadings: Floats, scratch: Floats, out: Floats) -> None:
-    out[:] = 0.0
-    for payment in range(len(amounts)):
-        scratch[:] = 0.0
-        for factor in range(len(factors)):
-            add_multiple(scratch, loadings[payment, factor], factors[factor, date])
-        amount = amounts[payment]
-        for path in range(len(out)):
-            out[path] = multiply_add(amount, exp(scratch[path]), out[path])
+def _sum_payments(factors: Packs, amounts: Floats, loadings: Floats, first: int, end: int) -> Pack:
+    total = as_pack(0.0)
+    for payment in range(first, end):
+        total = multiply_add(amounts[payment], exp(linear(0.0, loadings, payment, factors, 0)), total)
+    return total
 
 
-@inline
-def _sum_by_series(factor: Floats, centre: float, amounts: Floats, loadings: Floats, out: Floats) -> None:
-    """One exponential and one power series about `centre`, in place of an exponential for each payment."""
+@routine
+def _expand(centre: float, amounts: Floats, loadings: Floats, series: Floats) -> tuple[float, float]:
+    """Write a sum of exponentials of one factor as exp(middle x) times a power series in x, the distance from `centre`.
+
+    Returns `middle`, and the distance up to which the series holds.
+    """
     lowest, highest = np.inf, -np.inf
-    for loading in loadings:
-        lowest, highest = min(lowest, loading), max(highest, loading)
-    middle = (lowest + highest) / 2
-    series = np.zeros(_SERIES_TERMS)
     for payment in range(len(amounts)):
-        term = amounts[payment] * exp(loadings[payment] * centre)
+        lowest, highest = min(lowest, loadings[payment, 0]), max(highest, loadings[payment, 0])
+    middle = (lowest + highest) / 2
+    for power in range(_SERIES_TERMS):
+        series[power] = 0.0
+    for payment in range(len(amounts)):
+        term = amounts[payment] * exp(loadings[payment, 0] * centre)
         for power in range(_SERIES_TERMS):
             series[power] += term
-            term *= (loadings[payment] - middle) / (power + 1)
-    reach = _SERIES_REACH / (highest - middle)
-    beyond = 0
-    for path in range(len(out)):
-        distance = factor[path] - centre
-        out[path] = exp(middle * distance) * polynomial(series, _SERIES_TERMS, distance)
-        beyond += abs(distance) > reach
-    if beyond:
-        for path in range(len(out)):
-            if abs(factor[path] - centre) > reach:
-                out[path] = 0.0
-                for payment in range(len(amounts)):
-                    out[path] += amounts[payment] * exp(loadings[payment] * factor[path])
+            term *= (loadings[payment, 0] - middle) * (1 / (power + 1))
+    return middle, _SERIES_REACH / (highest - middle)
 
 
 @kernel
@@ -61,26 +51,32 @@ def present_values(
     A flow is valued at `dates[flow]` and owns the payments `starts[flow]:starts[flow + 1]`. `centre[factor]` is a
     typical value of each factor; it affects only speed and rounding.
     """
-    scratch = np.empty(out.shape[1])
-    for flow in range(len(dates)):
-        first, end, row = starts[flow], starts[flow + 1], out[flow]
-        if len(factors) == 1 and end - first == 1:
-            factor, amount, loading = factors[0, dates[flow]], amounts[first], loadings[first, 0]
-            for path in range(len(row)):
-                row[path] = amount * exp(loading * factor[path])
-        elif len(factors) == 1 and end - first >= _FEWEST_PAYMENTS_FOR_SERIES:
-            _sum_by_series(factors[0, dates[flow]], centre[0], amounts[first:end], loadings[first:end, 0], row)
-        else:
-            _sum_payments(factors, dates[flow], amounts[first:end], loadings[first:end], scratch, row)
+    paths, own_factors, series = out.shape[1], pack_table(1, len(factors)), np.empty(_SERIES_TERMS)
+    for flow, date in enumerate(dates):
+        first, end = starts[flow], starts[flow + 1]
+        by_series = len(factors) == 1 and end - first >= _FEWEST_PAYMENTS_FOR_SERIES
+        middle, reach = _expand(centre[0], amounts[first:end], loadings[first:end], series) if by_series else (0.0, 0.0)
+        for start in range(0, paths, WIDTH):
+            these = span(start, paths)
+            for factor in range(len(factors)):
+                own_factors[0, factor] = factors[factor, date, these]
+            value, beyond = as_pack(0.0), as_pack(True)
+            if by_series:
+                distance = own_factors[0, 0] - centre[0]
+                value = exp(middle * distance) * polynomial(series, _SERIES_TERMS, distance)
+                beyond = abs(distance) > reach
+            if lane_bits(beyond):
+                value = where(beyond, _sum_payments(own_factors, amounts, loadings, first, end), value)
+            out[flow, these] = value
 
 
 @kernel
 def exponentials(values: Floats, shifts: Floats, out: Floats) -> None:
     """out[row, path] = exp(values[row, path] + shifts[row])."""
-    for row in range(len(out)):
-        source, shift, target = values[row], shifts[row], out[row]
-        for path in range(len(target)):
-            target[path] = exp(source[path] + shift)
+    for row, shift in enumerate(shifts[: len(out)]):
+        for start in range(0, out.shape[1], WIDTH):
+            these = span(start, out.shape[1])
+            out[row, these] = exp(values[row, these] + shift)
 
 
 @kernel

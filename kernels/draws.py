@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
-from annuum.kernels import Floats
-from annuum.kernels.elementary import from_bits, log_of_normal, polynomial
-from annuum.kernels.jit import inline, kernel
+from annuum.kernels import Floats, Integers
+from annuum.kernels.elementary import log_of_normal, polynomial
+from annuum.kernels.jit import inline, kernel, routine
+from annuum.kernels.packs import WIDTH, Pack, from_bits, lane_bits, lane_numbers, lowest_bit, where
+from annuum.kernels.spans import inside, span
 
 _WORD = 0xFFFFFFFF
 
@@ -30,7 +32,7 @@ _TILE = 1024
 
 
 @inline
-def philox(a: int, b: int, c: int, d: int, seed: int) -> tuple[int, int, int, int]:
+def philox(a: Pack, b: Pack, c: Pack, d: Pack, seed: int) -> tuple[Pack, Pack, Pack, Pack]:
     """Philox 4x32-10 (Salmon and others, 2011): four 32-bit words from a counter of four and a 64-bit key."""
     key_low, key_high = seed & _WORD, (seed >> 32) & _WORD
     for _ in range(10):
@@ -42,61 +44,83 @@ def philox(a: int, b: int, c: int, d: int, seed: int) -> tuple[int, int, int, in
 
 
 @inline
-def _uniform(word: int) -> float:
+def uniform_of(word: Pack) -> Pack:
     """(word + 1/2) / 2**32, built in the mantissa of a number between 1 and 2."""
     return from_bits(0x3FF0000000080000 | (word << 20)) - 1.0
 
 
-@kernel
+@routine
 def fill_group(seed: int, stream: int, step: int, group: int, first_path: int, out: Floats) -> None:
-    """The four uniforms on (0, 1) of one counter for each path, in `out[draw, path]`."""
-    first, second, third, fourth = out[0], out[1], out[2], out[3]
-    for path in range(out.shape[1]):
-        a, b, c, d = philox(first_path + path, step, group, stream, seed)
-        first[path], second[path], third[path], fourth[path] = _uniform(a), _uniform(b), _uniform(c), _uniform(d)
+    """The uniforms on (0, 1) of one counter for each path, in the one to four rows of `out[draw, path]`."""
+    draws, paths = out.shape
+    for start in range(0, paths, WIDTH):
+        these = span(start, paths)
+        a, b, c, d = philox(lane_numbers() + (first_path + start), step, group, stream, seed)
+        out[0, these] = uniform_of(a)
+        if draws > 1:
+            out[1, these] = uniform_of(b)
+        if draws > 2:
+            out[2, these] = uniform_of(c)
+        if draws > 3:
+            out[3, these] = uniform_of(d)
 
 
 @kernel
 def fill_uniforms(seed: int, stream: int, first_path: int, out: Floats) -> None:
-    """`out[step, draw, path]`. The draws of a step come in whole groups of four."""
+    """`out[step, draw, path]`. Each counter gives four draws of a step."""
     for step in range(len(out)):
-        for group in range(out.shape[1] // 4):
-            fill_group(seed, stream, step, group, first_path, out[step][4 * group : 4 * group + 4])
+        for draw in range(0, out.shape[1], 4):
+            fill_group(seed, stream, step, draw // 4, first_path, out[step][draw : draw + 4])
+
+
+@inline
+def _central_quantile(centred: Pack) -> Pack:
+    x = _CENTRE * _CENTRE - centred * centred
+    return centred * polynomial(_CENTRE_ABOVE, 8, x) / polynomial(_CENTRE_BELOW, 8, x)
+
+
+@inline
+def _tail_quantile(centred: Pack) -> Pack:
+    x = math.sqrt(-log_of_normal(0.5 - abs(centred))) - 1.6
+    return math.copysign(polynomial(_TAIL_ABOVE, 8, x) / polynomial(_TAIL_BELOW, 8, x), centred)
+
+
+@inline
+def normal_quantile(uniform: Pack) -> Pack:
+    centred = uniform - 0.5
+    return where(abs(centred) > _CENTRE, _tail_quantile(centred), _central_quantile(centred))
+
+
+@inline
+def _gather_tails(tile: Floats, places: Integers, tails: Floats) -> int:
+    count, size = 0, len(tile)
+    for first in range(0, size, 64):
+        found = 0
+        for start in range(first, min(first + 64, size), WIDTH):
+            these = span(start, size)
+            found |= lane_bits((abs(tile[these] - 0.5) > _CENTRE) & inside(these)) << (start - first)
+        while found:
+            place = first + lowest_bit(found)
+            places[np.uint64(count)], tails[np.uint64(count)] = place, tile[np.uint64(place)]
+            count, found = count + 1, found & (found - 1)
+    return count
 
 
 @kernel
 def invert_normal(values: Floats) -> None:
-    """Replace a vector of 32-bit uniforms by their standard normal quantiles, which end at 6.34 either side."""
-    places = np.empty(_TILE + 1, np.uint32)
-    tails = np.empty(_TILE + 1)
-    for start in range(0, len(values), _TILE):
-        tile = values[start : start + _TILE]
-        # The costly tail formula is needed for 15% of the draws, so those are gathered first, without a branch.
-        count = np.uint64(0)
-        for index in range(len(tile)):
-            places[count], tails[count] = index, tile[index] - 0.5
-            count += np.uint64(abs(tile[index] - 0.5) > _CENTRE)
-        for index in range(len(tile)):
-            centred = tile[index] - 0.5
-            x = _CENTRE * _CENTRE - centred * centred
-            tile[index] = centred * polynomial(_CENTRE_ABOVE, 8, x) / polynomial(_CENTRE_BELOW, 8, x)
+    """Replace a vector of 32-bit uniforms by their standard normal quantiles, which end at 6.34 either side.
+
+    The costly tail formula is needed for only 15% of them, so those are gathered first.
+    """
+    places, tails = np.empty(_TILE, np.int64), np.zeros(_TILE)
+    for first in range(0, len(values), _TILE):
+        tile = values[first : first + _TILE]
+        count = _gather_tails(tile, places, tails)
+        for start in range(0, len(tile), WIDTH):
+            these = span(start, len(tile))
+            tile[these] = _central_quantile(tile[these] - 0.5)
+        for start in range(0, count, WIDTH):
+            these = span(start, _TILE)
+            tails[these] = _tail_quantile(tails[these] - 0.5)
         for index in range(count):
-            x = math.sqrt(-log_of_normal(0.5 - abs(tails[index]))) - 1.6
-            tails[index] = math.copysign(polynomial(_TAIL_ABOVE, 8, x) / polynomial(_TAIL_BELOW, 8, x), tails[index])
-        for index in range(count):
-            tile[places[index]] = tails[index]
-
-
-def uniforms(seed: int, stream: int, first_path: int, shape: tuple[int, int, int]) -> Floats:
-    """Uniforms of shape [step, draw, path], with the draws rounded up to a multiple of four."""
-    steps, draws, paths = shape
-    out = np.empty((steps, -(-draws // 4) * 4, paths))
-    fill_uniforms(seed, int(stream), first_path, out)
-    return out
-
-
-def normals(seed: int, stream: int, first_path: int, shape: tuple[int, int, int]) -> Floats:
-    """Standard normals, shaped as `uniforms` are."""
-    out = uniforms(seed, stream, first_path, shape)
-    invert_normal(out.reshape(-1))
-    return out
+            tile[np.uint64(places[index])] = tails[index]

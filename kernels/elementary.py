@@ -1,42 +1,19 @@
-"""`exp` and `log` without calls or branches: the C library's versions stop a loop from vectorising."""
+"""`exp` and `log` of packs and plain numbers, without calls or branches. The C library's take one number at a time."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from annuum.kernels.jit import inline
-
-
-def _fused(_context: Any, _a: Any, _b: Any, _c: Any) -> Any:
-    def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        double = ir.DoubleType()
-        function = builder.module.declare_intrinsic("llvm.fmuladd", [double], ir.FunctionType(double, [double] * 3))
-        return builder.call(function, arguments)
-
-    return types.float64(types.float64, types.float64, types.float64), emit
-
-
-def _reinterpreted(source: Any, result: Any) -> Any:
-    def emit(target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], target.get_value_type(result))
-
-    return intrinsic(lambda _context, _value: (result(source), emit))
-
-
-multiply_add: Callable[[float, float, float], float] = intrinsic(_fused)
-bits_of: Callable[[float], int] = _reinterpreted(types.float64, types.int64)
-from_bits: Callable[[Any], float] = _reinterpreted(types.int64, types.float64)
+from annuum.kernels.packs import Pack, bits_of, from_bits, multiply_add, where
 
 _LN2_HIGH = 0.693147180369123816490  # ends in zero bits, so a whole multiple of it is exact
 _LN2_LOW = 1.90821492927058770002e-10
 _LOG2_E = 1 / math.log(2)
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+_BIASED_ROUNDER = _ROUNDER + 1023  # the low bits are then the exponent field of that power of two
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ARTANH_SERIES = np.array([2 / (2 * power + 1) for power in range(12)])
 
@@ -54,13 +31,13 @@ _EXP_SERIES = _economised_exp_series(12, math.log(2) / 2)
 
 
 @inline
-def _cubic(coefficients: Any, first: int, x: float, square: float) -> float:
+def _cubic(coefficients: Any, first: int, x: Pack, square: Pack) -> Pack:
     high = multiply_add(coefficients[first + 3], x, coefficients[first + 2])
     return multiply_add(high, square, multiply_add(coefficients[first + 1], x, coefficients[first]))
 
 
 @inline
-def polynomial(coefficients: Any, terms: int, x: float) -> float:
+def polynomial(coefficients: Any, terms: int, x: Pack) -> Pack:
     """The first `terms` coefficients, lowest power first. `terms` is a constant multiple of 4, so the loop unrolls.
 
     Horner's rule on groups of four shortens the chain of operations that wait for one another.
@@ -73,18 +50,17 @@ def polynomial(coefficients: Any, terms: int, x: float) -> float:
 
 
 @inline
-def exp(x: float) -> float:
+def exp(x: Pack) -> Pack:
     """e**x to a relative 5e-16; 0 below -708 and infinity above 709."""
-    rounded = multiply_add(x, _LOG2_E, _ROUNDER)
-    doublings = rounded - _ROUNDER
+    rounded = multiply_add(x, _LOG2_E, _BIASED_ROUNDER)
+    doublings = rounded - _BIASED_ROUNDER
     rest = multiply_add(doublings, -_LN2_LOW, multiply_add(doublings, -_LN2_HIGH, x))
-    result = polynomial(_EXP_SERIES, 12, rest) * from_bits((bits_of(rounded) + 1023) << 52)
-    result = 0.0 if x < -708.0 else result
-    return math.inf if x > 709.0 else result
+    result = polynomial(_EXP_SERIES, 12, rest) * from_bits(bits_of(rounded) << 52)
+    return where(x > 709.0, math.inf, where(x < -708.0, 0.0, result))
 
 
 @inline
-def log_of_normal(x: float) -> float:
+def log_of_normal(x: Pack) -> Pack:
     """ln x to a relative 5e-16, for x that is positive, finite and not subnormal."""
     bits = bits_of(x)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
@@ -96,10 +72,21 @@ def log_of_normal(x: float) -> float:
 
 
 @inline
-def log(x: float) -> float:
+def log(x: Pack) -> Pack:
     """ln x for any x."""
     tiny = x < 1e-300
-    result = log_of_normal(x * 2.0**100 if tiny else x) - (100 * (_LN2_HIGH + _LN2_LOW) if tiny else 0.0)
-    result = result if x < math.inf else x
-    result = -math.inf if x == 0.0 else result
-    return math.nan if x < 0.0 else result
+    result = log_of_normal(where(tiny, x * 2.0**100, x)) - where(tiny, 100 * (_LN2_HIGH + _LN2_LOW), 0.0)
+    return where(x < 0.0, math.nan, where(x == 0.0, -math.inf, where(x < math.inf, result, x)))
+
+
+@inline
+def whole_power(base: Pack, exponent: int) -> Pack:
+    """For an exponent of 1 or more, by repeated squaring."""
+    while not exponent & 1:
+        base, exponent = base * base, exponent >> 1
+    power = base
+    while exponent > 1:
+        base, exponent = base * base, exponent >> 1
+        if exponent & 1:
+            power *= base
+    return power

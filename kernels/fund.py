@@ -6,8 +6,9 @@ import numpy as np
 
 from annuum.kernels import Floats, Integers
 from annuum.kernels.credits import renewed
-from annuum.kernels.elementary import exp, multiply_add
+from annuum.kernels.elementary import exp
 from annuum.kernels.jit import kernel
+from annuum.kernels.packs import multiply_add
 
 FUND_OUTCOMES = ("funding_ratio", "free_funds", "indexation", "pension", "assets", "net_cash_flow")
 

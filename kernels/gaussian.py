@@ -1,10 +1,9 @@
 """Steps of a linear Gaussian system."""
 
-import numpy as np
-
 from annuum.kernels import Floats
 from annuum.kernels.jit import kernel
-from annuum.kernels.vectors import add_multiple, copy_into
+from annuum.kernels.packs import WIDTH, as_pack, multiply_add
+from annuum.kernels.spans import packs, span
 
 
 @kernel
@@ -15,15 +14,22 @@ def evolve(
 
     `shocks[step, draw, path]` are standard normal; `out[variable, step + 1, start + path]` receives Z.
     """
-    end = start + shocks.shape[2]
-    after = np.empty(end - start)
-    for variable in range(len(initial)):
-        out[variable, 0, start:end] = initial[variable]
-    for step in range(len(shocks)):
-        for variable in range(len(initial)):
-            after[:] = offsets[step, variable]
-            for other in range(len(initial)):
-                add_multiple(after, matrix[variable, other], out[other, step][start:end])
-            for draw in range(root.shape[1]):
-                add_multiple(after, root[variable, draw], shocks[step, draw])
-            copy_into(out[variable, step + 1][start:end], after)
+    variables, (steps, draws, paths) = len(initial), shocks.shape
+    for variable in range(variables):
+        out[variable, 0, start : start + paths] = initial[variable]
+    before, drawn = packs(variables), packs(draws)
+    for step in range(steps):
+        for first in range(0, paths, WIDTH):
+            these, stored = span(first, paths), span(start + first, start + paths)
+            for variable in range(variables):
+                before[variable] = out[variable, step, stored]
+            for draw in range(draws):
+                drawn[draw] = shocks[step, draw, these]
+            for variable in range(variables):
+                after = as_pack(offsets[step, variable])
+                for other in range(variables):
+                    if matrix[variable, other] != 0.0:  # so that one variable's overflow spares the others
+                        after = multiply_add(matrix[variable, other], before[other], after)
+                for draw in range(draws):
+                    after = multiply_add(root[variable, draw], drawn[draw], after)
+                out[variable, step + 1, stored] = after

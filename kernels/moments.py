@@ -1,99 +1,84 @@
-"""Sums over the paths of a sorted series, taken in a fixed order so that no thread count can change a bit."""
+"""Sums over the paths of each series in `outcomes[row, path]`, leaving out NaN.
 
-import numpy as np
+Each result ends in [slot, lane], and path i goes to place i modulo their product. That fixes the order of the
+additions, so no thread count can change a bit, and it keeps apart the paths of different pairs or replicates.
+"""
+
+import math
 
 from annuum.kernels import Floats
-from annuum.kernels.elementary import exp, log
+from annuum.kernels.elementary import exp, log, whole_power
 from annuum.kernels.jit import inline, kernel
+from annuum.kernels.packs import WIDTH, Pack, multiply_add, where
+from annuum.kernels.spans import as_packs, inside, span
 
-# Each lane keeps its own running sum, which vectorises without reordering anything.
-_LANES = 256
 _LARGEST_WHOLE_POWER = 64
 
 
 @inline
-def _total(lanes: Floats) -> float:
-    total = 0.0
-    for value in lanes:
-        total += value
-    return total
-
-
-@inline
-def _mean(values: Floats, lanes: Floats) -> float:
-    # Measured from the median, so that a constant series has exactly its value as its mean.
-    median: float = values[len(values) // 2]
-    lanes[:] = 0.0
-    for start in range(0, len(values), _LANES):
-        tile = values[start : start + _LANES]
-        for lane in range(len(tile)):
-            lanes[lane] += tile[lane] - median
-    return median + _total(lanes) / len(values)
+def _present(outcomes: Floats, row: int, start: int) -> tuple[Pack, Pack]:
+    """A pack of outcomes, and which lanes hold one."""
+    these = span(start, outcomes.shape[1])
+    values = outcomes[row, these]
+    return values, inside(these) & (values <= math.inf)
 
 
 @kernel
-def central_moments(ordered: Floats, out: Floats) -> None:
-    """For each sorted row: out[row] = mean, range, and the central moments 2 to 8 in units of that range."""
-    lanes = np.empty((8, _LANES))
-    powers, scaled = np.empty(_LANES), np.empty(_LANES)
-    for row in range(len(ordered)):
-        values = ordered[row]
-        mean, spread = _mean(values, lanes[0]), values[-1] - values[0]
-        scale = 1.0 / spread if spread > 1e-300 else 0.0
-        lanes[:] = 0.0
-        for start in range(0, len(values), _LANES):
-            tile = values[start : start + _LANES]
-            for lane in range(len(tile)):
-                powers[lane] = scaled[lane] = (tile[lane] - mean) * scale
-            for order in range(1, 8):
-                sums = lanes[order]
-                for lane in range(len(tile)):
-                    powers[lane] *= scaled[lane]
-                    sums[lane] += powers[lane]
-        out[row, 0], out[row, 1] = mean, spread
-        for order in range(1, 8):
-            out[row, order + 1] = _total(lanes[order]) / len(values)
-
-
-@inline
-def _whole_power(bases: Floats, exponent: int, out: Floats) -> None:
-    """By repeated squaring, which overwrites `bases`."""
-    out[:] = 1.0
-    while exponent:
-        if exponent & 1:
-            for lane in range(len(out)):
-                out[lane] *= bases[lane]
-        exponent >>= 1
-        if exponent:
-            for lane in range(len(out)):
-                bases[lane] *= bases[lane]
+def add_distances(outcomes: Floats, origins: Floats, out: Floats) -> None:
+    """To out[row, 0] the count, and to out[row, 1] the distances from `origins[row]`."""
+    sums, last_slot = as_packs(out), out.shape[2] - 1
+    for row, origin in enumerate(origins):
+        for start in range(0, outcomes.shape[1], WIDTH):
+            (values, present), slot = _present(outcomes, row, start), start // WIDTH & last_slot
+            sums[row, 0, slot] += where(present, 1.0, 0.0)
+            sums[row, 1, slot] += where(present, values - origin, 0.0)
 
 
 @kernel
-def utility_moments(ordered: Floats, powers: Floats, out: Floats) -> None:
-    """For each sorted row x and power a: out[row, power] = a pivot, and the mean of w and of w**2.
+def add_powers(outcomes: Floats, means: Floats, scales: Floats, out: Floats) -> None:
+    """To out[row, k] the powers k + 1 of (outcome - means[row]) * scales[row], for k below 8."""
+    sums, last_slot = as_packs(out), out.shape[2] - 1
+    for row in range(len(outcomes)):
+        mean, scale = means[row], scales[row]
+        for start in range(0, outcomes.shape[1], WIDTH):
+            (values, present), slot = _present(outcomes, row, start), start // WIDTH & last_slot
+            power = scaled = where(present, (values - mean) * scale, 0.0)
+            for order in range(8):
+                sums[row, order, slot] += power
+                power *= scaled
 
-    w is (x / pivot)**a, or ln(x / pivot) where a is 0. The pivot is the end of the row at which x**a is largest, so
-    nothing overflows however high the risk aversion.
+
+@kernel
+def add_sides(outcomes: Floats, edges: Floats, out: Floats) -> None:
+    """To out[row] the count strictly under `edges[row]`, the distances under it, and those over it."""
+    sums, last_slot = as_packs(out), out.shape[2] - 1
+    for row, edge in enumerate(edges):
+        for start in range(0, outcomes.shape[1], WIDTH):
+            (values, present), slot = _present(outcomes, row, start), start // WIDTH & last_slot
+            distance = where(present, values - edge, 0.0)
+            sums[row, 0, slot] += where(distance < 0.0, 1.0, 0.0)
+            sums[row, 1, slot] += where(distance < 0.0, distance, 0.0)
+            sums[row, 2, slot] += where(distance > 0.0, distance, 0.0)
+
+
+@kernel
+def add_utilities(outcomes: Floats, powers: Floats, lowest: Floats, highest: Floats, out: Floats) -> None:
+    """To out[row, power] the values w and w**2, where w is (outcome / pivot)**power, or that ratio's log at power 0.
+
+    The pivot is the row's highest outcome for a positive power and else its lowest, so nothing overflows.
     """
-    sums, squares, scratch, weights = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
-    for row in range(len(ordered)):
-        values = ordered[row]
-        for index, power in enumerate(powers):
-            pivot = values[0] if power <= 0.0 else values[-1]
-            sums[:], squares[:] = 0.0, 0.0
-            for start in range(0, len(values), _LANES):
-                tile = values[start : start + _LANES]
+    sums, last_slot = as_packs(out), out.shape[3] - 1
+    for row in range(len(outcomes)):
+        for start in range(0, outcomes.shape[1], WIDTH):
+            (values, present), slot = _present(outcomes, row, start), start // WIDTH & last_slot
+            share = lowest[row] / values
+            for index in range(len(powers)):
+                power = powers[index]
                 if -_LARGEST_WHOLE_POWER <= power < 0.0 and power == int(power):
-                    for lane in range(len(tile)):
-                        scratch[lane] = pivot / tile[lane]
-                    _whole_power(scratch[: len(tile)], int(-power), weights[: len(tile)])
+                    weight = whole_power(share, int(-power))
                 else:
-                    for lane in range(len(tile)):
-                        distance = log(tile[lane] / pivot)
-                        weights[lane] = distance if power == 0.0 else exp(power * distance)
-                for lane in range(len(tile)):
-                    sums[lane] += weights[lane]
-                    squares[lane] += weights[lane] * weights[lane]
-            out[row, index, 0] = pivot
-            out[row, index, 1], out[row, index, 2] = _total(sums) / len(values), _total(squares) / len(values)
+                    distance = log(values / (highest[row] if power > 0.0 else lowest[row]))
+                    weight = exp(power * distance) if power else distance
+                weight = where(present, weight, 0.0)
+                sums[row, index, 0, slot] += weight
+                sums[row, index, 1, slot] = multiply_add(weight, weight, sums[row, index, 1, slot])

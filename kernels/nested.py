@@ -6,12 +6,13 @@ import numpy as np
 
 from annuum.kernels import Floats
 from annuum.kernels.draws import fill_group, invert_normal
-from annuum.kernels.elementary import exp, multiply_add
-from annuum.kernels.jit import inline, kernel
-from annuum.kernels.survivors import thin
-from annuum.kernels.vectors import copy_into
+from annuum.kernels.elementary import exp
+from annuum.kernels.jit import inline, kernel, routine
+from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add
+from annuum.kernels.spans import span
+from annuum.kernels.survivors import survivors_of
 
-_TILE = 256
+_TILE = 64
 
 
 class InnerLaw(NamedTuple):
@@ -40,30 +41,18 @@ class Address(NamedTuple):
 
 
 @inline
-def _year_hazards(law: InnerLaw, year: int, factor: float, shocks: Floats, memory: Floats, out: Floats) -> None:
-    level, start, carry, own, gain = (
-        law.level[year],
-        law.slope[year] * factor,
-        law.carry[year],
-        law.own[year],
-        law.gain[year],
-    )
-    for path in range(len(out)):
-        out[path] = multiply_add(carry, memory[path], multiply_add(own, shocks[path], start))
-        memory[path] = multiply_add(gain, shocks[path], law.decay * memory[path])
-    if law.lognormal:
-        for path in range(len(out)):
-            out[path] = level * exp(out[path])
-    else:
-        for path in range(len(out)):
-            out[path] += level
+def _year(law: InnerLaw, year: int, factor: float, shock: Pack, memory: Pack) -> tuple[Pack, Pack]:
+    """The year's hazard, and the memory after it."""
+    moved = multiply_add(law.carry[year], memory, multiply_add(law.own[year], shock, law.slope[year] * factor))
+    hazard = law.level[year] * exp(moved) if law.lognormal else law.level[year] + moved
+    return hazard, multiply_add(law.gain[year], shock, law.decay * memory)
 
 
-@inline
+@routine
 def _draw(seed: int, stream: int, outer_path: int, first_path: int, out: Floats) -> None:
     """Uniforms out[year, path], four years to a counter."""
-    for group in range(len(out) // 4):
-        fill_group(seed, stream, group, outer_path, first_path, out[4 * group : 4 * group + 4])
+    for year in range(0, len(out), 4):
+        fill_group(seed, stream, year // 4, outer_path, first_path, out[year : year + 4])
 
 
 @kernel
@@ -75,29 +64,26 @@ def inner_annuities(
     State i starts from `factors[i]`, and all states share the draws. With `lives`, state i has that many people, who
     die one by one.
     """
-    years = len(payments)
-    for start in range(0, out.shape[1], _TILE):
-        paths = min(_TILE, out.shape[1] - start)
-        shocks, deaths = np.empty((-(-years // 4) * 4, paths)), np.empty((-(-years // 4) * 4, paths))
-        memory, hazards, state, total = np.empty(paths), np.empty(paths), np.empty(paths), np.empty(paths)
-        _draw(address.seed, address.stream, address.outer_path, first_path + start, shocks)
-        invert_normal(shocks[:years].reshape(-1))
+    years, paths = len(payments), out.shape[1]
+    shocks, deaths = np.empty((years, _TILE)), np.empty((years, _TILE))
+    for first in range(0, paths, _TILE):
+        _draw(address.seed, address.stream, address.outer_path, first_path + first, shocks)
+        invert_normal(shocks.reshape(-1))
         if len(lives):
-            _draw(address.seed, address.death_stream, address.outer_path, first_path + start, deaths)
+            _draw(address.seed, address.death_stream, address.outer_path, first_path + first, deaths)
         for index, factor in enumerate(factors):
-            memory[:], total[:], state[:] = 0.0, 0.0, lives[index] if len(lives) else 0.0
-            for year, payment in enumerate(payments):
-                _year_hazards(law, year, factor, shocks[year], memory, hazards)
-                if len(lives):
-                    thin(state, hazards, deaths[year])
-                    share = payment / max(lives[index], 1.0)
-                    for path in range(paths):
-                        total[path] = multiply_add(share, state[path], total[path])
-                else:
-                    for path in range(paths):
-                        state[path] -= hazards[path]
-                        total[path] = multiply_add(payment, exp(state[path]), total[path])
-            copy_into(out[index][start : start + paths], total)
+            for start in range(first, min(first + _TILE, paths), WIDTH):
+                drawn = span(start - first, _TILE)
+                memory, total, state = as_pack(0.0), as_pack(0.0), as_pack(lives[index] if len(lives) else 0.0)
+                for year in range(years):
+                    hazard, memory = _year(law, year, factor, shocks[year, drawn], memory)
+                    if len(lives):
+                        state = survivors_of(state, hazard, deaths[year, drawn])
+                        total = multiply_add(payments[year] / max(lives[index], 1.0), state, total)
+                    else:
+                        state -= hazard
+                        total = multiply_add(payments[year], exp(state), total)
+                out[index, span(start, paths)] = total
 
 
 @kernel
@@ -106,37 +92,27 @@ def survival_noise(law: InnerLaw, address: Address, out: Floats) -> None:
 
     It does not depend on the factor, so the annuities of many states are one matrix product with it.
     """
-    years = len(out)
-    for start in range(0, out.shape[1], _TILE):
-        paths = min(_TILE, out.shape[1] - start)
-        shocks, memory, hazards, total = (
-            np.empty((-(-years // 4) * 4, paths)),
-            np.zeros(paths),
-            np.empty(paths),
-            np.zeros(paths),
-        )
-        _draw(address.seed, address.stream, address.outer_path, start, shocks)
-        invert_normal(shocks[:years].reshape(-1))
-        for year in range(years):
-            _year_hazards(law, year, 0.0, shocks[year], memory, hazards)
-            row, level = out[year][start : start + paths], law.level[year]
-            for path in range(paths):
-                total[path] -= hazards[path] - level
-                row[path] = exp(total[path])
+    years, paths = out.shape
+    shocks = np.empty((years, _TILE))
+    for first in range(0, paths, _TILE):
+        _draw(address.seed, address.stream, address.outer_path, first, shocks)
+        invert_normal(shocks.reshape(-1))
+        for start in range(first, min(first + _TILE, paths), WIDTH):
+            memory, total = as_pack(0.0), as_pack(0.0)
+            for year in range(years):
+                hazard, memory = _year(law, year, 0.0, shocks[year, span(start - first, _TILE)], memory)
+                total -= hazard - law.level[year]
+                out[year, span(start, paths)] = exp(total)
 
 
 @kernel
 def expected_annuities(law: InnerLaw, payments: Floats, factors: Floats, out: Floats) -> None:
     """As `inner_annuities` without shocks, for each of `factors[path]`."""
-    state = np.zeros(len(factors))
-    out[:] = 0.0
-    for year, payment in enumerate(payments):
-        level, slope = law.level[year], law.slope[year]
-        if law.lognormal:
-            for path in range(len(out)):
-                state[path] -= level * exp(slope * factors[path])
-        else:
-            for path in range(len(out)):
-                state[path] -= multiply_add(slope, factors[path], level)
-        for path in range(len(out)):
-            out[path] = multiply_add(payment, exp(state[path]), out[path])
+    for start in range(0, len(out), WIDTH):
+        these = span(start, len(out))
+        factor, state, total = factors[these], as_pack(0.0), as_pack(0.0)
+        for year, payment in enumerate(payments):
+            level, slope = law.level[year], law.slope[year]
+            state -= level * exp(slope * factor) if law.lognormal else multiply_add(slope, factor, level)
+            total = multiply_add(payment, exp(state), total)
+        out[these] = total

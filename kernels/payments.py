@@ -3,8 +3,10 @@
 import numpy as np
 
 from annuum.kernels import Floats
-from annuum.kernels.elementary import exp, log, multiply_add
+from annuum.kernels.elementary import exp, log
 from annuum.kernels.jit import kernel
+from annuum.kernels.packs import WIDTH, multiply_add
+from annuum.kernels.spans import span
 from annuum.kernels.vectors import add_multiple
 
 
@@ -14,9 +16,10 @@ def bucket_payments(
 ) -> None:
     """out[year, path] = floor + mean * exp(exposure * log_equity[year, path] + offsets[year])."""
     for year in range(len(out)):
-        logs, offset, payments = log_equity[year], offsets[year], out[year]
-        for path in range(len(payments)):
-            payments[path] = multiply_add(mean, exp(multiply_add(exposure, logs[path], offset)), floor)
+        for start in range(0, out.shape[1], WIDTH):
+            these = span(start, out.shape[1])
+            growth = exp(multiply_add(exposure, log_equity[year, these], offsets[year]))
+            out[year, these] = multiply_add(mean, growth, floor)
 
 
 @kernel

@@ -2,53 +2,44 @@
 
 import math
 
-import numpy as np
-
 from annuum.kernels import Floats
-from annuum.kernels.draws import invert_normal
+from annuum.kernels.draws import normal_quantile
 from annuum.kernels.elementary import exp, log
-from annuum.kernels.jit import kernel
+from annuum.kernels.jit import kernel, routine
+from annuum.kernels.packs import WIDTH, Pack, as_pack, lane_bits, where
+from annuum.kernels.spans import span
 
 # Above this expected count a normal with the binomial's skew takes over; its distribution function is within 0.001.
 LARGEST_EXACT_MEAN = 60.0
 
 
+@routine
+def survivors_of(alive: Pack, hazard: Pack, uniform: Pack) -> Pack:
+    """Of one year with this hazard. Under a negative hazard nobody dies."""
+    surviving = exp(where(hazard < 0.0, 0.0, -hazard))
+    # Whichever of dying and surviving is rarer is counted, which keeps the search short.
+    counts_deaths = surviving > 0.5
+    chance, level = where(counts_deaths, 1.0 - surviving, surviving), where(counts_deaths, uniform, 1.0 - uniform)
+    mean, odds, term = alive * chance, chance / (1.0 - chance), exp(alive * log(1.0 - chance))
+    is_large = mean > LARGEST_EXACT_MEAN
+    count, left = as_pack(0.0), where(is_large, -1.0, level - term)
+    for events in range(4 * int(LARGEST_EXACT_MEAN)):
+        if not lane_bits(left > 0.0):
+            break
+        count += where(left > 0.0, 1.0, 0.0)
+        term *= (alive - events) * (1.0 / (events + 1)) * odds
+        left -= term
+    if lane_bits(is_large):
+        z = normal_quantile(level)
+        skewed = mean + math.sqrt(mean * (1.0 - chance)) * z + (1.0 - 2.0 * chance) * (z * z - 1.0) / 6.0
+        count = where(is_large, math.floor(skewed + 0.5), count)
+    count = where(count > alive, alive, count)
+    return where(counts_deaths, alive - count, count)
+
+
 @kernel
 def thin(alive: Floats, hazards: Floats, uniforms: Floats) -> None:
-    """Replace `alive[path]` by its survivors of one year with this hazard. Under a negative hazard nobody dies."""
-    paths = len(alive)
-    chance, term, left, count = np.empty(paths), np.empty(paths), np.empty(paths), np.zeros(paths)
-    odds, counts_deaths = np.empty(paths), np.empty(paths)
-    large = 0
-    for path in range(paths):
-        # Whichever of dying and surviving is rarer is counted, which keeps the search short.
-        surviving = exp(-max(hazards[path], 0.0))
-        counts_deaths[path] = surviving > 0.5
-        chance[path] = rare = min(surviving, 1.0 - surviving)
-        is_large = alive[path] * rare > LARGEST_EXACT_MEAN
-        large += is_large
-        term[path], odds[path] = exp(alive[path] * log(1.0 - rare)), rare / (1.0 - rare)
-        level = uniforms[path] if surviving > 0.5 else 1.0 - uniforms[path]
-        left[path] = -1.0 if is_large else level - term[path]
-    for events in range(4 * int(LARGEST_EXACT_MEAN)):
-        searching, step = 0, 1.0 / (events + 1)
-        for path in range(paths):
-            further = left[path] > 0.0
-            searching += further
-            count[path] += 1.0 if further else 0.0
-            term[path] *= (alive[path] - events) * step * odds[path]
-            left[path] -= term[path]
-        if not searching:
-            break
-    if large:
-        deviates = uniforms.copy()
-        invert_normal(deviates)
-        for path in range(paths):
-            mean, z = alive[path] * chance[path], deviates[path] if counts_deaths[path] else -deviates[path]
-            skewed = (
-                mean + math.sqrt(mean * (1.0 - chance[path])) * z + (1.0 - 2.0 * chance[path]) * (z * z - 1.0) / 6.0
-            )
-            count[path] = np.floor(skewed + 0.5) if mean > LARGEST_EXACT_MEAN else count[path]
-    for path in range(paths):
-        events_seen = min(count[path], alive[path])
-        alive[path] = alive[path] - events_seen if counts_deaths[path] else events_seen
+    """Replace `alive[path]` by its survivors of one year."""
+    for start in range(0, len(alive), WIDTH):
+        these = span(start, len(alive))
+        alive[these] = survivors_of(alive[these], hazards[these], uniforms[these])

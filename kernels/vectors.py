@@ -5,8 +5,8 @@ array make it fall back to scalar code, at a quarter of the speed.
 """
 
 from annuum.kernels import Floats
-from annuum.kernels.elementary import multiply_add
 from annuum.kernels.jit import inline
+from annuum.kernels.packs import multiply_add
 
 
 @inline

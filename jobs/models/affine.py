@@ -15,7 +15,7 @@ from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
 from annuum.kernels.discounting import exponentials, present_values
-from annuum.kernels.quotes import affine_rates, affine_swap_rates
+from annuum.kernels.quotes import affine_quotes
 
 LOG_INDEX = {
     Market.BANK_ACCOUNT: "log_bank_account",
@@ -199,11 +199,11 @@ class AffineEconomy(Economy):
                 (real_intercepts - intercepts) / terms,
                 (real_loadings - loadings) / terms[:, np.newaxis],
             )
-        kernel, loadings = affine_rates if real else affine_swap_rates, np.ascontiguousarray(loadings)
+        loadings = np.ascontiguousarray(loadings)
 
         def quote(paths: Paths) -> Floats:
             quotes = np.empty((len(reach), len(tenors), paths.count))
-            kernel(paths.stacked(drivers), intercepts, loadings, tenors, reach, quotes)
+            affine_quotes(paths.stacked(drivers), intercepts, loadings, tenors, reach, not real, quotes)
             return quotes
 
         return quote

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +12,6 @@ from annuum.jobs.models.gaussian import Dynamics, GaussianScenarios, symmetric_r
 from annuum.jobs.models.scenarios import Spread, Stream
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats
-from annuum.kernels.draws import normals, uniforms
 from annuum.kernels.gaussian import evolve
 
 STEPS_A_YEAR = 4
@@ -66,9 +66,7 @@ class DisturbedScenarios(GaussianScenarios):
         states = np.empty((size, self.years + 1, paths))
         for start in range(0, paths, _TILE_PATHS):
             first, count = first_path + start, min(_TILE_PATHS, paths - start)
-            shocks = np.einsum(
-                "vd,sdp->svp", root, normals(self._seed, Stream.ECONOMY, first, (steps, size, count))[:, :size]
-            )
+            shocks = np.einsum("vd,sdp->svp", root, self._draws.shocks(first, (steps, size, count), STEPS_A_YEAR))
             if self._moving:
                 multipliers = self._multipliers(self._moving, first, steps, count)
                 own_variance = self._is_log * (self._dynamics.loadings**2).sum(axis=1) / STEPS_A_YEAR
@@ -84,10 +82,8 @@ class DisturbedScenarios(GaussianScenarios):
         """As [step, 1, path]. They start at 1, and their square has mean 1 at every step."""
         kept = moving.persistence ** (1 / STEPS_A_YEAR)
         scale = np.full((1, 1), moving.volatility * math.sqrt(1 - kept**2))
-        logs, draws = (
-            np.empty((1, steps + 1, paths)),
-            normals(self._seed, Stream.VOLATILITY, first_path, (steps, 1, paths)),
-        )
+        logs = np.empty((1, steps + 1, paths))
+        draws = replace(self._draws, stream=int(Stream.VOLATILITY)).shocks(first_path, (steps, 1, paths), STEPS_A_YEAR)
         evolve(np.zeros(1), np.full((1, 1), kept), np.zeros((steps, 1)), scale, draws, 0, logs)
         variances = moving.volatility**2 * (1 - kept ** (2.0 * np.arange(steps)))
         multipliers: Floats = np.exp(logs[0, :steps] - variances[:, np.newaxis])
@@ -101,9 +97,9 @@ class DisturbedScenarios(GaussianScenarios):
             np.array(jumps.volatilities),
         )
         chances = np.cumprod([math.exp(-expected), *(expected / np.arange(1, _MOST_JUMPS_A_STEP))])
-        arrivals = uniforms(self._seed, Stream.JUMP_TIMES, first_path, (steps, 1, paths))[:, :1]
+        arrivals = replace(self._draws, stream=int(Stream.JUMP_TIMES)).uniforms(first_path, (steps, 1, paths))
         counts = np.searchsorted(np.cumsum(chances), arrivals)
-        draws = normals(self._seed, Stream.JUMP_SIZES, first_path, (steps, len(means), paths))[:, : len(means)]
+        draws = replace(self._draws, stream=int(Stream.JUMP_SIZES)).normals(first_path, (steps, len(means), paths))
         compensation = expected * np.where(self._is_log, np.expm1(means + volatilities**2 / 2), means)
         sizes: Floats = counts * means[:, np.newaxis] + np.sqrt(counts) * volatilities[:, np.newaxis] * draws
         return sizes - compensation[:, np.newaxis]

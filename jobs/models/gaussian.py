@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
+from annuum.jobs.models.draws import Draws
 from annuum.jobs.models.scenarios import ScenarioSet, Spread, Stream
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats
-from annuum.kernels.draws import normals
 from annuum.kernels.gaussian import evolve
 
 _LONGEST_SPAN = 512.0
@@ -84,10 +84,10 @@ class GaussianScenarios(ScenarioSet):
         self.years = years
         self.spread = Spread.SAMPLED if dynamics.loadings.any() else Spread.CERTAIN
         self._dynamics = dynamics
-        self._seed, self._sampling, self._stream = simulation.seed, simulation.sampling, int(stream)
+        self._draws, self.sampling = Draws.of(simulation, stream), simulation.sampling
 
     def describe(self) -> dict[str, Any]:
-        draws = {"seed": self._seed, "sampling": self._sampling, "stream": self._stream}
+        draws = {"sampling": self.sampling, **self._draws.describe()}
         return {"model": "gaussian", **self._dynamics.describe(), **draws}
 
     @cached_property
@@ -99,16 +99,14 @@ class GaussianScenarios(ScenarioSet):
         variables = self._dynamics.variables
         states, (matrix, offsets, root) = np.empty((len(variables), self.years + 1, paths)), self._step
         noisy = np.flatnonzero(root.any(axis=0))
+        root = np.ascontiguousarray(root[:, noisy]) if len(noisy) == 1 else root
         for start in range(0, paths, _TILE_PATHS):
-            address, count = (self._seed, self._stream, first_path + start), min(_TILE_PATHS, paths - start)
-            if len(noisy) == 1:  # one source of noise takes four years from each counter, not one
-                shocks = normals(*address, (-(-self.years // 4), 4, count)).reshape(-1, 1, count)[: self.years]
-                evolve(
-                    self._dynamics.initial, matrix, offsets, np.ascontiguousarray(root[:, noisy]), shocks, start, states
-                )
+            first, count = first_path + start, min(_TILE_PATHS, paths - start)
+            if len(noisy) == 1:
+                shocks = self._draws.single_shocks(first, self.years, count)
             else:
-                shocks = normals(*address, (self.years, len(variables), count))
-                evolve(self._dynamics.initial, matrix, offsets, root, shocks, start, states)
+                shocks = self._draws.shocks(first, (self.years, len(variables), count))
+            evolve(self._dynamics.initial, matrix, offsets, root, shocks, start, states)
         return dict(zip(variables, states, strict=True))
 
 
@@ -119,11 +117,11 @@ class StandardShocks(ScenarioSet):
     years, spread = 0, Spread.SAMPLED
 
     def __init__(self, simulation: Simulation) -> None:
-        self._seed = simulation.seed
+        self._draws, self.sampling = Draws.of(simulation, Stream.HORIZON), simulation.sampling
 
     def describe(self) -> dict[str, Any]:
-        return {"model": "normal", "seed": self._seed, "stream": int(Stream.HORIZON)}
+        return {"model": "normal", **self._draws.describe()}
 
     def generate(self, first_path: int, paths: int) -> Mapping[str, Floats]:
-        shocks = normals(self._seed, Stream.HORIZON, first_path, (1, 2, paths))
+        shocks = self._draws.normals(first_path, (1, 2, paths))
         return {name: shocks[:, index] for index, name in enumerate(self.VARIABLES)}

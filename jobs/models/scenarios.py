@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from annuum.jobs.spec.sections import SamplingMethod
 from annuum.kernels import Floats
 
 # Raise it whenever the same description would give other paths, so that stored sets are not taken for new ones.
@@ -48,6 +49,7 @@ def key_of(description: Any) -> str:
 class ScenarioSet(ABC):
     years: int
     spread: Spread
+    sampling: SamplingMethod = "plain"
     # Where the paths come from a file. Only the client can then supply them.
     fixed_paths: int | None = None
     always_stored: tuple[str, ...] = ()  # variables to keep even if the job does not read them

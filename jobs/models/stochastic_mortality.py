@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from annuum.jobs.models.draws import Draws
 from annuum.jobs.models.gaussian import Dynamics, GaussianScenarios, Transition
 from annuum.jobs.models.mortality import Mortality
 from annuum.jobs.models.scenarios import Paths, ScenarioSet, ScenarioUse, Spread, Stream
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats
 from annuum.kernels.discounting import exponentials
-from annuum.kernels.draws import uniforms
 from annuum.kernels.nested import InnerLaw, expected_annuities
 from annuum.kernels.survivors import thin
 
@@ -69,17 +69,13 @@ class DeathDraws(ScenarioSet):
     VARIABLE = "death_draw"
 
     def __init__(self, simulation: Simulation, years: int, stream: Stream = Stream.DEATHS) -> None:
-        self.years, self._seed, self._stream = years, simulation.seed, int(stream)
+        self.years, self._draws, self.sampling = years, Draws.of(simulation, stream), simulation.sampling
 
     def describe(self) -> dict[str, Any]:
-        return {"model": "uniform", "seed": self._seed, "stream": self._stream}
+        return {"model": "uniform", **self._draws.describe()}
 
     def generate(self, first_path: int, paths: int) -> Mapping[str, Floats]:
-        return {
-            self.VARIABLE: np.ascontiguousarray(
-                uniforms(self._seed, self._stream, first_path, (self.years + 1, 1, paths))[:, 0]
-            )
-        }
+        return {self.VARIABLE: self._draws.uniforms(first_path, (self.years + 1, 1, paths))[:, 0]}
 
 
 def survivors(size: int, hazards: Floats, paths: Paths) -> Floats:

@@ -22,6 +22,7 @@ from annuum.jobs.spec.problems import SpecError
 
 MOST_PATHS = 100_000_000
 Paths = Annotated[Whole, Field(ge=1, le=MOST_PATHS)]
+SamplingMethod = Literal["plain", "antithetic", "sobol"]
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 
 
@@ -29,7 +30,7 @@ class Simulation(Section):
     paths: Paths = 10_000
     seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 0
     chunk_paths: Paths | None = None
-    sampling: Choice[Literal["plain"]] = "plain"
+    sampling: Choice[SamplingMethod] = "plain"
     measure: Choice[Literal["real_world", "pricing"]] = "real_world"
 
     @property

@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from annuum.jobs.models.scenarios import Paths, ScenarioUse
 from annuum.jobs.report.answers import Results
+from annuum.jobs.scatter import Scatter
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError, suggestion
 from annuum.jobs.spec.sections import Output, StudySpec
@@ -113,7 +114,7 @@ class Calculation(Generic[Setup]):
         """The rows of every other series, work by work and in their order: one as [path], or several as [row, path]."""
         return iter(())
 
-    def figure_of_pair(self, work: Work[Setup], series: Series, outcomes: Floats) -> Figure:
+    def figure_of_pair(self, work: Work[Setup], series: Series, outcomes: Floats, scatter: Scatter) -> Figure:
         raise NotImplementedError(f"{type(self).__name__} offers {series.metric} as a pair but cannot combine one")
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +8,10 @@ from scipy import special, stats
 from specs import simulated
 
 from annuum.jobs.models.scenarios import Spread
-from annuum.jobs.statistics import Statistics, ratio_of_means
+from annuum.jobs.order_statistics import sorted_at
+from annuum.jobs.scatter import Scatter
+from annuum.jobs.single_figures import ratio_of_means
+from annuum.jobs.statistics import Statistics
 
 ALL = Statistics(quantiles=(0.05, 0.5, 0.99), tails=(0.05, 0.95), thresholds=(1.0,), risk_aversion=(0, 0.5, 1, 2.5, 5))
 
@@ -26,14 +31,16 @@ def assert_honest(repeats, slack):
     assert 1 - slack < ratio < (2 if name in ("min", "max") else 1 + slack), name
 
 
-def test_values_match_numpy_and_scipy():
-    x = np.random.default_rng(0).lognormal(0, 0.4, 3001)
+@pytest.mark.parametrize("scatter", Scatter)
+@pytest.mark.parametrize("paths", [3001, 30_001])
+def test_values_match_numpy_and_scipy(paths, scatter):
+    x = np.random.default_rng(0).lognormal(0, 0.4, paths)
     expected = {"mean": x.mean(), "std": x.std(ddof=1), "skew": stats.skew(x), "kurtosis": stats.kurtosis(x)}
     expected |= {"min": x.min(), "max": x.max(), "below1": (x < 1).mean()}
     expected |= {f"q{level}": np.quantile(x, level) for level in ALL.quantiles}
     expected |= {"tail0.05": x[x <= np.quantile(x, 0.05)].mean(), "tail0.95": x[x >= np.quantile(x, 0.95)].mean()}
     expected |= {f"ce{aversion}": stats.pmean(x, 1 - aversion) for aversion in ALL.risk_aversion}
-    assert by_name(x) == pytest.approx(expected, rel=1e-12)
+    assert by_name(x, statistics=replace(ALL, scatter=scatter)) == pytest.approx(expected, rel=1e-12)
 
 
 def test_every_standard_error_matches_the_scatter_of_repeated_samples():
@@ -53,7 +60,7 @@ def test_the_error_of_a_ratio_matches_its_scatter():
     below = np.random.default_rng(2).lognormal(0, 0.3, (500, 2000))
     above = below * np.random.default_rng(3).lognormal(0, 0.1, below.shape)
     ratios, errors, _ = zip(
-        *(ratio_of_means(*pair, Spread.SAMPLED) for pair in zip(above, below, strict=True)), strict=True
+        *(ratio_of_means(*pair, Spread.SAMPLED, Scatter.PLAIN) for pair in zip(above, below, strict=True)), strict=True
     )
     assert np.mean(errors) == pytest.approx(np.std(ratios), rel=0.1)
 
@@ -93,5 +100,28 @@ def test_a_figure_that_does_not_exist_is_null_with_a_reason(outcomes, nulls):
 
 
 @pytest.mark.parametrize("broken", [np.nan, np.inf, -np.inf])
-def test_one_broken_path_nulls_the_whole_series(broken):
-    assert set(by_name([1.0, broken, 2.0]).values()) == {None}
+@pytest.mark.parametrize("others", [2, 20_000])
+def test_one_broken_path_nulls_the_whole_series(broken, others):
+    assert set(by_name(np.insert(np.arange(1.0, others + 1), others // 2, broken)).values()) == {None}
+
+
+SHAPES = {
+    "normal": lambda x: x,
+    "ties": np.round,
+    "constant": np.ones_like,
+    "heavy tails": lambda x: x / x[::-1],
+    "sorted": np.sort,
+    "huge": lambda x: 4e307 * x.clip(-4, 4),
+    "tiny": lambda x: 1e-320 * x,
+    "not finite": lambda x: np.select([x > 2, x < -2, abs(x) < 0.02], [np.inf, -np.inf, np.nan], x),
+    "starts with NaN": lambda x: np.append(np.nan, x[1:]),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@given(st.lists(st.tuples(st.integers(0, 9999), st.integers(0, 300)), min_size=1, max_size=8))
+def test_selected_ranks_are_those_of_a_sort(shape, stretches):
+    x = SHAPES[shape](np.random.default_rng(stretches[0]).standard_normal(10_000))
+    found = sorted_at(x[np.newaxis], [(first, first + more) for first, more in stretches])[0]
+    for first, more in stretches:
+        np.testing.assert_array_equal(found[first : first + more + 1], np.sort(x)[first : first + more + 1])

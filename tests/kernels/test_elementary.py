@@ -1,12 +1,15 @@
 import math
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from annuum.kernels import elementary
 from annuum.kernels.discounting import exponentials, present_values
-from annuum.kernels.elementary import exp, log
+
+exp, log = numba.njit(lambda x: elementary.exp(x)), numba.njit(lambda x: elementary.log(x))
 
 
 @given(st.floats(-708, 709))

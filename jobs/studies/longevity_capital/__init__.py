@@ -8,11 +8,11 @@ import numpy as np
 
 from annuum.jobs.models.economy import todays_discounts
 from annuum.jobs.models.stochastic_mortality import NOT_GAUSSIAN, GaussianIntensity, StochasticMortality
+from annuum.jobs.reduction import FEWEST_BEYOND
 from annuum.jobs.report.answers import Pick, Results, headline
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Output
-from annuum.jobs.statistics import FEWEST_BEYOND
 from annuum.jobs.studies.base import Kind, Offer, Preparation, Series, Study, Work, select_series
 from annuum.jobs.studies.longevity_capital.book import Book, LongevityCapitalSpec, Method
 from annuum.jobs.studies.longevity_capital.calculation import (

@@ -1,6 +1,7 @@
 """Capital and returns along the outer paths."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -97,7 +98,8 @@ class _Capital:
         return Figure(self.at_inception[0] / per, self.at_inception[1] / per or None)
 
     def _one_year_capital(self) -> Figure:
-        book = self.book
+        """On inner paths, which are always independent."""
+        book = replace(self.book, simulation=self.book.simulation.model_copy(update={"sampling": "plain"}))
         paths = draw_paths(
             book.scenarios(1, (Stream.ONE_YEAR_MORTALITY, Stream.ONE_YEAR_DEATHS)), book.method.inner_paths
         )

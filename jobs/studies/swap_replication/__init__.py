@@ -62,7 +62,7 @@ class SwapReplication(Study[SwapReplicationSpec, Account]):
         scenarios = inputs.once(economy.scenarios, frozenset(needs), spec.simulation, annuity.deferral)
         shape = annuity.deferral, quoting.tenors, buckets, annuity.is_real, not scenarios
         series = inputs.once(_series, spec.output, *shape)
-        seconds_per_path = 2e-7 * annuity.deferral + 2e-9 * len(series)
+        seconds_per_path = 1e-7 * annuity.deferral + 2e-9 * len(series)
         neighbours = (len(quoting.tenors), method.log_linear, annuity.deferral, len(annuity.payments), annuity.is_real)
         return Work(
             account, series, scenarios, spec.cohort.age if spec.cohort else None, 1e-3, seconds_per_path, neighbours

@@ -1,7 +1,7 @@
-"""The accounts of a batch on a run of paths. They share curves, and those with one annuity share its deltas."""
+"""The accounts of a batch on a run of paths. They share quotes, and those with one annuity share curves and deltas."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache, partial
 from itertools import groupby
 
 import numpy as np
@@ -9,117 +9,132 @@ import numpy as np
 from annuum.jobs.models.economy import Market
 from annuum.jobs.models.scenarios import Paths
 from annuum.jobs.studies.base import Calculation, Series, Work
-from annuum.jobs.studies.swap_replication.account import Account, Annuity, Quoting
-from annuum.kernels import Floats
-from annuum.kernels.replication import (
-    COLLATERAL,
-    COSTS,
-    GROSS_NOTIONAL,
-    INTEREST,
-    PORTFOLIO,
-    Curves,
-    Strategy,
-    build_yearly_curves,
-    hedge,
-    value_annuity,
-)
+from annuum.jobs.studies.swap_replication.account import Account, Quoting
+from annuum.kernels import Floats, Integers
+from annuum.kernels.hedging import COLLATERAL, GROSS_NOTIONAL, PORTFOLIO
+from annuum.kernels.packs import WIDTH
+from annuum.kernels.replication import Markets, Outcomes, Strategies, replicate
 
 COMPONENTS = ("premium", "interest", "swap_results", "costs")
 BASIS_POINT = 1e-4
+_ACCOUNTS_AT_ONCE = 32
 
 _FAILED = "On some paths the quotes give no positive discount factor; figures from that date on leave those paths out"
 _NEGATIVE = "On some paths the portfolio goes negative; they stay in every figure"
 
 
+def _reach(accounts: Sequence[Account]) -> Integers:
+    longest = np.zeros(max(account.annuity.deferral for account in accounts) + 1, np.int64)
+    for reach in (account.reach() for account in accounts):
+        longest[: len(reach)] = np.maximum(longest[: len(reach)], reach)
+    return longest
+
+
 class _Market:
-    """One economy's curves at every date, as far as any of its accounts needs them."""
+    """One economy's quotes at every date, as far as any of its accounts needs them."""
 
     def __init__(self, quoting: Quoting, accounts: Sequence[Account]) -> None:
-        self.quoting, self.years = quoting, max(account.annuity.deferral for account in accounts)
-        self.reach = np.zeros(self.years + 1, np.int64)
-        for reach in (account.reach() for account in accounts):
-            self.reach[: len(reach)] = np.maximum(self.reach[: len(reach)], reach)
-        self.rules = quoting.method.nominal(quoting.tenors, is_par=True), quoting.method.inflation(quoting.tenors)
-        self.is_real = any(account.annuity.is_real for account in accounts)
-        self.quoters = [
-            quoting.economy.quoter(np.array(quoting.tenors), self.reach, real)
-            for real in (False, True)[: 1 + self.is_real]
+        self._economy, reach = quoting.economy, _reach(accounts)
+        self._years, self._is_real = len(reach) - 1, any(account.annuity.is_real for account in accounts)
+        self._quoters = [
+            quoting.economy.quoter(np.array(quoting.tenors), reach, real) for real in (False, True)[: 1 + self._is_real]
         ]
 
+    def index(self, market: Market, paths: Paths) -> Floats:
+        return self._economy.index(market, paths, self._years)
 
-class _Scene:
-    """A market on a run of paths."""
+    def quotes(self, paths: Paths) -> tuple[Floats, Floats, Floats]:
+        """Swap rates, break-evens and the price index."""
+        rates = self._quoters[0](paths)
+        if not self._is_real:
+            return rates, rates, np.empty((0, 0))
+        return rates, self._quoters[1](paths), self.index(Market.PRICE_INDEX, paths)
 
-    def __init__(self, market: _Market, paths: Paths) -> None:
-        self.market, self.paths = market, paths
-        self.rates = self._curves(0)
-        self.inflation = self._curves(1) if market.is_real else self.rates
-        self.prices = self.index(Market.PRICE_INDEX) if market.is_real else np.empty((0, 0))
-        self._valued: tuple[Annuity, Floats, Floats] | None = None
 
-    def index(self, market: Market) -> Floats:
-        return self.market.quoting.economy.index(market, self.paths, self.market.years)
+class _Group:
+    """Neighbouring accounts with one market and one annuity, which one kernel call follows."""
 
-    def _curves(self, curve: int) -> Curves:
-        market = self.market
-        shape = market.years + 1, market.reach.max() + 1, self.paths.count
-        curves = Curves(market.quoters[curve](self.paths), np.empty(shape), np.empty((0, 0, 0) if curve else shape))
-        build_yearly_curves(market.rules[curve], market.reach, curves)
-        return curves
+    def __init__(self, plans: Sequence["_AccountPlan"]) -> None:
+        self.plans, accounts = plans, [plan.account for plan in plans]
+        self.quoting, self._annuity, self._reach = accounts[0].quoting, accounts[0].annuity, _reach(accounts)
+        method, tenors = self.quoting.method, self.quoting.tenors
+        self._rules = method.nominal(tenors, is_par=True), method.inflation(tenors)
+        self.hedged = [account for account in accounts if account.buckets]
+        self._strategies = _strategies(self.hedged, tenors, len(self._reach))
+        terms = {term - age for account in accounts if (term := account.bond_maturity) for age in (0, 1)}
+        self.bond_terms = sorted(terms)
+        metrics = {metric for plan in plans for metric in plan.rows}
+        self._wants_deltas = not metrics.isdisjoint(["rate_delta", "inflation_delta"])
+        self._wants_notionals = not metrics.isdisjoint(["rate_notional", "inflation_notional"])
 
-    def valued(self, annuity: Annuity) -> tuple[Floats, Floats]:
-        """For a benefit of 1: the value [date, path], and its derivatives [curve, date, tenor, path]."""
-        if self._valued is None or self._valued[0] != annuity:
-            values = np.empty((annuity.deferral + 1, self.paths.count))
-            deltas = np.empty((1 + annuity.is_real, len(values), len(self.market.quoting.tenors), self.paths.count))
-            value_annuity(
-                np.array(annuity.payments), self.market.rules, self.rates, self.inflation, self.prices, values, deltas
-            )
-            self._valued = annuity, values, deltas
-        return self._valued[1:]
+    def outcomes(self, rates: Floats, break_evens: Floats, prices: Floats) -> Outcomes:
+        """For a benefit of 1."""
+        dates, paths, (accounts, buckets) = len(self._reach), rates.shape[2], self._strategies.buckets.shape
+        out = Outcomes(
+            np.empty((dates, paths)),
+            np.empty((2 * self._wants_deltas, dates, len(self.quoting.tenors), paths)),
+            np.empty((len(self.bond_terms), dates, paths)),
+            np.array(self.bond_terms, np.int64),
+            np.empty((accounts, 3, dates, paths)),
+            np.empty((accounts, 3, paths)),
+            np.empty((accounts, 2 * self._wants_notionals, dates, buckets, paths)),
+        )
+        markets = Markets(self._rules, self._reach, rates, break_evens, prices if self._annuity.is_real else prices[:0])
+        replicate(markets, np.array(self._annuity.payments), self._strategies, out)
+        return out
+
+
+def _strategies(accounts: Sequence[Account], tenors: Sequence[int], dates: int) -> Strategies:
+    buckets = np.zeros((len(accounts), max((len(account.buckets) for account in accounts), default=0)), np.int64)
+    for row, account in zip(buckets, accounts, strict=True):
+        row[: len(account.buckets)] = np.searchsorted(tenors, account.buckets)
+    keys = [account.strategy for account in accounts]
+    return Strategies(
+        buckets,
+        np.array([account.live_buckets() for account in accounts], np.int64).reshape(-1, dates),
+        np.array([own.sizing == "funding_ratio" for own in keys], bool),
+        np.array([account.hedges_inflation for account in accounts], bool),
+        np.array([own.rebalance_every for own in keys], np.int64),
+        np.array([own.cost_bp * BASIS_POINT for own in keys], np.float64),
+        np.array([own.fee for own in keys], np.float64),
+    )
 
 
 class _Replication:
     """One account on a run of paths. Everything is computed for a benefit of 1, and scaled to the premium."""
 
-    def __init__(self, plan: "_AccountPlan", scene: _Scene) -> None:
-        self._plan, self._account, self._scene = plan, plan.account, scene
-        self._values, self._deltas = scene.valued(plan.account.annuity)
-        dates, paths = self._values.shape
-        self._history, self._components = np.zeros((3, dates, paths)), np.zeros((3, paths))
-        self._notionals = np.empty((2 * plan.wants_notionals, dates, len(plan.account.buckets), paths))
-        if plan.account.buckets:
-            market = scene.rates, scene.inflation, scene.prices
-            outputs = self._history, self._components, self._notionals
-            hedge(plan.strategy, plan.live_buckets, *market, self._values, self._deltas, *outputs)
+    def __init__(self, account: Account, group: _Group, found: Outcomes, index: Callable[[Market], Floats]) -> None:
+        self._account, self._values, self._deltas = account, found.values, found.deltas
+        if account.buckets:
+            row = group.hedged.index(account)
+            self._history, self._components = found.history[row], found.components[row]
+            self._notionals = found.notionals[row, :, :, : len(account.buckets)]
         else:
-            self._hold_stocks_and_bonds()
-        self._failed = np.logical_or.accumulate(np.isnan(self._history[PORTFOLIO] + self._values))
+            self._hold_stocks_and_bonds(dict(zip(group.bond_terms, found.discounts, strict=True)), index)
+        self._failed = np.isnan(self._history[PORTFOLIO] + self._values)
         if self._failed.any():  # from then on the path is left out of every figure alike
+            self._failed = np.logical_or.accumulate(self._failed)
             lost = np.where(self._failed, np.nan, 1.0)
-            self._values, self._history, self._components = (
-                self._values * lost,
-                self._history * lost,
-                self._components * lost[-1],
-            )
-            self._deltas, self._notionals = (
-                amounts * lost[:, np.newaxis] for amounts in (self._deltas, self._notionals)
-            )
+            self._values, self._history = self._values * lost, self._history * lost
+            self._components = self._components * lost[-1]
+            self._deltas, self._notionals = self._deltas * lost[:, np.newaxis], self._notionals * lost[:, np.newaxis]
 
-    def _hold_stocks_and_bonds(self) -> None:
-        account, scene, dates = self._account, self._scene, len(self._values)
-        share, fee, growth = account.strategy.equity_share or 0.0, account.strategy.fee, np.zeros_like(self._values[1:])
+    def _hold_stocks_and_bonds(self, discounts: Mapping[int, Floats], index: Callable[[Market], Floats]) -> None:
+        account, (dates, paths) = self._account, self._values.shape
+        share, fee, growth = account.strategy.equity_share or 0.0, account.strategy.fee, np.zeros((dates - 1, paths))
         if share > 0:
-            equity = scene.index(Market.EQUITY_INDEX)[:dates]
+            equity = index(Market.EQUITY_INDEX)[:dates]
             growth += share * equity[1:] / equity[:-1]
         if share < 1 and (term := account.bond_maturity):
-            growth += (1 - share) * scene.rates.discounts[1:dates, term - 1] / scene.rates.discounts[: dates - 1, term]
+            growth += (1 - share) * discounts[term - 1][1:] / discounts[term][:-1]
         elif share < 1:
-            bonds = scene.index(Market.BOND_INDEX)[:dates]
+            bonds = index(Market.BOND_INDEX)[:dates]
             growth += (1 - share) * bonds[1:] / bonds[:-1]
+        self._history, self._notionals = np.zeros((3, dates, paths)), np.empty((2, dates, 0, paths))
         self._history[PORTFOLIO] = portfolio = np.cumprod(np.vstack([self._values[0], growth * (1 - fee)]), axis=0)
-        self._components[INTEREST] = np.cumsum(portfolio[:-1] * (growth - 1), axis=0)[-1]
-        self._components[COSTS] = -np.cumsum(portfolio[:-1] * growth * fee, axis=0)[-1]
+        interest = np.cumsum(portfolio[:-1] * (growth - 1), axis=0)[-1]
+        costs = -np.cumsum(portfolio[:-1] * growth * fee, axis=0)[-1]
+        self._components = np.array([interest, np.zeros(paths), costs])
 
     @cached_property
     def _benefit(self) -> Floats:
@@ -157,15 +172,9 @@ class _AccountPlan:
     """What is the same on every path."""
 
     def __init__(self, work: Work[Account]) -> None:
-        self.account = account = work.setup
-        keys, tenors = account.strategy, np.array(account.quoting.tenors)
-        hedged = keys.sizing == "funding_ratio", account.hedges_inflation, keys.rebalance_every
-        self.strategy = Strategy(
-            tenors, np.searchsorted(tenors, account.buckets), *hedged, keys.cost_bp * BASIS_POINT, keys.fee
-        )
-        self.live_buckets = account.live_buckets()
-        self.rows = {metric: [*map(self._row, own)] for metric, own in groupby(work.series, lambda item: item.metric)}
-        self.wants_notionals = any(metric.endswith(("rate_notional", "inflation_notional")) for metric in self.rows)
+        self.account = work.setup
+        by_metric = groupby(work.series, lambda item: item.metric)
+        self.rows = {metric: np.array([*map(self._row, own)]) for metric, own in by_metric}
 
     def _row(self, series: Series) -> int:
         if series.label is None or series.time is None:
@@ -175,11 +184,16 @@ class _AccountPlan:
 
 
 class ReplicationCalculation(Calculation[Account]):
-    tile_paths = 200  # every date's curves are held at once; not a power of two, whose rows would collide in the cache
+    # Every date's quotes are held at once. Not a power of two, whose rows would collide in the cache.
+    tile_paths = 17 * WIDTH
 
     def __init__(self, works: Sequence[Work[Account]], prepared: Sequence[Floats]) -> None:
         super().__init__(works, prepared)
-        self._plans = [_AccountPlan(work) for work in works]
+        self._groups: list[_Group] = []
+        for _, alike in groupby(works, lambda work: (work.setup.quoting, work.setup.annuity)):
+            plans = [_AccountPlan(work) for work in alike]
+            starts = range(0, len(plans), _ACCOUNTS_AT_ONCE)
+            self._groups += [_Group(plans[start : start + _ACCOUNTS_AT_ONCE]) for start in starts]
         accounts: dict[Quoting, list[Account]] = {}
         for work in works:
             accounts.setdefault(work.setup.quoting, []).append(work.setup)
@@ -189,7 +203,10 @@ class ReplicationCalculation(Calculation[Account]):
         return {item.metric: _FAILED for item in work.series} | {"negative_portfolio_share": _NEGATIVE}
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
-        scene = lru_cache(1)(lambda quoting: _Scene(self._markets[quoting], paths))
-        for plan in self._plans:
-            replication = _Replication(plan, scene(plan.account.quoting))
-            yield from (replication.metric(metric)[rows] for metric, rows in plan.rows.items())
+        quotes = lru_cache(1)(lambda market: market.quotes(paths))
+        for group in self._groups:
+            market = self._markets[group.quoting]
+            found = group.outcomes(*quotes(market))
+            for plan in group.plans:
+                replication = _Replication(plan.account, group, found, partial(market.index, paths=paths))
+                yield from (replication.metric(metric)[rows] for metric, rows in plan.rows.items())

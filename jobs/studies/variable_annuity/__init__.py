@@ -12,10 +12,12 @@ from annuum.jobs.models.mortality import Mortality
 from annuum.jobs.models.scenarios import Paths
 from annuum.jobs.models.stochastic_mortality import StochasticMortality
 from annuum.jobs.report.answers import Pick, Results, headline
+from annuum.jobs.scatter import Scatter
+from annuum.jobs.single_figures import ratio_of_equivalents
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Output
-from annuum.jobs.statistics import number_label, ratio_of_equivalents, utility_power
+from annuum.jobs.statistics import number_label, utility_power
 from annuum.jobs.studies.base import Calculation, Figure, Kind, Offer, Series, Study, Work, select_series
 from annuum.jobs.studies.variable_annuity.pension import Pension, Updates, VariableAnnuitySpec
 from annuum.kernels import Floats
@@ -89,9 +91,9 @@ class _VariableAnnuityCalculation(Calculation[Pension]):
             for metric, series in groupby((item for item in work.series if item.rows), lambda item: item.metric):
                 yield comparison.rows(metric, list(series))
 
-    def figure_of_pair(self, work: Work[Pension], series: Series, outcomes: Floats) -> Figure:
+    def figure_of_pair(self, work: Work[Pension], series: Series, outcomes: Floats, scatter: Scatter) -> Figure:
         """Payments are proportional to wealth, so the compensation follows from the two certainty equivalents."""
-        ratio, stderr, note = ratio_of_equivalents(outcomes, float(str(series.label)))
+        ratio, stderr, note = ratio_of_equivalents(outcomes, float(str(series.label)), scatter)
         wealth = work.setup.product.wealth
         return Figure(wealth * (ratio - 1), stderr and wealth * stderr, note)
 
