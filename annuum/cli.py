@@ -193,18 +193,18 @@ def check(spec: Spec, settings: Settings = None, workers: Workers = None) -> Non
         from annuum.jobs.report.text import counted, in_bytes, plain
 
         plan = plan_of(spec, settings or [])
-    threads = workers or default_workers()
+    threads, largest = workers or default_workers(), plan.at_most
     for warning in plan.warnings:
         _say(f"Warning: {warning}")
     facts = {
         "study": plan.study.name,
         "points": f"{len(plan.points):,}",
-        "paths": f"{plan.paths:,}",
+        "paths": f"{plan.paths:,}" + f" at first, and up to {largest.paths:,}, which is sized below" * plan.adds_paths,
         "scenario sets": f"{len(plan.scenario_sets):,}",
         "input files": ", ".join(map(plain, plan.input_hashes)) or "none",
         "summary rows": f"{plan.summary_rows:,}",
-        "memory": f"about {in_bytes(plan.memory_bytes(threads))} on {counted(threads, 'thread')}",
-        "disk": f"about {in_bytes(plan.scenario_bytes + plan.run_bytes)}",
+        "memory": f"about {in_bytes(largest.memory_bytes(threads))} on {counted(threads, 'thread')}",
+        "disk": f"about {in_bytes(largest.scenario_bytes + largest.run_bytes + largest.carried_bytes)}",
     }
     print(f"{plain(spec)} is valid.", *(f"{name:<15}{fact}" for name, fact in facts.items()), sep="\n")
 

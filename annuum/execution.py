@@ -54,26 +54,38 @@ def execute(
     with ExitStack() as stack:
         client = None
         if cluster is not None:
-            from annuum.cluster import connection, remote
+            from annuum.cluster import connection
 
             client = stack.enter_context(connection.connected(cluster))
         heartbeat, graph, closing = stack.enter_context(_opened(job, client, False, say))
         if client is None and cache_is_cold():
             say("Compiling the kernels as they are first used. Later runs start faster.")
-        with progress(talkative) as show:
-            done = 0.0
-
-            def report(share: float) -> None:
-                nonlocal done
-                if heartbeat.cancelled:
-                    raise CancelledError
-                heartbeat.running(done := max(done, share))
-                show(done)
-
-            run_on_threads(graph, workers, report) if client is None else remote.run_on_client(graph, client, report)
-        closing()
+        _compute(graph, client, workers, heartbeat, talkative)
+        while (shortfall := closing()) is not None:
+            say(shortfall)
+            graph, closing = job.open(graph.attempt)
+            _compute(graph, client, workers, heartbeat, talkative)
         heartbeat.end("done")
     return job.folder
+
+
+def _compute(graph: Graph, client: "Client | None", workers: int | None, heartbeat: Heartbeat, talkative: bool) -> None:
+    with progress(talkative) as show:
+        done = 0.0
+
+        def report(share: float) -> None:
+            nonlocal done
+            if heartbeat.cancelled:
+                raise CancelledError
+            heartbeat.running(done := max(done, share))
+            show(done)
+
+        if client is None:
+            run_on_threads(graph, workers, report)
+        else:
+            from annuum.cluster.remote import run_on_client
+
+            run_on_client(graph, client, report)
 
 
 def submit(spec: SpecLike, out: Location, store: Location | None, address: "Address", settings: Sequence[str]) -> Job:
@@ -86,7 +98,7 @@ def submit(spec: SpecLike, out: Location, store: Location | None, address: "Addr
         _say("This job is already under way, and is left to go on.")
         return job
     with connection.connected(address) as client, _opened(job, client, True, _say) as (_, graph, closing):
-        remote.hand_over(graph, client, closing)
+        remote.hand_over(graph, client, closing, job)
     return job
 
 
@@ -117,9 +129,14 @@ def _opened(job: Job, client: "Client | None", detached: bool, say: Say) -> Iter
             check_cluster(client, places, places[:detached])
         graph, closing = job.open(attempt)
         verb = "Submitting" if detached else "Running"
-        say(f"{verb} {counted(len(plan.points), 'grid point')} on {counted(plan.paths, 'path')}.")
-        if resumed := len(plan.batches) - len(graph.results):
-            say(f"Resuming: {resumed:,} of {len(plan.batches):,} batches are already done.")
+        more = (
+            f", and on up to {plan.target.most_paths:,} to reach the target error"
+            if plan.adds_paths and plan.target
+            else ""
+        )
+        say(f"{verb} {counted(len(plan.points), 'grid point')} on {counted(closing.rounds[-1], 'path')}{more}.")
+        if (batches := closing.manifest["batches"])["resumed"]:
+            say(f"Resuming: {batches['resumed']:,} of {batches['total']:,} batches are already done.")
         if client is not None and not client.nthreads():
             say("The cluster has no workers yet. The job waits for them.")
         if detached:

@@ -4,7 +4,7 @@ import ast
 import asyncio
 import re
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 from annuum.cluster.heartbeat import BEAT_SECONDS, CANCELLED, Heartbeat
 from annuum.storage.attempts import Attempts, State
@@ -15,6 +15,14 @@ _LEFT = ("waiting", "queued", "no-worker", "processing")
 _keepers: set[asyncio.Task[None]] = set()  # the event loop's own references are weak
 
 
+class Round(NamedTuple):
+    last_key: Any
+    tasks: int
+
+
+_rounds: dict[str, Round] = {}  # by attempt, the graph under way
+
+
 def tasks_left(attempt: str, dask_scheduler: Any) -> int:
     states = Counter[str]()
     for name, group in dask_scheduler.task_groups.items():
@@ -23,21 +31,28 @@ def tasks_left(attempt: str, dask_scheduler: Any) -> int:
     return sum(states[state] for state in _LEFT)
 
 
-async def keep(attempts: Attempts, attempt: str, last_key: str, tasks: int, dask_scheduler: Any) -> bool:
-    """False if the scheduler has not taken the graph in yet."""
-    if last_key not in dask_scheduler.tasks:
+async def keep(attempts: Attempts, attempt: str, new: Round, is_first: bool, dask_scheduler: Any) -> bool:
+    """Hold a job's first round, or its next in place of the one before. False if the graph has not come in yet."""
+    if new.last_key not in dask_scheduler.tasks:
         return False
-    heartbeat = Heartbeat(attempts, attempt)
-    await asyncio.to_thread(heartbeat.start)
-    dask_scheduler.client_desires_keys([last_key], f"annuum-{attempt}")
-    _keepers.add(keeper := asyncio.create_task(_keep(dask_scheduler, heartbeat, attempt, last_key, tasks)))
-    keeper.add_done_callback(_keepers.discard)
+    if is_first:
+        heartbeat = Heartbeat(attempts, attempt)
+        await asyncio.to_thread(heartbeat.start)
+        _keepers.add(keeper := asyncio.create_task(_keep(dask_scheduler, heartbeat, attempt)))
+        keeper.add_done_callback(_keepers.discard)
+    elif attempt not in _rounds:  # it was cancelled meanwhile
+        return True
+    dask_scheduler.client_desires_keys([new.last_key], f"annuum-{attempt}")
+    if (before := _rounds.get(attempt, new)).last_key != new.last_key:
+        dask_scheduler.client_releases_keys([before.last_key], f"annuum-{attempt}")
+    _rounds[attempt] = new
     return True
 
 
-async def _keep(scheduler: Any, heartbeat: Heartbeat, attempt: str, last_key: str, tasks: int) -> None:
+async def _keep(scheduler: Any, heartbeat: Heartbeat, attempt: str) -> None:
     try:
-        while (end := _end_of(scheduler.tasks.get(last_key), heartbeat)) is None:
+        while (end := _end_of(scheduler.tasks.get(_rounds[attempt].last_key), heartbeat)) is None:
+            tasks = _rounds[attempt].tasks
             if not scheduler.workers:
                 heartbeat.waiting("The cluster has no workers.")
             elif (left := tasks_left(attempt, scheduler)) == tasks and not _has_begun(scheduler, attempt):
@@ -48,7 +63,7 @@ async def _keep(scheduler: Any, heartbeat: Heartbeat, attempt: str, last_key: st
     except BaseException:  # the scheduler is shutting down
         heartbeat.end("interrupted", "Its scheduler was stopped.")
         raise
-    scheduler.client_releases_keys([last_key], f"annuum-{attempt}")
+    scheduler.client_releases_keys([_rounds.pop(attempt).last_key], f"annuum-{attempt}")
     scheduler.clients.pop(f"annuum-{attempt}", None)
     await asyncio.to_thread(heartbeat.end, *end)
 

@@ -20,9 +20,13 @@ class Pace:
 
     def __init__(self) -> None:
         self._first: tuple[float, float] | None = None
+        self._latest = 0.0
 
     def time_left(self, done: float) -> str:
         now = time.monotonic()
+        if done < self._latest:  # a new round, or lost work
+            self._first = None
+        self._latest = done
         if self._first is None and done > 0:
             self._first = now, done
         if self._first is None or done <= self._first[1]:

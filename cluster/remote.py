@@ -4,10 +4,11 @@ import hashlib
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, worker_client
 from distributed.client import FutureCancelledError
 from distributed.protocol.pickle import dumps, loads
 
@@ -15,6 +16,7 @@ from annuum.cluster import keeper
 from annuum.cluster.progress import Report
 from annuum.jobs.closing import Closing
 from annuum.jobs.graph import Graph
+from annuum.jobs.job import Job
 from annuum.jobs.tasks import BatchTask, PreparationTask
 from annuum.storage.errors import AnnuumError
 
@@ -39,12 +41,27 @@ class _Sealed:
         return loads(self._pickled)(*arguments)
 
 
+@dataclass(frozen=True, eq=False)
+class _Onward:
+    """Closes a submitted job on a worker, or else hands over its next round."""
+
+    closing: Closing
+    attempt: str
+    job: Job | None
+
+    def __call__(self, *finished: object) -> None:
+        if self.closing() is not None and self.job is not None:
+            graph, closing = self.job.open(self.attempt)
+            with worker_client() as client:
+                hand_over(graph, client, closing, self.job, is_first=False)
+
+
 @contextmanager
-def _sent(graph: Graph, client: Client, closing: Closing | None) -> Iterator["Future[None]"]:
-    key = f"close-{graph.attempt}"
-    graph.tasks[key] = Task(key, closing or _nothing, List(*map(TaskRef, graph.results)))
+def _sent(graph: Graph, client: Client, last: Callable[..., Any]) -> Iterator["Future[None]"]:
+    key = f"close-{graph.token}"
+    graph.tasks[key] = Task(key, last, List(*map(TaskRef, graph.results)))
     for name, task in graph.tasks.items():
-        if isinstance(task, Task) and isinstance(task.func, BatchTask | PreparationTask | Closing):
+        if isinstance(task, Task) and isinstance(task.func, BatchTask | PreparationTask | _Onward):
             graph.tasks[name] = Task(name, _Sealed(task.func), *task.args)
     try:
         (future,) = client.get(graph.tasks, [key], sync=False)
@@ -62,7 +79,7 @@ def _sent(graph: Graph, client: Client, closing: Closing | None) -> Iterator["Fu
 
 def run_on_client(graph: Graph, client: Client, report: Report) -> None:
     """The job stops if this process does."""
-    with _sent(graph, client, None) as future:
+    with _sent(graph, client, _nothing) as future:
         while not future.done():
             left = client.run_on_scheduler(keeper.tasks_left, graph.attempt)
             report(max(1 - left / len(graph.tasks), 0.0) if left else 0.0)
@@ -70,10 +87,10 @@ def run_on_client(graph: Graph, client: Client, report: Report) -> None:
         future.result()
 
 
-def hand_over(graph: Graph, client: Client, closing: Closing) -> None:
+def hand_over(graph: Graph, client: Client, closing: Closing, job: Job, is_first: bool = True) -> None:
     """Returns once the scheduler holds the job. A worker then closes the run."""
-    with _sent(graph, client, closing) as future:
-        arguments = closing.folder.attempts, graph.attempt, future.key, len(graph.tasks)
+    with _sent(graph, client, _Onward(closing, graph.attempt, job if job.plan.target else None)) as future:
+        arguments = closing.folder.attempts, graph.attempt, keeper.Round(future.key, len(graph.tasks)), is_first
         while not client.run_on_scheduler(keeper.keep, *arguments):
             if future.status in ("error", "cancelled"):
                 future.result()

@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from annuum.jobs.models.scenarios import ScenarioSet, ScenarioUse, Spread
 from annuum.jobs.scatter import Scatter
 from annuum.jobs.spec.inputs import Inputs
-from annuum.jobs.spec.sections import StudySpec
+from annuum.jobs.spec.sections import MOST_PATHS, StudySpec
 from annuum.jobs.statistics import Statistics
 from annuum.jobs.studies.base import Series, Work
 from annuum.storage.kept_paths import Address
@@ -35,19 +36,22 @@ class Sampling(NamedTuple):
     spread: Spread
     statistics: Statistics
     keep_paths: bool
+    most_paths: int  # that the sets can give
 
     @classmethod
     def of(cls, spec: StudySpec, work: Work[Any], inputs: Inputs) -> "Sampling":
         sets = [use.scenarios for use in work.scenarios]
         spreads = {scenarios.spread for scenarios in sets}
         spread = next((kind for kind in (Spread.SAMPLED, Spread.CERTAIN) if kind in spreads), Spread.NONE)
-        paths = spec.simulation.paths if spread is Spread.SAMPLED else 1
+        simulation, most = spec.simulation, MOST_PATHS if spread is Spread.SAMPLED else 1
+        paths = min(simulation.paths, most)
         for available in filter(None, (scenarios.fixed_paths for scenarios in sets)):
-            paths = min(paths, available) if spec.simulation.paths_are_given else available
-            if spec.simulation.paths_are_given and spec.simulation.paths != available:
+            most, adds_paths = min(most, available), simulation.target_error is not None
+            paths = min(paths, available) if simulation.paths_are_given or adds_paths else available
+            if simulation.paths_are_given and simulation.paths != available and not (adds_paths and paths < available):
                 inputs.warn(f"simulation.paths differs from the {available:,} paths of the file; {paths:,} were used.")
-        keys = tuple(scenarios.key for scenarios in sets)
-        return cls(keys, paths, spread, Statistics.of(spec.output, _scatter(spec, sets, inputs)), spec.output.paths)
+        keys, statistics = tuple(own.key for own in sets), Statistics.of(spec.output, _scatter(spec, sets, inputs))
+        return cls(keys, paths, spread, statistics, spec.output.paths, max(most, paths))
 
 
 def _scatter(spec: StudySpec, sets: Sequence[ScenarioSet], inputs: Inputs) -> Scatter:
@@ -70,6 +74,8 @@ class Batch:
     works: list[Work[Any]]
     sampling: Sampling
     chosen_chunk_paths: int | None
+    first_row: int = 0  # among the outcomes of the whole job, whose order is the same for any number of paths
+    earlier_paths: int = 0  # whose outcomes an earlier round has stored
 
     def kept_series(self) -> Iterator[tuple[str, Address, int]]:
         """The series whose every path is kept: each with its metric, its place in that array, and its row."""
@@ -135,16 +141,40 @@ class Batch:
     def chunks(self) -> int:
         return -(-self.sampling.paths // self.chunk_paths) if self.rows else 0
 
+    def chunk_sizes(self) -> tuple[int, ...]:
+        """Any earlier paths make up the first chunk."""
+        whole = range(
+            self.chunk_paths * (self.earlier_paths // self.chunk_paths + 1), self.sampling.paths, self.chunk_paths
+        )
+        return tuple(
+            end - start for start, end in pairwise(sorted({0, self.earlier_paths, *whole, self.sampling.paths}))
+        )
 
-def cut_batches(points: Iterable[tuple[Sampling, Work[Any]]], chunk_paths: int | None) -> list[Batch]:
-    groups: dict[Sampling, list[tuple[int, Work[Any]]]] = {}
+
+Groups = dict[Sampling, list[tuple[int, Work[Any]]]]
+
+
+def group_points(points: Iterable[tuple[Sampling, Work[Any]]]) -> Groups:
+    groups: Groups = {}
     for point, (sampling, work) in enumerate(points):
         groups.setdefault(sampling, []).append((point, work))
+    for members in groups.values():
+        members.sort(key=lambda member: member[1].neighbours)
+    return groups
+
+
+def cut_batches(groups: Groups, chunk_paths: int | None, rounds: Sequence[int] = ()) -> list[Batch]:
+    """For a job that adds paths, `rounds` has those of each round, ending in this one's."""
     batches: list[Batch] = []
     for sampling, members in groups.items():
-        members.sort(key=lambda member: member[1].neighbours)
-        for run in _runs(members, sampling.paths):
-            batches.append(Batch(len(batches), [point for point, _ in run], [w for _, w in run], sampling, chunk_paths))
+        earlier, own = 0, sampling
+        if len(rounds) > 1:
+            earlier = min(rounds[-2], sampling.most_paths)
+            own = sampling._replace(paths=min(rounds[-1], sampling.most_paths))
+        for run in _runs(members, own.paths):
+            points, works = [point for point, _ in run], [work for _, work in run]
+            first_row = batches[-1].first_row + batches[-1].rows if batches else 0
+            batches.append(Batch(len(batches), points, works, own, chunk_paths, first_row, earlier))
     return batches
 
 

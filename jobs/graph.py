@@ -1,6 +1,7 @@
 """The Dask graph of a job's unfinished batches. The same graph runs on threads and on a cluster."""
 
-from collections.abc import Iterable
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +11,9 @@ from dask.blockwise import optimize_blockwise
 from dask.delayed import Delayed
 from dask.task_spec import List, Task, TaskRef
 
-from annuum.jobs.tasks import BatchTask, PreparationTask, ScenarioReader, compute_outcomes, summarise
+from annuum.jobs.tasks import BatchTask, PreparationTask, Recall, ScenarioReader, compute_outcomes, summarise
 from annuum.storage.place import Place
+from annuum.storage.work import Slab
 
 _SUMMARY_SECONDS_PER_OUTCOME = 2e-8
 
@@ -20,15 +22,23 @@ _SUMMARY_SECONDS_PER_OUTCOME = 2e-8
 class Graph:
     # In every key, because a scheduler would answer a key that failed before with the old error.
     attempt: str
+    round: int
     tasks: dict[Any, Any] = field(default_factory=dict)
     results: list[Any] = field(default_factory=list)
     seconds: dict[Any, float] = field(default_factory=dict)  # each task's estimate, for the progress bar
 
+    @property
+    def token(self) -> str:
+        return f"{self.attempt}{self.round:02}"
 
-def build_graph(tasks: Iterable[BatchTask], store: Place, attempt: str) -> Graph:
-    graph = Graph(attempt)
+
+def build_graph(
+    tasks: Iterable[BatchTask], store: Place, attempt: str, round_number: int, slabs: Sequence[Slab]
+) -> Graph:
+    """`slabs` are the outcomes that the round before has stored, in their order."""
+    graph = Graph(attempt, round_number)
     for task in tasks:
-        batch, token = task.batch, f"{graph.attempt}{task.batch.number}"
+        batch, token = task.batch, f"{graph.token}{task.batch.number}"
         prepare, summary = f"prepare-{token}", f"summarise-{token}"
         needed = []
         for number, preparation in enumerate(task.study.preparations(batch.works)):
@@ -43,6 +53,11 @@ def build_graph(tasks: Iterable[BatchTask], store: Place, attempt: str) -> Graph
             # Fused, a task reads its own scenarios: they are never sent between workers or held for a later batch.
             graph.tasks.update(optimize_blockwise(outcomes.__dask_graph__(), keys=chunk_keys))
             graph.seconds.update(zip(chunk_keys, np.multiply(outcomes.chunks[2], batch.seconds_per_path), strict=True))
+            if batch.earlier_paths:
+                first = bisect_right(slabs, batch.first_row, key=lambda slab: slab.stop)
+                end = bisect_left(slabs, batch.first_row + batch.rows, key=lambda slab: slab.start)
+                graph.tasks[chunk_keys[0]] = Task(chunk_keys[0], Recall(slabs[first:end], store), TaskRef(prepare))
+                graph.seconds[chunk_keys[0]] = _SUMMARY_SECONDS_PER_OUTCOME * batch.rows * batch.earlier_paths
         graph.tasks[summary] = Task(summary, summarise, TaskRef(prepare), List(*map(TaskRef, chunk_keys)))
         graph.seconds[summary] = 1e-3 if needed else sum(work.seconds for work in batch.works) + 1e-3
         graph.seconds[summary] += _SUMMARY_SECONDS_PER_OUTCOME * batch.rows * batch.sampling.paths
@@ -53,8 +68,7 @@ def build_graph(tasks: Iterable[BatchTask], store: Place, attempt: str) -> Graph
 def _outcomes(task: BatchTask, store: Place, token: str, prepared: Delayed) -> Any:
     """The study's kernels mapped over the chunks of its scenario sets, as a Dask array [1, row, path]."""
     batch = task.batch
-    whole, rest = divmod(batch.sampling.paths, batch.chunk_paths)
-    paths = (batch.chunk_paths,) * whole + (rest,) * (rest > 0)
+    paths = batch.chunk_sizes()
     meta = np.empty((0, 0, 0))
     scenario_sets = [
         da.map_blocks(

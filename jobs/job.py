@@ -2,14 +2,18 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from importlib.metadata import version
+from typing import Any
 
 from annuum.jobs.batches import Batch
 from annuum.jobs.closing import Closing
 from annuum.jobs.fitness import Needs, own_version
 from annuum.jobs.graph import Graph, build_graph
+from annuum.jobs.models.scenarios import ScenarioUse
 from annuum.jobs.plan import Plan
 from annuum.jobs.report.text import in_bytes
+from annuum.jobs.scatter import Scatter
 from annuum.jobs.tasks import BatchTask, ScenarioReader, Workplace
 from annuum.storage.errors import InputError, StorageError
 from annuum.storage.kept_paths import KeptPaths
@@ -26,8 +30,9 @@ class Job:
         self.plan, self._plan_seconds = plan, plan_seconds
         self.folder = RunFolder(out)
         self.store = store or self.folder.scenarios
-        self._work = self.folder.work(f"{version('annuum')}-{plan.cut}")
-        self._kept = KeptPaths.laid_out(self.folder.kept_paths, plan.kept_layout or {"metrics": {}})
+        self._rounds = self.folder.rounds(version("annuum"))
+        self._files: dict[str, str] = {}
+        self._opened: float | None = None
         self.folder.check_free_for(plan.job)
         if self.store.is_file():
             raise InputError(f"{self.store} is a file. Give a folder for the scenario store.")
@@ -38,29 +43,40 @@ class Job:
 
     def is_done(self) -> bool:
         """Whether the folder holds this job's results, whole and undamaged."""
-        return self.folder.has_results() and self._kept.intact() and self.folder.files_intact()
+        if not self.folder.has_results():
+            return False
+        return self._kept(self.folder.manifest()["kept_paths"]).intact() and self.folder.files_intact()
 
     def claim(self) -> None:
-        self._check_space()
+        self._check_space(self.plan)
         self.folder.claim(self.plan.job, {"spec": self.plan.spec})
 
     def open(self, attempt: str) -> tuple[Graph, Closing]:
-        """Lay out the stores, and return the work that is not yet in them and the step that follows it."""
-        opened = time.time()
-        for key, (use, paths) in self.plan.scenario_sets.items():
-            StoredScenarios(self.store, key, use.scenarios.years).declare(
-                use.variables, paths, use.scenarios.description
-            )
-            if use.scenarios.fixed_paths:  # only the client can read the user's file
-                with ThreadPoolExecutor(_IMPORT_THREADS) as pool:
-                    list(pool.map(ScenarioReader(self.store, use).ensure, range(blocks_for(paths))))
-        if self._kept.metrics:
-            self._kept.declare({series[:2] for batch in self.plan.batches for series in batch.kept_series()})
-        plan, workplace = self.plan, Workplace(self._work, self._kept, Needs(own_version(), self.folder.job_file))
-        started = self._work.place.exists()
-        left = [batch for batch in plan.batches if not (started and self._is_stored(batch))]
+        """Lay out the stores, and return the work that is not yet in them and the step that follows it.
+
+        A job with a target error is opened once for each round. Only the first time needs the user's files.
+        """
+        if self._opened is None:
+            self._opened = time.time()
+            self._import_scenarios()
+            self._files = self._write_tables()
+            self.plan = replace(self.plan, tables=[])
+        rounds = self._rounds.read() or [self.plan.paths]
+        plan = self.plan.in_round(rounds)
+        if len(rounds) > 1:
+            self._check_space(plan)
+        for use, paths in plan.scenario_sets.values():
+            self._declare(use, paths)
+        work = self.folder.work(f"{version('annuum')}-{plan.cut}" + f"-{plan.paths}" * bool(plan.target))
+        workplace = Workplace(
+            work, self._kept(plan.kept_layout), self._rounds, Needs(own_version(), self.folder.job_file)
+        )
+        if workplace.kept.metrics:
+            workplace.kept.declare({series[:2] for batch in plan.batches for series in batch.kept_series()})
+        started = work.place.exists()
+        left = [batch for batch in plan.batches if not (started and _is_stored(batch, workplace))]
         manifest = {
-            "job": plan.job,
+            "job": self.plan.job,
             "study": plan.study.name,
             "spec": plan.spec,
             "points": len(plan.points),
@@ -68,16 +84,45 @@ class Job:
             "input_files": {name: {"sha256": digest} for name, digest in plan.input_hashes.items()},
             "fitted": plan.fitted,
             "scenario_sets": list(plan.scenario_sets),
-            "files": self._write_tables(),
+            "files": self._files,
             "kept_paths": plan.kept_layout,
             "warnings": plan.warnings,
             "batches": {"total": len(plan.batches), "resumed": len(plan.batches) - len(left)},
         }
-        numbers = [batch.number for batch in plan.batches]
+        tasks = (BatchTask(plan.study, batch, workplace, plan.paths if plan.adds_paths else None) for batch in left)
+        slabs = self._rounds.slabs(rounds[-2]) if len(rounds) > 1 else []
+        numbers, times = [batch.number for batch in plan.batches], (self._plan_seconds, self._opened)
+        has_replicates = any(batch.sampling.statistics.scatter is Scatter.SOBOL for batch in plan.batches)
         return (
-            build_graph((BatchTask(plan.study, batch, workplace) for batch in left), self.store, attempt),
-            Closing(self.folder, workplace, plan.study, plan.points, numbers, manifest, self._plan_seconds, opened),
+            build_graph(tasks, self.store, attempt, len(rounds), slabs),
+            Closing(
+                self.folder,
+                workplace,
+                plan.study,
+                plan.points,
+                numbers,
+                manifest,
+                *times,
+                plan.target,
+                rounds,
+                has_replicates,
+            ),
         )
+
+    def _kept(self, layout: dict[str, Any] | None) -> KeptPaths:
+        return KeptPaths.laid_out(self.folder.kept_paths, layout or {"metrics": {}})
+
+    def _declare(self, use: ScenarioUse, paths: int) -> None:
+        scenarios = use.scenarios
+        StoredScenarios(self.store, scenarios.key, scenarios.years).declare(use.variables, paths, scenarios.description)
+
+    def _import_scenarios(self) -> None:
+        """All that any round may need, since only the client can read the user's file."""
+        for use, paths in self.plan.at_most.scenario_sets.values():
+            if use.scenarios.fixed_paths:
+                self._declare(use, paths)
+                with ThreadPoolExecutor(_IMPORT_THREADS) as pool:
+                    list(pool.map(ScenarioReader(self.store, use).ensure, range(blocks_for(paths))))
 
     def _write_tables(self) -> dict[str, str]:
         """The study's own files, with their hashes. Where grid points differ in one, its name has the first point's."""
@@ -87,18 +132,12 @@ class Job:
             written[own] = write_table(self.folder.place / own, make())
         return written
 
-    def _is_stored(self, batch: Batch) -> bool:
-        if not self._work.is_done(batch.number):
-            return False
-        if not all(self._kept.metrics[metric].intact(address) for metric, address, _ in batch.kept_series()):
-            self._work.forget(batch.number)  # or its tasks would take it for done
-            return False
-        return True
-
-    def _check_space(self) -> None:
+    def _check_space(self, plan: Plan) -> None:
         """Refuse at once what would fail hours later."""
-        stored = sum(StoredScenarios(self.store, key, 0).place.size() for key in self.plan.scenario_sets)
-        scenarios, results = self.plan.scenario_bytes - stored, self.plan.run_bytes - self.folder.kept_paths.size()
+        stored = sum(StoredScenarios(self.store, key, 0).place.size() for key in plan.scenario_sets)
+        scenarios, results = plan.scenario_bytes - stored, plan.run_bytes - self.folder.kept_paths.size()
+        if plan.adds_paths:
+            results += plan.carried_bytes - (self._rounds.place / str(plan.paths)).size()
         needs = [(self.store, scenarios), (self.folder.place, results)]
         if not self.has_shared_store:
             needs = [(self.folder.place, max(scenarios, 0) + max(results, 0))]
@@ -108,3 +147,12 @@ class Job:
                     f"Cannot write to {place}: the job needs about {in_bytes(needed)} there and only "
                     f"{in_bytes(free)} is free. Free some space, choose another folder, or use fewer paths."
                 )
+
+
+def _is_stored(batch: Batch, workplace: Workplace) -> bool:
+    if not workplace.work.is_done(batch.number):
+        return False
+    if not all(workplace.kept.metrics[metric].intact(address) for metric, address, _ in batch.kept_series()):
+        workplace.work.forget(batch.number)  # or its tasks would take it for done
+        return False
+    return True

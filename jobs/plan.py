@@ -1,21 +1,23 @@
 """A spec checked in full and turned into batches. Nothing is written until a plan exists."""
 
 import copy
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import polars as pl
 
-from annuum.jobs.batches import Batch, Sampling, cut_batches
+from annuum.jobs.batches import Batch, Groups, Sampling, cut_batches, group_points
 from annuum.jobs.models.scenarios import ScenarioUse, key_of
 from annuum.jobs.spec.document import Document
 from annuum.jobs.spec.grid import Grid
 from annuum.jobs.spec.inputs import ExtraTable, Inputs
 from annuum.jobs.spec.problems import SpecError
+from annuum.jobs.spec.sections import Simulation
 from annuum.jobs.studies import find_study
 from annuum.jobs.studies.base import Study, Work
+from annuum.jobs.target import Target, target_of
 from annuum.storage.errors import InputError
 from annuum.storage.place import Place
 from annuum.storage.scenarios import BLOCK_PATHS, blocks_for, stored_description
@@ -36,6 +38,19 @@ class Plan:
     fitted: list[dict[str, Any]]
     warnings: list[str]
     tables: list[ExtraTable]
+    groups: Groups
+    target: Target | None
+
+    def in_round(self, rounds: Sequence[int]) -> "Plan":
+        """With the paths of the last of these rounds, of which only those beyond the round before are computed."""
+        if len(rounds) < 2:
+            return self
+        return replace(self, batches=cut_batches(self.groups, self.batches[0].chosen_chunk_paths, rounds))
+
+    @cached_property
+    def at_most(self) -> "Plan":
+        """As large as the job can become."""
+        return self.in_round([0, self.target.most_paths]) if self.target else self
 
     @cached_property
     def job(self) -> str:
@@ -68,6 +83,11 @@ class Plan:
         return max(batch.sampling.paths for batch in self.batches)
 
     @property
+    def adds_paths(self) -> bool:
+        """Whether another round may follow."""
+        return self.target is not None and self.paths < self.target.most_paths
+
+    @property
     def summary_rows(self) -> int:
         return sum(batch.summary_rows for batch in self.batches)
 
@@ -87,6 +107,11 @@ class Plan:
             for metric in layout["metrics"].values()
         )
         return 8 * kept * len(self.points) * self.paths + 20 * self.summary_rows
+
+    @property
+    def carried_bytes(self) -> int:
+        """Of the outcomes that wait on disk for the next round."""
+        return 8 * sum(batch.rows * batch.sampling.paths for batch in self.batches) if self.target else 0
 
     def memory_bytes(self, workers: int) -> int:
         outcomes = sorted(8 * batch.rows * batch.sampling.paths for batch in self.batches)
@@ -131,6 +156,7 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
         for point, spec in enumerate(grid):
             inputs.point = point
             try:
+                _check_one_target(spec.simulation, first)
                 work = study.plan(spec, inputs)
             except SpecError as error:
                 raise grid.error_at(point, error) from None
@@ -139,7 +165,9 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
             yield Sampling.of(spec, work, inputs), work
 
     first = next(iter(grid)).simulation
-    batches = cut_batches(points(), first.chunk_paths)
+    batches = cut_batches(groups := group_points(points()), first.chunk_paths)
+    if (target := target_of(first, batches)) is None and first.target_error is not None:
+        inputs.warn("simulation.target_error has no effect: no figure of this job comes from sampled paths.")
     warnings = [*document.warnings, *inputs.warnings, *dates.warnings()]
     hashes = {name: source.sha256 for name, source in inputs.files.items()}
     plan = Plan(
@@ -151,17 +179,30 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
         inputs.fitted,
         warnings,
         [*inputs.tables.values()],
+        groups,
+        target,
     )
     _check_summary_rows(plan.summary_rows)
-    if any(use.scenarios.fixed_paths for use, _ in plan.scenario_sets.values()) and not first.paths_are_given:
+    if any(use.scenarios.fixed_paths for use, _ in plan.scenario_sets.values()) and not (
+        first.paths_are_given or target
+    ):
         plan.spec.get("simulation", {}).pop("paths", None)  # the default does not apply to a file
-    if (tasks := sum(batch.chunks for batch in batches)) > MOST_TASKS:
+    if (tasks := sum(batch.chunks for batch in plan.at_most.batches)) > MOST_TASKS:
         raise SpecError(
-            "simulation.paths",
+            "simulation.max_paths" if target else "simulation.paths",
             f"the job would take {tasks:,} tasks, above the limit of {MOST_TASKS:,}. "
             "Use fewer paths or grid points, or a larger simulation.chunk_paths.",
         )
     return plan
+
+
+def _check_one_target(own: Simulation, first: Simulation) -> None:
+    """All points add paths together, so that they stay on the same shocks."""
+    if own is not first and (own.target_error or first.target_error):
+        for key in ("target_error", "target_figures", "max_paths", "paths"):
+            if getattr(own, key) != getattr(first, key):
+                cause = "under a target error this must be the same at every grid point. Run a job for each value."
+                raise SpecError(f"simulation.{key}", cause)
 
 
 def _check_summary_rows(rows: int) -> None:

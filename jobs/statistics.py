@@ -6,6 +6,7 @@ The sums over paths are kernels because Polars' own change in the last bit with 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,10 @@ class Statistics:
 
     def __len__(self) -> int:
         return 6 + len(self.quantiles) + len(self.tails) + len(self.thresholds) + len(self.risk_aversion)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [statistic.name for statistic in self._statistics(Spread.SAMPLED)]
 
     def reduce(self, outcomes: Floats, present: Floats | None = None) -> pl.DataFrame:
         """From `outcomes[series, path]`, a row for each series of all that is needed.

@@ -17,8 +17,10 @@ from annuum.jobs.summary import batch_rows
 from annuum.kernels import Floats
 from annuum.storage.kept_paths import KeptPaths
 from annuum.storage.place import Place
-from annuum.storage.run_folder import WorkFolder
 from annuum.storage.scenarios import BLOCK_PATHS, StoredScenarios, blocks_for
+from annuum.storage.work import Rounds, Slab, WorkFolder
+
+_SLAB_BYTES = 16 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,7 @@ class ScenarioReader:
 class Workplace(NamedTuple):
     work: WorkFolder
     kept: KeptPaths
+    rounds: Rounds
     needs: Needs
 
 
@@ -76,6 +79,7 @@ class BatchTask:
     study: Study[Any, Any]
     batch: Batch
     workplace: Workplace
+    round_paths: int | None = None  # where a later round may need the outcomes
 
     def __call__(self, *prepared: Floats | None) -> Prepared | None:
         check_fit(self.workplace.needs)
@@ -94,7 +98,7 @@ class PreparationTask:
     workplace: Workplace
 
     def __call__(self) -> Floats | None:
-        work, _, needs = self.workplace
+        work, _, _, needs = self.workplace
         check_fit(needs)
         if (result := work.array(self.batch, f"prepared-{self.number}")) is None and not work.is_done(self.batch):
             with np.errstate(all="ignore"):
@@ -109,30 +113,59 @@ def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
     if prepared is None:
         return np.empty((0, 0, 0))
     task, calculation = prepared
-    work, _, needs = task.workplace
+    work, _, _, needs = task.workplace
     check_fit(needs)
     first, end = block_info[None]["array-location"][2]
     batch: Batch = task.batch
     if batch.checkpoints and (stored := work.array(batch.number, f"paths-{first}-{end}")) is not None:
         return np.asarray(stored)[np.newaxis]
     outcomes = np.empty((batch.rows, end - first))
-    for start in range(0, end - first, calculation.tile_paths):
+    _fill(batch, calculation, chunks, first, outcomes)
+    if batch.checkpoints:
+        work.write_array(batch.number, f"paths-{first}-{end}", outcomes)
+    return outcomes[np.newaxis]
+
+
+def _fill(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Floats], first: int, outcomes: Floats) -> None:
+    for start in range(0, outcomes.shape[1], calculation.tile_paths):
         tile = slice(start, start + calculation.tile_paths)
         variables = {
             name: np.ascontiguousarray(values[:, tile])
             for use, chunk in zip(batch.scenarios, chunks, strict=True)
             for name, values in zip(use.variables, chunk, strict=True)
         }
-        paths = Paths(first + start, min(calculation.tile_paths, end - first - start), variables)
+        paths = Paths(first + start, min(calculation.tile_paths, outcomes.shape[1] - start), variables)
         row = 0
         with np.errstate(all="ignore"):  # an outcome that is not finite is reported in the summary
             for values in calculation.outcomes(paths):
                 rows = 1 if values.ndim == 1 else len(values)
                 outcomes[row : row + rows, tile], row = values, row + rows
         assert row == batch.rows
-    if batch.checkpoints:
-        work.write_array(batch.number, f"paths-{first}-{end}", outcomes)
-    return outcomes[np.newaxis]
+
+
+@dataclass(frozen=True, eq=False)
+class Recall:
+    """A batch's outcomes on the paths of earlier rounds. If any are missing or damaged, all are computed again."""
+
+    slabs: Sequence[Slab]
+    store: Place
+
+    def __call__(self, prepared: Prepared | None) -> Floats:
+        if prepared is None:
+            return np.empty((0, 0, 0))
+        (task, calculation), batch = prepared, prepared.task.batch
+        check_fit(task.workplace.needs)
+        outcomes, found = np.empty((batch.rows, batch.earlier_paths)), 0
+        for slab in self.slabs:
+            start, stop = max(slab.start, batch.first_row), min(slab.stop, batch.first_row + batch.rows)
+            if start == batch.first_row + found and (values := task.workplace.rounds.outcomes(slab)) is not None:
+                outcomes[found : found + stop - start] = values[start - slab.start : stop - slab.start]
+                found += stop - start
+        for first in range(0, batch.earlier_paths if found < batch.rows else 0, BLOCK_PATHS):
+            end = min(first + BLOCK_PATHS, batch.earlier_paths)
+            chunks = [ScenarioReader(self.store, use).read(first, end) for use in batch.scenarios]
+            _fill(batch, calculation, chunks, first, outcomes[:, first:end])
+        return outcomes[np.newaxis]
 
 
 def summarise(prepared: Prepared | None, blocks: Sequence[Floats]) -> None:
@@ -140,11 +173,16 @@ def summarise(prepared: Prepared | None, blocks: Sequence[Floats]) -> None:
     if prepared is None or not all(map(len, blocks)):
         return
     task, calculation = prepared
-    work, kept, needs = task.workplace
+    work, kept, rounds, needs = task.workplace
     check_fit(needs)
     chunks = [block[0] for block in blocks]
     for metric, address, row in task.batch.kept_series():
         kept.metrics[metric].write(address, np.concatenate([chunk[row] for chunk in chunks]))
+    if task.round_paths:
+        size = max(_SLAB_BYTES // (8 * task.batch.sampling.paths), 1)
+        for row in range(0, task.batch.rows, size):
+            slab = np.concatenate([chunk[row : row + size] for chunk in chunks], axis=1)
+            rounds.write_outcomes(task.round_paths, task.batch.first_row + row, slab)
     with np.errstate(all="ignore"):
         rows = batch_rows(task.batch, calculation, chunks)
     work.write_rows(task.batch.number, rows)

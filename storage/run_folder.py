@@ -1,19 +1,16 @@
 """A run's folder. `job.json` is written first and names the job; `manifest.json` is written last and marks it done."""
 
 import hashlib
-import io
-import zlib
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from annuum.kernels import Floats
 from annuum.storage.attempts import Attempts
 from annuum.storage.errors import InputError, StorageError
 from annuum.storage.place import Place, as_json
 from annuum.storage.tables import write_table
+from annuum.storage.work import Rounds, WorkFolder
 
 FORMAT_VERSION = 1
 
@@ -38,9 +35,12 @@ class RunFolder:
     def attempts(self) -> Attempts:
         return Attempts(self.place / "status")
 
-    def work(self, plan: str) -> "WorkFolder":
+    def work(self, plan: str) -> WorkFolder:
         """Finished pieces of an unfinished job. Pieces that another plan cut are never mixed in."""
         return WorkFolder(self.place / "work" / plan)
+
+    def rounds(self, version: str) -> Rounds:
+        return Rounds(self.place / "work" / f"{version}-rounds")
 
     def check_free_for(self, job: str) -> None:
         """Refuse a folder that holds anything but this job."""
@@ -110,44 +110,3 @@ class RunFolder:
                 f"{FORMAT_VERSION}. Upgrade Annuum to open it."
             )
         return record
-
-
-@dataclass(frozen=True)
-class WorkFolder:
-    """Each file ends in a checksum, so a damaged piece reads as a missing one and is computed again."""
-
-    place: Place
-
-    def write_rows(self, batch: int, rows: pl.DataFrame) -> None:
-        buffer = io.BytesIO()
-        rows.write_ipc(buffer, compression="lz4")
-        self._write(self.place / f"{batch}.rows", buffer.getbuffer())
-        (self.place / str(batch)).remove()
-
-    def rows(self, batch: int) -> pl.DataFrame | None:
-        data = self._read(self.place / f"{batch}.rows")
-        return None if data is None else pl.read_ipc(bytes(data))
-
-    def is_done(self, batch: int) -> bool:
-        return self._read(self.place / f"{batch}.rows") is not None
-
-    def forget(self, batch: int) -> None:
-        (self.place / f"{batch}.rows").remove()
-
-    def write_array(self, batch: int, name: str, values: Floats) -> None:
-        buffer = io.BytesIO()
-        np.save(buffer, values, allow_pickle=False)
-        self._write(self.place / str(batch) / name, buffer.getbuffer())
-
-    def array(self, batch: int, name: str) -> Floats | None:
-        data = self._read(self.place / str(batch) / name)
-        return None if data is None else np.load(io.BytesIO(data), allow_pickle=False)
-
-    @staticmethod
-    def _write(file: Place, data: memoryview) -> None:
-        file.write(data, zlib.crc32(data).to_bytes(4))
-
-    @staticmethod
-    def _read(file: Place) -> memoryview | None:
-        sealed = memoryview(file.read() or b"")
-        return sealed[:-4] if len(sealed) > 4 and zlib.crc32(sealed[:-4]).to_bytes(4) == sealed[-4:] else None

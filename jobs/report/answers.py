@@ -1,7 +1,7 @@
 """The short answer that ends a run: a few chosen figures for each grid point."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ SERIES_COLUMNS = ("metric", "label", "time", "statistic")
 class Results:
     summary: pl.DataFrame  # with a column `note`, which says why a figure is null or doubtful
     points: pl.DataFrame
+    has_replicates: bool = False  # so that the standard errors are themselves rough
 
     @cached_property
     def keys(self) -> list[str]:
@@ -30,7 +31,7 @@ class Results:
         if key not in self.keys:
             return self
         points = self.points.drop(key).unique(self.points.drop("point", key).columns, keep="first", maintain_order=True)
-        return Results(self.summary, points)
+        return replace(self, points=points)
 
     @cached_property
     def metrics(self) -> list[str]:

@@ -1,8 +1,8 @@
 """The sections that every study shares."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from annuum.jobs.spec.fields import (
     CalendarYear,
@@ -18,12 +18,32 @@ from annuum.jobs.spec.fields import (
     Whole,
     Years,
 )
-from annuum.jobs.spec.problems import SpecError
+from annuum.jobs.spec.problems import SpecError, shown
 
 MOST_PATHS = 100_000_000
+_USUAL_MOST_PATHS = 1_000_000
+_FEWEST_ANTITHETIC_PATHS, _FEWEST_FIRST_PATHS = 4, 100
 Paths = Annotated[Whole, Field(ge=1, le=MOST_PATHS)]
 SamplingMethod = Literal["plain", "antithetic", "sobol"]
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
+
+
+class TargetFigure(Section):
+    """Rows of the summary. A part that is left out stands for all; a statistic, for the mean or the single value."""
+
+    metric: Choice[Text] | None = None
+    statistic: Choice[Text] | None = None
+    time: Years | None = None
+    label: Text | None = None
+
+
+def _as_figure(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if not 1 <= len(words := value.replace(",", " ").split()) <= 2:
+        example = '"real_annuity ce2", or { metric = "funding_ratio", statistic = "q0.05", time = 30 }'
+        raise ValueError(f"{shown(value)} does not name a figure. Write as in {example}.")
+    return dict(zip(["metric", "statistic"], words, strict=False))
 
 
 class Simulation(Section):
@@ -32,6 +52,34 @@ class Simulation(Section):
     chunk_paths: Paths | None = None
     sampling: Choice[SamplingMethod] = "plain"
     measure: Choice[Literal["real_world", "pricing"]] = "real_world"
+    target_error: Level | None = None
+    target_figures: (
+        Annotated[Many[Annotated[TargetFigure, BeforeValidator(_as_figure)]], Field(min_length=1)] | None
+    ) = None
+    max_paths: Paths | None = None
+
+    @model_validator(mode="after")
+    def _check_paths(self) -> Self:
+        if self.sampling == "antithetic" and self.paths < _FEWEST_ANTITHETIC_PATHS:
+            cause = (
+                f"antithetic sampling needs two pairs for a standard error. Give {_FEWEST_ANTITHETIC_PATHS} or more."
+            )
+            raise SpecError("paths", cause)
+        if self.target_error is None:
+            for key in ("target_figures", "max_paths"):
+                if getattr(self, key) is not None:
+                    raise SpecError(key, "this key needs simulation.target_error. Add that, or remove this one.")
+        elif self.paths < _FEWEST_FIRST_PATHS:
+            raise SpecError("paths", f"a target error needs {_FEWEST_FIRST_PATHS} or more to start from. Raise it.")
+        elif self.paths > self.most_paths:
+            cause = f"{self.most_paths:,} is below the {self.paths:,} paths that the job starts with"
+            raise SpecError("max_paths", f"{cause}. Raise it, or lower simulation.paths.")
+        return self
+
+    @property
+    def most_paths(self) -> int:
+        """Under a target error."""
+        return self.max_paths or max(self.paths, _USUAL_MOST_PATHS)
 
     @property
     def paths_are_given(self) -> bool:

@@ -22,6 +22,7 @@ from annuum.kernels.discounting import yearly_rates
 
 _DEFAULT_YEARS = 30
 _MARTINGALE_ERRORS = 4
+_MARTINGALE_ERRORS_OF_REPLICATES = 5  # as seldom passed by chance, on a t distribution
 _RATES = ("zero_rate", "swap_rate", "break_even")
 _NEEDS = {
     "zero_rate": {Market.DISCOUNT},
@@ -149,7 +150,7 @@ def _martingale_test(results: Results) -> str:
     # Where nothing is random there is only rounding to allow for.
     errors = ((pl.col("value") - 1).abs() / pl.col("stderr").fill_null(0).clip(1e-10)).fill_null(float("inf"))
     worst = means.with_columns(errors=errors).sort("errors", maintain_order=True).row(-1, named=True)
-    if worst["errors"] <= _MARTINGALE_ERRORS:
+    if worst["errors"] <= (_MARTINGALE_ERRORS_OF_REPLICATES if results.has_replicates else _MARTINGALE_ERRORS):
         return f"Martingale test passed: every deflated mean is within {worst['errors']:.1f} standard errors of 1."
     where = f"{worst['metric']} at year {worst['time']}" + f" of point {worst['point']}" * (len(results.points) > 1)
     return f"Martingale test FAILED: the mean of {where} is {marked(worst['value'], worst['stderr'], None)}, not 1."

@@ -143,3 +143,23 @@ def test_a_worker_without_keys_is_caught_before_any_work(s3, cluster):
     assert "The worker at" in refused.stderr
     assert "there are no keys" in refused.stderr
     assert succeeds("status", f"{s3.url}/run").stdout.startswith("failed")
+
+
+def test_a_submitted_job_adds_paths_by_itself_and_survives_a_worker_and_a_cancel(cluster, run):
+    spec = changed(SPEC, simulation__paths=200, simulation__target_error=0.002)
+    expected = run(spec)
+    assert len(expected.manifest["target_error"]["rounds"]) > 2
+    first = cluster.add_worker()
+    with cluster.gate() as midway:
+        succeeds(*line("submit", cluster, spec=spec))
+        midway()
+        assert succeeds("cancel", "run").stdout.startswith("interrupted")
+    succeeds(*line("submit", cluster, spec=spec))
+    until(lambda: len(cluster.stored()) > len(BATCHES))
+    first.kill()
+    cluster.add_worker()
+    check_finishes(expected)
+    assert annuum.open_run("run").manifest["target_error"] == expected.manifest["target_error"]
+    assert {path.name for path in Path("run").iterdir()}.isdisjoint({"work", "status"})
+    succeeds(*line("run", cluster, "waited", spec))
+    check_finishes(expected, "waited")

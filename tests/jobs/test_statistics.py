@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
-from specs import simulated
+from specs import assert_honest
 
 from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.order_statistics import sorted_at
@@ -24,13 +24,6 @@ def by_name(outcomes, column="value", **options):
     return dict(summarised(outcomes, **options).select("statistic", column).iter_rows())
 
 
-def assert_honest(repeats, slack):
-    """The error of an extreme is documented to be up to twice too high."""
-    name = repeats["statistic"][0]
-    ratio = np.sqrt((repeats["stderr"] ** 2).mean()) / repeats["value"].std()
-    assert 1 - slack < ratio < (2 if name in ("min", "max") else 1 + slack), name
-
-
 @pytest.mark.parametrize("scatter", Scatter)
 @pytest.mark.parametrize("paths", [3001, 30_001])
 def test_values_match_numpy_and_scipy(paths, scatter):
@@ -47,13 +40,6 @@ def test_every_standard_error_matches_the_scatter_of_repeated_samples():
     found = summarised(np.random.default_rng(1).lognormal(0, 0.2, (600, 20_000)))
     for _, repeats in found.group_by("statistic"):
         assert_honest(repeats, slack=0.1)
-
-
-def test_a_jobs_standard_errors_match_the_scatter_of_repeated_seeds(run):
-    output = {"metrics": ["real_annuity", "money_worth"], "risk_aversion": [2, 5], "tails": [0.05], "thresholds": [400]}
-    spec = simulated(output=output, grid={"simulation.seed": list(range(200))}, simulation__measure="pricing")
-    for (_, name), repeats in run(spec).summary.group_by("metric", "statistic"):
-        assert_honest(repeats, slack=0.6 if name in ("skew", "kurtosis") else 0.3)
 
 
 def test_the_error_of_a_ratio_matches_its_scatter():

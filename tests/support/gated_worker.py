@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import annuum
-from annuum.storage.run_folder import WorkFolder
+from annuum.storage.work import WorkFolder
 
 FOLDER = Path(os.environ["GATE_FOLDER"])
 

@@ -129,3 +129,12 @@ def example(name, **changes):
     spec = tomllib.loads(example_path(name).read_text())
     axes = {key: axis[:1] if isinstance(axis, list) else [axis["start"]] for key, axis in spec.pop("grid", {}).items()}
     return changed(spec, simulation__paths=200, **{"grid": axes or None} | changes)
+
+
+def assert_honest(repeats, slack):
+    """The rows are one figure from independent runs. The error of an extreme is documented to be up to
+    twice too high.
+    """
+    name = repeats["statistic"][0]
+    ratio = (repeats["stderr"] ** 2).mean() ** 0.5 / repeats["value"].std()
+    assert 1 - slack < ratio < (2 if name in ("min", "max") else 1 + slack), name

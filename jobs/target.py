@@ -1,0 +1,136 @@
+"""A target for relative standard errors: which figures it applies to, whether they meet it, and how many paths will."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from annuum.jobs.batches import Batch
+from annuum.jobs.models.scenarios import Spread
+from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
+from annuum.jobs.scatter import Scatter
+from annuum.jobs.spec.problems import SpecError, suggestion
+from annuum.jobs.spec.sections import Simulation, TargetFigure
+from annuum.jobs.statistics import FEW_PATHS_COUNT, THIN_TAIL
+
+_KEY = "simulation.target_figures"
+_CENTRAL = ("mean", "value")
+_NEVER_SETTLE = ("min", "max", "q0", "q1")
+_SCHEMA = pl.Schema({"metric": pl.String, "label": pl.String, "time": pl.Int64, "statistic": pl.String})
+# An error is itself an estimate, so a round aims a little past the target, and does not trust it far.
+_MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.25, 8
+_SOBOL_RATE = 0.75  # the power of the paths by which its errors typically fall
+_ROUND_PATHS = 100
+
+FigureName = tuple[str, str | None, int | None, str]
+
+
+class Verdict(NamedTuple):
+    reached: bool
+    next_paths: int | None  # unless the job is over
+    figure: str | None  # the furthest from the target
+    error: float | None
+
+
+@dataclass(frozen=True)
+class Target:
+    error: float
+    most_paths: int
+    figures: tuple[FigureName, ...]
+    are_named: bool
+    is_sobol: bool
+
+    def judge(self, summary: pl.DataFrame, paths: int) -> Verdict:
+        """A figure that is null or exact has nothing to reach; nor has one of 0, unless it was named."""
+        names = pl.DataFrame(self.figures, _SCHEMA, orient="row")
+        value, stderr = pl.col("value"), pl.col("stderr")
+        rows = summary.join(names, SERIES_COLUMNS, "semi", nulls_equal=True, maintain_order="left")
+        rows = rows.filter(value.is_not_null(), stderr.is_not_null(), (value != 0) | self.are_named).with_columns(
+            error=pl.when(stderr > 0).then(stderr / value.abs()).otherwise(0.0),
+            doubtful=pl.col("note").is_in([THIN_TAIL, FEW_PATHS_COUNT]).fill_null(False),
+        )
+        if rows.is_empty():
+            return Verdict(False, None, None, None)
+        rows = rows.with_columns(unmet=(pl.col("error") > self.error) | pl.col("doubtful"))
+        worst = rows.sort("unmet", "error", maintain_order=True).row(-1, named=True)
+        name = series_name(*(worst[column] for column in SERIES_COLUMNS))
+        name += f" of point {worst['point']}" * (summary["point"][-1] > 0)
+        goes_on = worst["unmet"] and paths < self.most_paths
+        next_paths = self._next_paths(paths, worst["error"], rows["doubtful"].any()) if goes_on else None
+        return Verdict(not worst["unmet"], next_paths, name, worst["error"] if worst["error"] < math.inf else None)
+
+    def _next_paths(self, paths: int, error: float, doubtful: bool) -> int:
+        needed = _MARGIN * min(error / self.error, _MOST_GROWTH) ** (1 / _SOBOL_RATE if self.is_sobol else 2)
+        wanted = paths * min(max(needed, 2 if doubtful else _LEAST_GROWTH), _MOST_GROWTH)
+        if self.is_sobol:  # its points are most even at powers of two
+            return min(1 << math.ceil(math.log2(min(wanted, paths * _MOST_GROWTH / 2))), self.most_paths)
+        return min(math.ceil(wanted / _ROUND_PATHS) * _ROUND_PATHS, self.most_paths)
+
+    def record(self, verdict: Verdict, rounds: Sequence[int]) -> dict[str, Any]:
+        found = {"reached": verdict.reached, "worst_figure": verdict.figure, "worst_error": verdict.error}
+        return {"target": self.error, **found, "max_paths": self.most_paths, "rounds": list(rounds)}
+
+    def told(self, verdict: Verdict, paths: int) -> str:
+        target = f"The target error of {_percent(self.error, 6)}"
+        if verdict.figure is None:
+            return f"{target} could not be judged: every figure that it applies to is null, exact or 0."
+        if verdict.error is None:
+            worst = f"{verdict.figure} is 0, so its relative error has no bound"
+        elif not verdict.reached and verdict.error <= self.error:
+            worst = f"too few paths decide {verdict.figure} to trust its error"
+        else:
+            worst = f"the largest relative error is {_percent(verdict.error, 3)}, for {verdict.figure}"
+        if verdict.next_paths:
+            return f"On {paths:,} paths {worst}. Going on to {verdict.next_paths:,}."
+        outcome = "was reached on" if verdict.reached else "was NOT reached at the cap of"
+        return f"{target} {outcome} {paths:,} paths: {worst}."
+
+
+def _percent(share: float, digits: int) -> str:
+    return f"{100 * share:.{digits}g}%"
+
+
+def target_of(simulation: Simulation, batches: Sequence[Batch]) -> Target | None:
+    """None if there is none, or if no figure of the job depends on the number of paths."""
+    sampled = [batch for batch in batches if batch.sampling.spread is Spread.SAMPLED and batch.rows]
+    if simulation.target_error is None or not sampled:
+        return None
+    offered = _offered(sampled)
+    figures = [name for wanted in simulation.target_figures or [TargetFigure()] for name in _chosen(wanted, offered)]
+    return Target(
+        simulation.target_error,
+        min(simulation.most_paths, max(batch.sampling.most_paths for batch in sampled)),
+        tuple(dict.fromkeys(figures)),
+        simulation.target_figures is not None,
+        all(batch.sampling.statistics.scatter is Scatter.SOBOL for batch in sampled),
+    )
+
+
+def _offered(batches: Iterable[Batch]) -> list[FigureName]:
+    """The figures that come from the paths."""
+    kinds = {(batch.sampling.statistics, id(work.series)): work.series for batch in batches for work in batch.works}
+    names = (
+        (item.metric, item.label, item.time, statistic)
+        for (statistics, _), series in kinds.items()
+        for item in series
+        for statistic in (statistics.names if item.kind.is_spread else ["value"])
+        if item.rows
+    )
+    return list(dict.fromkeys(names))
+
+
+def _chosen(wanted: TargetFigure, offered: list[FigureName]) -> list[FigureName]:
+    if wanted.statistic in _NEVER_SETTLE:
+        raise SpecError(_KEY, f"{wanted.statistic} does not settle as paths are added. Name a quantile or a tail mean.")
+    statistic = None if wanted.statistic in _CENTRAL else wanted.statistic
+    for position, asked in enumerate((wanted.metric, wanted.label, wanted.time, statistic)):
+        if asked is None:
+            continue
+        known = dict.fromkeys(str(name[position]) for name in offered if name[position] is not None)
+        if not (offered := [name for name in offered if name[position] == asked]):
+            part, owner = SERIES_COLUMNS[position], f" of {wanted.metric}" if position and wanted.metric else ""
+            advice = suggestion(str(asked), known) if known else f"Leave out the {part}."
+            raise SpecError(_KEY, f"no figure{owner} from this job's paths has the {part} {asked}. {advice}")
+    return offered if statistic else [name for name in offered if name[3] in _CENTRAL]
