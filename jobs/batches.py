@@ -120,9 +120,9 @@ class Batch:
         return sum(len(use.variables) * (use.scenarios.years + 1) for use in self.scenarios)
 
     @property
-    def bytes_per_path(self) -> int:
-        """What a task holds for each path: its scenarios and its outcomes."""
-        return 8 * max(self._scenario_values + self.rows, 1)
+    def task_bytes(self) -> int:
+        """A task holds its outcomes, and a block of scenarios in two copies."""
+        return 8 * (self.rows * self.chunk_paths + 2 * self._scenario_values * BLOCK_PATHS)
 
     @cached_property
     def chunk_paths(self) -> int:
@@ -133,7 +133,7 @@ class Batch:
         if seconds * BLOCK_PATHS > 2 * _LONGEST_TASK_SECONDS:
             paths = 2 ** max(int(math.log2(_LONGEST_TASK_SECONDS / seconds)), 0)
         else:
-            fitting = min(_TASK_SECONDS / seconds, _CHUNK_BYTES / self.bytes_per_path)
+            fitting = min(_TASK_SECONDS / seconds, _CHUNK_BYTES / (8 * max(self.rows, 1)))
             paths = BLOCK_PATHS * max(int(fitting / BLOCK_PATHS), 1)
         return min(int(paths), self.sampling.paths)
 

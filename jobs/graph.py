@@ -11,7 +11,8 @@ from dask.blockwise import optimize_blockwise
 from dask.delayed import Delayed
 from dask.task_spec import List, Task, TaskRef
 
-from annuum.jobs.tasks import BatchTask, PreparationTask, Recall, ScenarioReader, compute_outcomes, summarise
+from annuum.jobs.scenario_chunks import scenario_array
+from annuum.jobs.tasks import BatchTask, PreparationTask, Recall, compute_outcomes, summarise
 from annuum.storage.place import Place
 from annuum.storage.work import Slab
 
@@ -69,15 +70,9 @@ def _outcomes(task: BatchTask, store: Place, token: str, prepared: Delayed) -> A
     """The study's kernels mapped over the chunks of its scenario sets, as a Dask array [1, row, path]."""
     batch = task.batch
     paths = batch.chunk_sizes()
-    meta = np.empty((0, 0, 0))
     scenario_sets = [
-        da.map_blocks(
-            ScenarioReader(store, use, task.workplace.needs),
-            chunks=((len(use.variables),), (use.scenarios.years + 1,), paths),
-            name=f"scenarios-{token}-{number}",
-            meta=meta,
-        )
-        for number, use in enumerate(batch.scenarios)
+        scenario_array(store, use, paths, f"scenarios-{token}-{number}") for number, use in enumerate(batch.scenarios)
     ]
+    meta = np.empty((0, 0, 0))
     chunks = ((1,), (batch.rows,), paths)
     return da.map_blocks(compute_outcomes, *scenario_sets, prepared, chunks=chunks, name=f"outcomes-{token}", meta=meta)

@@ -14,7 +14,8 @@ from annuum.jobs.models.scenarios import ScenarioUse
 from annuum.jobs.plan import Plan
 from annuum.jobs.report.text import in_bytes
 from annuum.jobs.scatter import Scatter
-from annuum.jobs.tasks import BatchTask, ScenarioReader, Workplace
+from annuum.jobs.scenario_chunks import ScenarioReader
+from annuum.jobs.tasks import BatchTask, Workplace
 from annuum.storage.errors import InputError, StorageError
 from annuum.storage.kept_paths import KeptPaths
 from annuum.storage.place import Place

@@ -115,7 +115,7 @@ class Plan:
 
     def memory_bytes(self, workers: int) -> int:
         outcomes = sorted(8 * batch.rows * batch.sampling.paths for batch in self.batches)
-        task = max(batch.bytes_per_path * batch.chunk_paths + 16 * batch.sampling.paths for batch in self.batches)
+        task = max(batch.task_bytes + 16 * batch.sampling.paths for batch in self.batches)
         computing = sum(outcomes[-workers - 1 :]) + workers * task
         return _LIBRARY_BYTES + max(computing, _SUMMARY_ROW_BYTES * self.summary_rows)
 

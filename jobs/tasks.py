@@ -1,4 +1,4 @@
-"""What runs on a worker: read a chunk of scenarios, compute its outcomes, summarise a batch.
+"""What runs on a worker: prepare a batch, compute the outcomes of a chunk of scenarios, summarise.
 
 A lost worker makes Dask run finished tasks again, so each passes over a batch that is already stored.
 """
@@ -11,55 +11,15 @@ import numpy as np
 
 from annuum.jobs.batches import Batch
 from annuum.jobs.fitness import Needs, check_fit
-from annuum.jobs.models.scenarios import Paths, ScenarioUse
+from annuum.jobs.scenario_chunks import ScenarioReader, tiles
 from annuum.jobs.studies.base import Calculation, Preparation, Study
 from annuum.jobs.summary import batch_rows
 from annuum.kernels import Floats
 from annuum.storage.kept_paths import KeptPaths
 from annuum.storage.place import Place
-from annuum.storage.scenarios import BLOCK_PATHS, StoredScenarios, blocks_for
 from annuum.storage.work import Rounds, Slab, WorkFolder
 
 _SLAB_BYTES = 16 * 2**20
-
-
-@dataclass(frozen=True, eq=False)
-class ScenarioReader:
-    """Reads a set from the store. A block that is missing or damaged there is generated and stored first."""
-
-    store: Place
-    use: ScenarioUse
-    needs: Needs | None = None
-
-    def __call__(self, block_info: Any = None) -> Floats:
-        if self.needs is not None:
-            check_fit(self.needs)  # before anything goes into a store that other jobs trust
-        first, end = block_info[None]["array-location"][2]
-        return self.read(first, end)
-
-    def read(self, first: int, end: int) -> Floats:
-        """The paths `first:end`, as [variable, year, path]."""
-        chunk = np.empty((len(self.use.variables), self.use.scenarios.years + 1, end - first))
-        for block in range(first // BLOCK_PATHS, blocks_for(end)):
-            origin = block * BLOCK_PATHS
-            start, stop = max(first, origin), min(end, origin + BLOCK_PATHS)
-            for target, values in zip(chunk, self._block(block), strict=True):
-                target[:, start - first : stop - first] = values[:, start - origin : stop - origin]
-        return chunk
-
-    def ensure(self, block: int) -> None:
-        self._block(block)
-
-    def _block(self, block: int) -> list[Floats]:
-        scenarios = self.use.scenarios
-        stored = StoredScenarios(self.store, scenarios.key, scenarios.years)
-        found, generated = [], None
-        for name in self.use.variables:
-            if (values := stored.read(name, block)) is None:
-                generated = generated or scenarios.generate(block * BLOCK_PATHS, BLOCK_PATHS)
-                stored.write(name, block, values := generated[name])
-            found.append(values)
-        return found
 
 
 class Workplace(NamedTuple):
@@ -120,27 +80,20 @@ def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
     if batch.checkpoints and (stored := work.array(batch.number, f"paths-{first}-{end}")) is not None:
         return np.asarray(stored)[np.newaxis]
     outcomes = np.empty((batch.rows, end - first))
-    _fill(batch, calculation, chunks, first, outcomes)
+    _fill(calculation, [chunk.reader for chunk in chunks], first, outcomes)
     if batch.checkpoints:
         work.write_array(batch.number, f"paths-{first}-{end}", outcomes)
     return outcomes[np.newaxis]
 
 
-def _fill(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Floats], first: int, outcomes: Floats) -> None:
-    for start in range(0, outcomes.shape[1], calculation.tile_paths):
-        tile = slice(start, start + calculation.tile_paths)
-        variables = {
-            name: np.ascontiguousarray(values[:, tile])
-            for use, chunk in zip(batch.scenarios, chunks, strict=True)
-            for name, values in zip(use.variables, chunk, strict=True)
-        }
-        paths = Paths(first + start, min(calculation.tile_paths, outcomes.shape[1] - start), variables)
-        row = 0
+def _fill(calculation: Calculation[Any], readers: Sequence[ScenarioReader], first: int, outcomes: Floats) -> None:
+    for paths in tiles(readers, first, first + outcomes.shape[1], calculation.tile_paths):
+        row, tile = 0, outcomes[:, paths.first - first :][:, : paths.count]
         with np.errstate(all="ignore"):  # an outcome that is not finite is reported in the summary
             for values in calculation.outcomes(paths):
                 rows = 1 if values.ndim == 1 else len(values)
-                outcomes[row : row + rows, tile], row = values, row + rows
-        assert row == batch.rows
+                tile[row : row + rows], row = values, row + rows
+        assert row == len(outcomes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +114,8 @@ class Recall:
             if start == batch.first_row + found and (values := task.workplace.rounds.outcomes(slab)) is not None:
                 outcomes[found : found + stop - start] = values[start - slab.start : stop - slab.start]
                 found += stop - start
-        for first in range(0, batch.earlier_paths if found < batch.rows else 0, BLOCK_PATHS):
-            end = min(first + BLOCK_PATHS, batch.earlier_paths)
-            chunks = [ScenarioReader(self.store, use).read(first, end) for use in batch.scenarios]
-            _fill(batch, calculation, chunks, first, outcomes[:, first:end])
+        if found < batch.rows:
+            _fill(calculation, [ScenarioReader(self.store, use) for use in batch.scenarios], 0, outcomes)
         return outcomes[np.newaxis]
 
 

@@ -32,7 +32,7 @@ def quote_deltas(
 
     Quotes past the first tenor that covers the years have no effect and are never read.
     """
-    (quotes, discounts, annuities), has_tail = curve, last_year > rule.tenors[-1]
+    (quotes, discounts, annuities, reciprocals), has_tail = curve, last_year > rule.tenors[-1]
     if has_tail:
         _through_the_tail(rule, discounts, by_year, first_year, last_year, out)
     # The derivatives to the discount factors at a span's two ends, and to the fixed leg up to its end.
@@ -48,6 +48,7 @@ def quote_deltas(
         if first_year <= tenor <= last_year:
             to_end += by_year[tenor]
         leg_by_end, leg_by_start = as_pack((years + 1) / 2), as_pack((years - 1) / 2)
+        reciprocal = reciprocals[quote]
         if rule.log_linear and years > 1:
             leg_by_end, leg_by_start = as_pack(1.0), as_pack(0.0)
             per_end, per_start = 1.0 / (years * discounts[tenor]), 1.0 / (years * discounts[before])
@@ -59,17 +60,19 @@ def quote_deltas(
                 leg_by_end, leg_by_start = leg_by_end + by_end, leg_by_start + by_start
                 if first_year <= year <= last_year:
                     to_end, to_start = to_end + by_year[year] * by_end, to_start + by_year[year] * by_start
+            if rule.is_par:
+                reciprocal = 1.0 / multiply_add(rate, leg_by_end, 1.0)
         else:
             for year in range(max(before + 1, first_year), min(tenor, last_year + 1)):
-                share = (year - before) / years
+                share = (year - before) * (1 / years)
                 to_end, to_start = (
                     multiply_add(share, by_year[year], to_end),
                     multiply_add(1 - share, by_year[year], to_start),
                 )
         if rule.is_par:
             # The end's discount factor solves rate * annuity + discount = 1.
-            pull = multiply_add(to_annuity, leg_by_end, to_end) / multiply_add(rate, leg_by_end, 1.0)
+            pull = multiply_add(to_annuity, leg_by_end, to_end) * reciprocal
             out[quote], to_annuity = -pull * annuities[tenor], to_annuity - pull * rate
             to_end = multiply_add(to_annuity, leg_by_start, to_start)
         else:
-            out[quote], to_end = -tenor * to_end * discounts[tenor] / (1.0 + rate), to_start
+            out[quote], to_end = -tenor * to_end * discounts[tenor] * reciprocal, to_start

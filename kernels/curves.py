@@ -36,11 +36,12 @@ class CurvePack(NamedTuple):
     quotes: Packs
     discounts: Packs
     annuities: Packs
+    reciprocals: Packs  # by tenor, of the divisor in its step, which the deltas need again
 
 
 @inline
 def empty_curve(rule: CurveRule, last_year: int) -> CurvePack:
-    return CurvePack(packs(len(rule.tenors)), packs(last_year + 1), packs(last_year + 1))
+    return CurvePack(packs(len(rule.tenors)), packs(last_year + 1), packs(last_year + 1), packs(len(rule.tenors)))
 
 
 @inline
@@ -91,7 +92,7 @@ def bootstrap(rule: CurveRule, last_year: int, curve: CurvePack) -> None:
 
     Where quotes imply a discount factor that is not positive, it is NaN. Only par quotes give sums.
     """
-    (quotes, discounts, annuities), start, annuity, before = curve, as_pack(1.0), as_pack(0.0), 0
+    (quotes, discounts, annuities, reciprocals), start, annuity, before = curve, as_pack(1.0), as_pack(0.0), 0
     discounts[0] = start
     for quote in range(len(rule.tenors)):
         tenor, rate = rule.tenors[quote], quotes[quote]
@@ -100,19 +101,25 @@ def bootstrap(rule: CurveRule, last_year: int, curve: CurvePack) -> None:
         years = tenor - before
         is_geometric = rule.log_linear and years > 1
         if not rule.is_par:
-            end = 1.0 / whole_power(_positive(1.0 + rate), tenor)
+            reciprocals[quote] = yearly = 1.0 / _positive(1.0 + rate)
+            end = whole_power(yearly, tenor)
         elif is_geometric:
             end = start * whole_power(_solve_log_linear(rate, annuity, start, years), years)
         else:
             # Linear discount factors make the fixed leg linear in the one unknown.
             known = multiply_add((years - 1) / 2, start, annuity)
-            end = _positive((1.0 - rate * known) / multiply_add((years + 1) / 2, rate, 1.0))
-        step = exp(log(end / start) / years) if is_geometric else (end - start) * (1 / years)
-        for year in range(before + 1, tenor + 1):
-            start = end if year == tenor else start * step if is_geometric else start + step
-            discounts[year] = start
-            if rule.is_par:
-                annuities[year] = annuity = annuity + start
+            reciprocals[quote] = reciprocal = 1.0 / multiply_add((years + 1) / 2, rate, 1.0)
+            end = _positive(multiply_add(-rate, known, 1.0) * reciprocal)
+        if is_geometric:
+            factor = exp(log(end / start) / years)
+            for year in range(before + 1, tenor):
+                discounts[year] = start = start * factor
+        else:
+            for year in range(before + 1, tenor):
+                discounts[year] = multiply_add((year - before) * (1 / years), end - start, start)
+        discounts[tenor] = start = end
+        for year in range(before + 1, tenor + 1 if rule.is_par else 0):
+            annuities[year] = annuity = annuity + discounts[year]
         before = tenor
     if last_year > before:
         _extrapolate(rule, last_year, curve)

@@ -31,32 +31,23 @@ _EXP_SERIES = _economised_exp_series(12, math.log(2) / 2)
 
 
 @inline
-def _cubic(coefficients: Any, first: int, x: Pack, square: Pack) -> Pack:
-    high = multiply_add(coefficients[first + 3], x, coefficients[first + 2])
-    return multiply_add(high, square, multiply_add(coefficients[first + 1], x, coefficients[first]))
-
-
-@inline
 def polynomial(coefficients: Any, terms: int, x: Pack) -> Pack:
-    """The first `terms` coefficients, lowest power first. `terms` is a constant multiple of 4, so the loop unrolls.
-
-    Horner's rule on groups of four shortens the chain of operations that wait for one another.
-    """
-    square = x * x
-    total = _cubic(coefficients, terms - 4, x, square)
-    for group in range(2, terms // 4 + 1):
-        total = multiply_add(total, square * square, _cubic(coefficients, terms - 4 * group, x, square))
+    """The first `terms` coefficients, lowest power first. Horner's rule needs the fewest registers."""
+    total = multiply_add(coefficients[terms - 1], x, coefficients[terms - 2])
+    for power in range(terms - 3, -1, -1):
+        total = multiply_add(total, x, coefficients[power])
     return total
 
 
 @inline
 def exp(x: Pack) -> Pack:
-    """e**x to a relative 5e-16; 0 below -708 and infinity above 709."""
+    """e**x to a relative 5e-16 from -708 to 709; 0 from -709 down, and infinity from 709.5 up."""
+    x = where(x > 709.5, 709.5, x)
+    x = where(x < -709.0, -709.0, x)
     rounded = multiply_add(x, _LOG2_E, _BIASED_ROUNDER)
     doublings = rounded - _BIASED_ROUNDER
     rest = multiply_add(doublings, -_LN2_LOW, multiply_add(doublings, -_LN2_HIGH, x))
-    result = polynomial(_EXP_SERIES, 12, rest) * from_bits(bits_of(rounded) << 52)
-    return where(x > 709.0, math.inf, where(x < -708.0, 0.0, result))
+    return polynomial(_EXP_SERIES, 12, rest) * from_bits(bits_of(rounded) << 52)
 
 
 @inline

@@ -176,7 +176,12 @@ def pack_table(rows: int, columns: int) -> Packs:
 @inline
 def linear(intercept: float, loadings: Floats, row: int, factors: Packs, date: int) -> Pack:
     """intercept + loadings[row] . factors[date]."""
-    total = as_pack(intercept)
-    for factor in range(factors.shape[1]):
+    total, count = as_pack(intercept), factors.shape[1]
+    # Most models have one or two, and a loop over so few costs more than its work.
+    if count > 0:
+        total = multiply_add(loadings[row, 0], factors[date, 0], total)
+    if count > 1:
+        total = multiply_add(loadings[row, 1], factors[date, 1], total)
+    for factor in range(2, count):
         total = multiply_add(loadings[row, factor], factors[date, factor], total)
     return total

@@ -1,7 +1,7 @@
 """How Annuum keeps numbers in Zarr: uncompressed, with a checksum on each chunk and NaN where nothing is written.
 
-The Zarr library writes the metadata. Chunks are written and read here, whole: that takes half the time, and a missing
-one shows as missing, where the library would return its fill value.
+Chunks and their metadata are written and read here. That takes half the Zarr library's time and spares importing it,
+and a missing chunk shows as missing, where the library would return its fill value.
 """
 
 import math
@@ -20,9 +20,7 @@ _FLOAT = np.dtype("<f8")
 
 
 def write_group(place: Place, attributes: Mapping[str, Any]) -> None:
-    from zarr.core.group import GroupMetadata
-
-    (place / _METADATA).write_json(GroupMetadata(attributes=dict(attributes)).to_dict())
+    (place / _METADATA).write_json({"attributes": dict(attributes), "zarr_format": 3, "node_type": "group"})
 
 
 def write_coordinate(group: Place, name: str, values: Sequence[int] | Sequence[str]) -> None:
@@ -54,21 +52,19 @@ class StoredArray:
 
     def declare(self, dimensions: Mapping[str, int]) -> None:
         """Write the metadata, for Zarr and xarray to open the array by. Stored chunks stay as they are."""
-        import zarr
-        from zarr.codecs import Crc32cCodec
-
-        files: dict[str, Any] = {}
-        zarr.create_array(
-            files,
-            shape=tuple(dimensions.values()),
-            chunks=self.chunk_shape,
-            dtype=_FLOAT,
-            fill_value=np.nan,
-            compressors=[Crc32cCodec()],
-            dimension_names=list(dimensions),
-            zarr_format=3,
-        )
-        (self.place / _METADATA).write(files[_METADATA].to_bytes())
+        metadata = {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": list(dimensions.values()),
+            "dimension_names": list(dimensions),
+            "data_type": "float64",
+            "fill_value": "NaN",
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(self.chunk_shape)}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}],
+            "attributes": {},
+        }
+        (self.place / _METADATA).write_json(metadata)
 
     def write(self, chunk: tuple[int, ...], values: Floats) -> None:
         whole = np.ascontiguousarray(values, _FLOAT).reshape(self.chunk_shape)

@@ -13,7 +13,9 @@ from specs import changed, rolling, simulated, values
 import annuum
 from annuum.jobs import batches, tasks
 from annuum.jobs.models.gaussian import GaussianScenarios
+from annuum.jobs.scenario_chunks import scenario_array
 from annuum.specs import plan_of
+from annuum.storage.place import Place
 
 OUTPUT = {"times": [0, 20, 50], "risk_aversion": [2, 3.5], "tails": [0.05], "thresholds": [400]}
 SPEC = simulated(
@@ -230,3 +232,11 @@ def test_a_disk_that_fills_up_gets_a_clear_error_and_the_run_resumes(run, monkey
             annuum.run(SMALL, "run")
     assert not list(Path("run").rglob("*.partial"))
     assert annuum.run(SMALL, "run").summary.equals(run(SMALL).summary)
+
+
+def test_a_scenario_set_is_a_dask_array_of_what_zarr_holds(run):
+    run(SMALL, store="store")
+    (use,) = plan_of(SMALL).batches[0].scenarios
+    stored = xr.open_zarr(f"store/{use.scenarios.key}.zarr", consolidated=False)
+    found = scenario_array(Place.at("store"), use, (100, 5000, 3901), "scenarios").compute()
+    np.testing.assert_array_equal(found, [stored[name][:, :9001] for name in use.variables])
