@@ -17,7 +17,7 @@ from annuum.jobs.closing import Closing
 from annuum.jobs.graph import Graph
 from annuum.jobs.job import Job
 from annuum.jobs.report.text import counted
-from annuum.kernels.jit import cache_is_cold
+from annuum.kernels.jit import on_compiling
 from annuum.specs import SpecLike, default_out, plan_of
 from annuum.storage.errors import InputError
 from annuum.storage.place import Place
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 Location = str | os.PathLike[str]
 Say = Callable[[str], None]
+
+_COMPILING = "Compiling the kernels as they are first used. Later runs start faster."
 
 
 def _say(message: str) -> None:
@@ -48,18 +50,17 @@ def execute(
     if workers is not None and (workers < 1 or cluster is not None):
         raise InputError("workers is the number of threads on this machine. Give 1 or more, and not with a cluster.")
     say: Say = _say if talkative else lambda message: None
-    job = _job(spec, out, store, settings)
-    if _is_done(job, say):
-        return job.folder
     with ExitStack() as stack:
+        stack.enter_context(on_compiling(lambda: say(_COMPILING)))
+        job = _job(spec, out, store, settings)
+        if _is_done(job, say):
+            return job.folder
         client = None
         if cluster is not None:
             from annuum.cluster import connection
 
             client = stack.enter_context(connection.connected(cluster))
         heartbeat, graph, closing = stack.enter_context(_opened(job, client, False, say))
-        if client is None and cache_is_cold():
-            say("Compiling the kernels as they are first used. Later runs start faster.")
         _compute(graph, client, workers, heartbeat, talkative)
         while (shortfall := closing()) is not None:
             say(shortfall)

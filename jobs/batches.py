@@ -18,7 +18,7 @@ from annuum.storage.kept_paths import Address
 from annuum.storage.scenarios import BLOCK_PATHS
 
 BATCH_BYTES = 256 * 2**20
-# One point may take more, because each piece that it is split into repeats its computation.
+# One point may take more, because the pieces that it is split into pass through the disk or repeat its computation.
 POINT_BYTES = 640 * 2**20
 _BATCH_SERIES = 100_000
 _CHUNK_BYTES = 64 * 2**20
@@ -26,6 +26,7 @@ _TASK_SECONDS = 0.15
 _LONGEST_TASK_SECONDS = 1.0
 # A batch that runs longer stores each chunk's outcomes; for a shorter one, storing costs more than redoing.
 CHECKPOINT_SECONDS = 5.0
+_STORING_SECONDS_PER_OUTCOME = 2e-8
 
 
 class Sampling(NamedTuple):
@@ -76,6 +77,7 @@ class Batch:
     chosen_chunk_paths: int | None
     first_row: int = 0  # among the outcomes of the whole job, whose order is the same for any number of paths
     earlier_paths: int = 0  # whose outcomes an earlier round has stored
+    is_piece: bool = False  # of one point, with only some of its series
 
     def kept_series(self) -> Iterator[tuple[str, Address, int]]:
         """The series whose every path is kept: each with its metric, its place in that array, and its row."""
@@ -151,7 +153,8 @@ class Batch:
         )
 
 
-Groups = dict[Sampling, list[tuple[int, Work[Any]]]]
+Members = list[tuple[int, Work[Any]]]
+Groups = dict[Sampling, Members]
 
 
 def group_points(points: Iterable[tuple[Sampling, Work[Any]]]) -> Groups:
@@ -171,36 +174,37 @@ def cut_batches(groups: Groups, chunk_paths: int | None, rounds: Sequence[int] =
         if len(rounds) > 1:
             earlier = min(rounds[-2], sampling.most_paths)
             own = sampling._replace(paths=min(rounds[-1], sampling.most_paths))
-        for run in _runs(members, own.paths):
+        for run, whole in _runs(members, own.paths):
             points, works = [point for point, _ in run], [work for _, work in run]
             first_row = batches[-1].first_row + batches[-1].rows if batches else 0
-            batches.append(Batch(len(batches), points, works, own, chunk_paths, first_row, earlier))
+            batch = Batch(len(batches), points, works, own, chunk_paths, first_row, earlier)
+            if whole is not None:  # all of a point's pieces have the same chunks
+                batch = replace(batch, chosen_chunk_paths=replace(batch, works=[whole]).chunk_paths, is_piece=True)
+            batches.append(batch)
     return batches
 
 
-def _runs(members: list[tuple[int, Work[Any]]], paths: int) -> Iterator[list[tuple[int, Work[Any]]]]:
-    most_rows = max(BATCH_BYTES // (8 * paths), 1)
-    run: list[tuple[int, Work[Any]]] = []
+def _runs(members: Members, paths: int) -> Iterator[tuple[Members, Work[Any] | None]]:
+    """Each batch's points; and if it is a piece of one point, that point's whole work."""
+    most_rows, most_point_rows = (max(size // (8 * paths), 1) for size in (BATCH_BYTES, POINT_BYTES))
+    run: Members = []
     rows, series, seconds = 0, 0, 0.0
-    for point, whole in members:
-        for work in _pieces(whole, max(POINT_BYTES // (8 * paths), 1)):
-            own_rows, own_seconds = outcome_rows(work), work.seconds + work.seconds_per_path * min(paths, BLOCK_PATHS)
-            full = (
-                rows + own_rows > most_rows or series >= _BATCH_SERIES or seconds + own_seconds > _LONGEST_TASK_SECONDS
-            )
-            if run and full:
-                yield run
-                run, rows, series, seconds = [], 0, 0, 0.0
+    for point, work in members:
+        own_rows, own_seconds = outcome_rows(work), work.seconds + work.seconds_per_path * min(paths, BLOCK_PATHS)
+        full = rows + own_rows > most_rows or series >= _BATCH_SERIES or seconds + own_seconds > _LONGEST_TASK_SECONDS
+        if run and full:
+            yield run, None
+            run, rows, series, seconds = [], 0, 0, 0.0
+        if own_rows > most_point_rows:
+            yield from (([(point, piece)], work) for piece in _pieces(work, most_point_rows))
+        else:
             run.append((point, work))
             rows, series, seconds = rows + own_rows, series + len(work.series), seconds + own_seconds
-    yield run
+    if run:
+        yield run, None
 
 
 def _pieces(work: Work[Any], most_rows: int) -> Iterator[Work[Any]]:
-    """A point with more outcomes than a batch holds is computed several times, each for some of its series."""
-    if outcome_rows(work) <= most_rows:
-        yield work
-        return
     piece: list[Series] = []
     rows = 0
     for series in work.series:
@@ -210,3 +214,10 @@ def _pieces(work: Work[Any], most_rows: int) -> Iterator[Work[Any]]:
         piece.append(series)
         rows += series.rows
     yield replace(work, series=tuple(piece))
+
+
+def joined(pieces: Sequence[Batch]) -> Batch | None:
+    """Some pieces of one point as one batch, if computing that once and storing its outcomes is the faster way."""
+    work = replace(pieces[0].works[0], series=tuple(series for piece in pieces for series in piece.works[0].series))
+    whole = replace(pieces[0], works=[work])
+    return whole if (len(pieces) - 1) * whole.seconds_per_path > whole.rows * _STORING_SECONDS_PER_OUTCOME else None

@@ -95,7 +95,7 @@ class Job:
         numbers, times = [batch.number for batch in plan.batches], (self._plan_seconds, self._opened)
         has_replicates = any(batch.sampling.statistics.scatter is Scatter.SOBOL for batch in plan.batches)
         return (
-            build_graph(tasks, self.store, attempt, len(rounds), slabs),
+            build_graph(tasks, self.store, Graph(attempt, len(rounds)), slabs, self._spare_bytes(plan)),
             Closing(
                 self.folder,
                 workplace,
@@ -132,6 +132,12 @@ class Job:
             own = name.replace(".", f"-{point}.") if len(tables) > 1 else name
             written[own] = write_table(self.folder.place / own, make())
         return written
+
+    def _spare_bytes(self, plan: Plan) -> int:
+        """Half of what the job leaves free."""
+        if not any(batch.is_piece for batch in plan.batches):
+            return 0
+        return (self.folder.place.free_space() - plan.scenario_bytes - plan.run_bytes - plan.carried_bytes) // 2
 
     def _check_space(self, plan: Plan) -> None:
         """Refuse at once what would fail hours later."""

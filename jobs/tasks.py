@@ -41,7 +41,7 @@ class BatchTask:
     workplace: Workplace
     round_paths: int | None = None  # where a later round may need the outcomes
 
-    def __call__(self, *prepared: Floats | None) -> Prepared | None:
+    def __call__(self, prepared: Sequence[Floats | None], *awaited: object) -> Prepared | None:
         check_fit(self.workplace.needs)
         tables = [table for table in prepared if table is not None]
         if len(tables) < len(prepared) or self.workplace.work.is_done(self.batch.number):
@@ -77,13 +77,41 @@ def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
     check_fit(needs)
     first, end = block_info[None]["array-location"][2]
     batch: Batch = task.batch
-    if batch.checkpoints and (stored := work.array(batch.number, f"paths-{first}-{end}")) is not None:
+    name = _chunk_name(first, end)
+    if (batch.checkpoints or batch.is_piece) and (stored := work.array(batch.number, name)) is not None:
         return np.asarray(stored)[np.newaxis]
     outcomes = np.empty((batch.rows, end - first))
     _fill(calculation, [chunk.reader for chunk in chunks], first, outcomes)
     if batch.checkpoints:
-        work.write_array(batch.number, f"paths-{first}-{end}", outcomes)
+        work.write_array(batch.number, name, outcomes)
     return outcomes[np.newaxis]
+
+
+def _chunk_name(first: int, end: int) -> str:
+    return f"paths-{first}-{end}"
+
+
+@dataclass(frozen=True, eq=False)
+class ShareOut:
+    """Computes a chunk for all the pieces of a point at once, and stores each one's outcomes where it will look."""
+
+    pieces: Sequence[tuple[int, int]]  # each one's batch number and rows
+
+    def __call__(self, *arguments: Any, block_info: Any = None) -> Floats:
+        *chunks, prepared = arguments
+        first, end = block_info[None]["array-location"][2]
+        if prepared is None or first < prepared.task.batch.earlier_paths:
+            return np.empty((0, 0, 0))
+        (task, calculation), name, row = prepared, _chunk_name(first, end), 0
+        work, _, _, needs = task.workplace
+        check_fit(needs)
+        if not all(work.has_array(number, name) for number, _ in self.pieces):
+            outcomes = np.empty((task.batch.rows, end - first))
+            _fill(calculation, [chunk.reader for chunk in chunks], first, outcomes)
+            for number, rows in self.pieces:
+                work.write_array(number, name, outcomes[row : row + rows])
+                row += rows
+        return np.empty((0, 0, 0))
 
 
 def _fill(calculation: Calculation[Any], readers: Sequence[ScenarioReader], first: int, outcomes: Floats) -> None:

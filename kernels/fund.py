@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from annuum.kernels import Floats, Integers
 from annuum.kernels.credits import renewed
 from annuum.kernels.elementary import exp
-from annuum.kernels.jit import kernel
-from annuum.kernels.packs import multiply_add
+from annuum.kernels.jit import inline, kernel, routine
+from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add, where
+from annuum.kernels.spans import Packs, Span, pack_table, span
 
 FUND_OUTCOMES = ("funding_ratio", "free_funds", "indexation", "pension", "assets", "net_cash_flow")
 
@@ -21,6 +20,22 @@ class Rules(NamedTuple):
     contribution_growth: float
     floor: bool
     paid_at_start: float  # of a year's pension; the rest is paid at its end
+
+
+class Book(NamedTuple):
+    """After its update at year 0. `totals[cohort]` has the heads, the contributions and each credit."""
+
+    totals: Floats
+    to_retirement: Integers
+    free_funds: float
+
+
+class Worlds(NamedTuple):
+    """By year, and ending in the path. Bonds and equity go one year further than the projection."""
+
+    cohort_values: Floats  # by cohort, the three figures of `pension_values` and the share alive
+    bonds: Floats  # by maturity
+    equity: Floats
 
 
 @kernel
@@ -60,70 +75,82 @@ def pension_values(
     """For a pension of `weights[year]` to one alive now, as out[figure, path]: the years of it that are expected, its
     value, and what the bonds that match it are worth next year. `bonds` is [now or next year, maturity, path].
     """
-    years, value, next_year = out[0], out[1], out[2]
-    hazards, alive = np.zeros(len(factors)), np.empty(len(factors))
-    years[:], value[:], next_year[:] = weights[0], weights[0], 0.0
-    for year in range(1, len(weights)):
-        base, loading, weight = level[year - 1], slope[year - 1], weights[year]
-        for path in range(len(factors)):
-            shift = loading * factors[path]
-            hazards[path] += base * exp(shift) if lognormal else base + shift
-        if weight > 0.0:
-            now, then = bonds[0, year], bonds[1, year - 1]
-            for path in range(len(factors)):
-                alive[path] = weight * exp(-hazards[path])
-            for path in range(len(factors)):
-                years[path] += alive[path]
-                value[path] = multiply_add(alive[path], now[path], value[path])
-                next_year[path] = multiply_add(alive[path], then[path], next_year[path])
+    for start in range(0, len(factors), WIDTH):
+        these = span(start, len(factors))
+        factor, hazard, next_year = factors[these], as_pack(0.0), as_pack(0.0)
+        years = value = as_pack(weights[0])
+        for year in range(1, len(weights)):
+            shift = slope[year - 1] * factor
+            hazard += level[year - 1] * exp(shift) if lognormal else level[year - 1] + shift
+            if weights[year] > 0.0:
+                alive = weights[year] * exp(-hazard)
+                years, value = years + alive, multiply_add(alive, bonds[0, year, these], value)
+                next_year = multiply_add(alive, bonds[1, year - 1, these], next_year)
+        out[0, these], out[1, these], out[2, these] = years, value, next_year
+
+
+@inline
+def _total(credits: Packs, cohort: int) -> Pack:
+    total = as_pack(0.0)
+    for credit in range(credits.shape[1]):
+        total += credits[cohort, credit]
+    return total
+
+
+@routine
+def _project(book: Book, rules: Rules, worlds: Worlds, these: Span, credits: Packs, bonds: Packs, out: Floats) -> None:
+    totals, period, values = book.totals, credits.shape[1], worlds.cohort_values
+    assets, rise = as_pack(0.0), as_pack(1.0)
+    for year in range(out.shape[1]):
+        paid_in = paid_out = reserve = hedge_next = pensions = pensioners = as_pack(0.0)
+        growth = exp(rules.contribution_growth * year)
+        for term in range(period + 1):
+            bonds[0, term], bonds[1, term] = worlds.bonds[year, term, these], worlds.bonds[year + 1, term, these]
+        for cohort in range(len(totals)):
+            wait, years, alive = (
+                book.to_retirement[cohort] - year,
+                values[year, cohort, 0, these],
+                values[year, cohort, 3, these],
+            )
+            value, value_next = values[year, cohort, 1, these], values[year, cohort, 2, these]
+            for credit in range(period):  # last year's indexation
+                credits[cohort, credit] = (
+                    credits[cohort, credit] * rise if year else as_pack(totals[cohort, 2 + credit])
+                )
+            if year > 0 and wait > 0:
+                contribution = totals[cohort, 1] * growth
+                paid_in += alive * contribution
+                due = credits[cohort, period - 1] + rules.guaranteed_share * contribution / years
+                for credit in range(period - 1, 0, -1):
+                    credits[cohort, credit] = credits[cohort, credit - 1]
+                credits[cohort, 0] = renewed(due, bonds[0, period] if wait > period else value / years, rules.floor)
+            for credit in range(period):
+                held, ahead = alive * credits[cohort, credit], period - credit
+                reserve += held * (years * bonds[0, ahead] if wait > ahead else value)
+                hedge_next += held * (years * bonds[1, ahead - 1] if wait > ahead else value_next)
+            if wait <= 0:
+                pension = alive * _total(credits, cohort)
+                if year > 0 and wait < 0:
+                    paid_out += (1.0 - rules.paid_at_start) * pension
+                pensions += where(years > 0.0, pension, 0.0)
+                pensioners += where(years > 0.0, alive * totals[cohort, 0], 0.0)
+        assets = assets + paid_in - paid_out if year > 0 else reserve + book.free_funds
+        if year > 0:
+            excess = assets - rules.threshold * reserve
+            rise = where(reserve > 0.0, 1.0 + rules.indexation_share * where(excess < 0.0, 0.0, excess) / reserve, 1.0)
+        free, advance = assets - rise * reserve, rules.paid_at_start * rise * pensions
+        out[0, year, these], out[1, year, these], out[2, year, these] = assets / (rise * reserve), free, rise - 1.0
+        out[3, year, these], out[4, year, these] = rise * pensions / pensioners, assets - advance
+        out[5, year, these] = paid_in - paid_out - advance
+        in_equity = rules.equity_share * where(free < 0.0, 0.0, free)
+        grown = in_equity * worlds.equity[year + 1, these] / worlds.equity[year, these]
+        assets = rise * hedge_next + grown + (free - in_equity) / bonds[0, 1]
 
 
 @kernel
-def project_fund(
-    totals: Floats,
-    to_retirement: Integers,
-    free_funds: float,
-    rules: Rules,
-    cohort_values: Floats,
-    bonds: Floats,
-    equity: Floats,
-    out: Floats,
-) -> None:
-    """One path of the fund, as out[outcome, year], from the book after its update at year 0.
-
-    `totals[cohort]` has the heads, the contributions and each credit. `cohort_values[year, cohort]` has the three
-    figures of `pension_values` and the share alive. `bonds[year, maturity]` and `equity[year]` go one year further than
-    `out`.
-    """
-    credits, period = totals[:, 2:].copy(), totals.shape[1] - 2
-    assets = 0.0
-    for year in range(out.shape[1]):
-        paid_in = paid_out = reserve = hedge_next = pensions = pensioners = 0.0
-        for cohort in range(len(totals)):
-            own, wait = credits[cohort], to_retirement[cohort] - year
-            years, value, value_next, alive = cohort_values[year, cohort]
-            if year > 0 and wait < 0:
-                paid_out += (1.0 - rules.paid_at_start) * alive * own.sum()
-            if year > 0 and wait > 0:
-                contribution = totals[cohort, 1] * exp(rules.contribution_growth * year)
-                paid_in += alive * contribution
-                due = own[period - 1] + rules.guaranteed_share * contribution / years
-                for credit in range(period - 1, 0, -1):
-                    own[credit] = own[credit - 1]
-                own[0] = renewed(due, bonds[year, period] if wait > period else value / years, rules.floor)
-            for credit in range(period):
-                held, ahead = alive * own[credit], period - credit
-                reserve += held * (years * bonds[year, ahead] if wait > ahead else value)
-                hedge_next += held * (years * bonds[year + 1, ahead - 1] if wait > ahead else value_next)
-            if wait <= 0 and years > 0.0:
-                pensions, pensioners = pensions + alive * own.sum(), pensioners + alive * totals[cohort, 0]
-        assets = assets + paid_in - paid_out if year > 0 else reserve + free_funds
-        excess = max(assets - rules.threshold * reserve, 0.0)
-        rise = 1.0 + rules.indexation_share * excess / reserve if year > 0 and reserve > 0.0 else 1.0
-        credits *= rise
-        free, advance = assets - rise * reserve, rules.paid_at_start * rise * pensions
-        out[0, year], out[1, year], out[2, year] = assets / (rise * reserve), free, rise - 1.0
-        out[3, year], out[4, year] = rise * pensions / pensioners, assets - advance
-        out[5, year] = paid_in - paid_out - advance
-        in_equity = rules.equity_share * max(free, 0.0)
-        assets = rise * hedge_next + in_equity * equity[year + 1] / equity[year] + (free - in_equity) / bonds[year, 1]
+def project_fund(book: Book, rules: Rules, worlds: Worlds, out: Floats) -> None:
+    """The fund as out[outcome, year, path]."""
+    period = book.totals.shape[1] - 2
+    credits, bonds = pack_table(len(book.totals), period), pack_table(2, period + 1)
+    for start in range(0, out.shape[2], WIDTH):
+        _project(book, rules, worlds, span(start, out.shape[2]), credits, bonds, out)

@@ -4,19 +4,20 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: it would let vector and scalar code round differently, and chunk sizes would then change results.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_listeners: list[Callable[[], None]] = []
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -46,13 +47,37 @@ def cache_folder() -> Path | None:
     return None
 
 
+@contextmanager
+def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """Call this once, if any kernel has to be compiled meanwhile."""
+    _listeners.append(announce)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            _listeners.remove(announce)
+
+
+def _announce_compiling() -> None:
+    while _listeners:
+        _listeners.pop()()
+
+
+class _NoCache(NullCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce_compiling()
+
+
 class _QuickCache(FunctionCache):  # type: ignore[misc]
     """Numba's own sets up its whole compiler before it loads finished code, which takes longer than the loading."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+            if (compiled := self._load_overload(signature, context)) is not None:
+                return compiled
+        _announce_compiling()
+        return None
 
 
 def kernel(function: Function) -> Function:
@@ -62,8 +87,7 @@ def kernel(function: Function) -> Function:
     numba.config.CACHE_DIR = str(folder or "")
     try:
         compiled = numba.njit(**_OPTIONS)(function)
-        if folder is not None:
-            compiled._cache = _QuickCache(function)
+        compiled._cache = _NoCache() if folder is None else _QuickCache(function)
         return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = users_folder
@@ -77,8 +101,3 @@ def inline(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """A larger helper that kernels call. It allocates nothing, so its arrays need no reference counting."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
-
-
-def cache_is_cold() -> bool:
-    folder = cache_folder()
-    return folder is None or not any(folder.rglob("*.nbc"))

@@ -6,10 +6,10 @@ Each file ends in a checksum, so a damaged piece reads as a missing one and is c
 import io
 import json
 import re
-import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import google_crc32c
 import numpy as np
 import polars as pl
 
@@ -17,24 +17,33 @@ from annuum.kernels import Floats
 from annuum.storage.place import Place
 
 
-def _write(file: Place, data: memoryview | bytes) -> None:
-    file.write(data, zlib.crc32(data).to_bytes(4))
+def _checksum(*pieces: memoryview | bytes) -> bytes:
+    checksum = 0
+    for piece in pieces:
+        checksum = google_crc32c.extend(checksum, np.frombuffer(piece, np.uint8))
+    return int(checksum).to_bytes(4)
+
+
+def _write(file: Place, *pieces: memoryview | bytes) -> None:
+    file.write(*pieces, _checksum(*pieces))
 
 
 def _read(file: Place) -> memoryview | None:
     sealed = memoryview(file.read() or b"")
-    return sealed[:-4] if len(sealed) > 4 and zlib.crc32(sealed[:-4]).to_bytes(4) == sealed[-4:] else None
+    return sealed[:-4] if len(sealed) > 4 and _checksum(sealed[:-4]) == sealed[-4:] else None
 
 
 def _write_array(file: Place, values: Floats) -> None:
-    buffer = io.BytesIO()
-    np.save(buffer, values, allow_pickle=False)
-    _write(file, buffer.getbuffer())
+    """Its number of axes, its shape and its values, none of which is copied on the way."""
+    header = np.array([values.ndim, *values.shape], "<i8").tobytes()
+    _write(file, header, np.ascontiguousarray(values, "<f8").reshape(-1).view(np.uint8).data)
 
 
 def _read_array(file: Place) -> Floats | None:
-    data = _read(file)
-    return None if data is None else np.load(io.BytesIO(data), allow_pickle=False)
+    if (data := _read(file)) is None:
+        return None
+    axes = int.from_bytes(data[:8], "little")
+    return np.frombuffer(data, "<f8", offset=8 * (1 + axes)).reshape(np.frombuffer(data, "<i8", axes, 8))
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,9 @@ class WorkFolder:
 
     def write_array(self, batch: int, name: str, values: Floats) -> None:
         _write_array(self.place / str(batch) / name, values)
+
+    def has_array(self, batch: int, name: str) -> bool:
+        return (self.place / str(batch) / name).is_file()
 
     def array(self, batch: int, name: str) -> Floats | None:
         return _read_array(self.place / str(batch) / name)

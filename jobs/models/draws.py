@@ -1,6 +1,6 @@
 """One stream of random numbers under a spec's seed and sampling. Each single path has the same law under all three."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from typing import Any, Self
 
@@ -29,9 +29,7 @@ class Draws:
         return cls(simulation.seed, simulation.sampling, int(stream))
 
     def describe(self) -> dict[str, Any]:
-        """Plain sampling goes without saying, which keeps the keys of stored sets."""
-        sampling = {} if self.sampling == "plain" else {"sampling": self.sampling}
-        return {"seed": self.seed, "stream": self.stream} | sampling
+        return asdict(self)
 
     def uniforms(self, first_path: int, shape: Shape) -> Floats:
         steps, draws, paths = shape

@@ -87,8 +87,7 @@ class GaussianScenarios(ScenarioSet):
         self._draws, self.sampling = Draws.of(simulation, stream), simulation.sampling
 
     def describe(self) -> dict[str, Any]:
-        draws = {"sampling": self.sampling, **self._draws.describe()}
-        return {"model": "gaussian", **self._dynamics.describe(), **draws}
+        return {"model": "gaussian", **self._dynamics.describe(), **self._draws.describe()}
 
     @cached_property
     def _step(self) -> tuple[Floats, Floats, Floats]:

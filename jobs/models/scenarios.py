@@ -15,7 +15,7 @@ from annuum.jobs.spec.sections import SamplingMethod
 from annuum.kernels import Floats
 
 # Raise it whenever the same description would give other paths, so that stored sets are not taken for new ones.
-GENERATOR_VERSION = 1
+GENERATOR_VERSION = 2
 
 
 class Stream(IntEnum):

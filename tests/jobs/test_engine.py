@@ -11,10 +11,11 @@ import xarray as xr
 from specs import changed, rolling, simulated, values
 
 import annuum
-from annuum.jobs import batches, tasks
+from annuum.jobs import batches, scenario_chunks, tasks
 from annuum.jobs.models.gaussian import GaussianScenarios
 from annuum.jobs.scenario_chunks import scenario_array
 from annuum.specs import plan_of
+from annuum.storage.folder import Folder
 from annuum.storage.place import Place
 
 OUTPUT = {"times": [0, 20, 50], "risk_aversion": [2, 3.5], "tails": [0.05], "thresholds": [400]}
@@ -48,12 +49,20 @@ def test_the_same_bits_in_chunks_of_one_path(run):
     assert run(changed(spec, simulation__chunk_paths=1)).summary.equals(run(spec).summary)
 
 
-def test_the_same_bits_when_memory_splits_a_point(run, monkeypatch):
-    expected = run(SPEC).summary
+@pytest.mark.parametrize("has_room", [True, False])
+def test_a_point_that_memory_splits_gives_the_same_bits_and_with_room_on_disk_is_computed_once(
+    run, monkeypatch, has_room
+):
+    expected, computed, fill = run(SPEC).summary, [], tasks._fill
     monkeypatch.setattr(batches, "BATCH_BYTES", 8 * 9001 * 7)
     monkeypatch.setattr(batches, "POINT_BYTES", 8 * 9001 * 7)
-    split = run(SPEC)
+    monkeypatch.setattr(tasks, "_fill", lambda *given: (computed.append(given[-1].shape[1]), fill(*given)))
+    if not has_room:
+        plan = plan_of(SPEC)
+        monkeypatch.setattr(Folder, "free_space", lambda self: plan.scenario_bytes + plan.run_bytes)
+    split = run(changed(SPEC, simulation__chunk_paths=4000))
     assert split.manifest["batches"]["total"] > 6
+    assert sum(computed) == 9001 * (2 if has_room else split.manifest["batches"]["total"])
     assert split.summary.equals(expected)
 
 
@@ -150,7 +159,7 @@ def test_a_failed_run_keeps_its_finished_batches_and_chunks(run, monkeypatch):
     spec = simulated(simulation={"paths": 3000, "chunk_paths": 1000}, grid={"simulation.seed": [1, 2]})
     expected = run(spec).summary
     monkeypatch.setattr(batches, "CHECKPOINT_SECONDS", 0)
-    computed, make_paths = [], tasks.Paths
+    computed, make_paths = [], scenario_chunks.Paths
 
     def failing(first, *rest):
         computed.append(first)
@@ -158,7 +167,7 @@ def test_a_failed_run_keeps_its_finished_batches_and_chunks(run, monkeypatch):
             raise OSError("lost")
         return make_paths(first, *rest)
 
-    monkeypatch.setattr(tasks, "Paths", failing)
+    monkeypatch.setattr(scenario_chunks, "Paths", failing)
     with pytest.raises(OSError, match="lost"):
         annuum.run(spec, "run", workers=1)
     with pytest.raises(annuum.InputError, match="unfinished"):

@@ -15,7 +15,8 @@ from annuum.jobs.spec.sections import Simulation
 from annuum.jobs.studies.annuity_book.cohorts import Group
 from annuum.jobs.studies.base import Calculation, Figure, Kind, Work
 from annuum.kernels import Floats, Integers
-from annuum.kernels.fund import FUND_OUTCOMES, Rules, pension_values, project_fund
+from annuum.kernels.fund import FUND_OUTCOMES, Book, Rules, Worlds, pension_values, project_fund
+from annuum.kernels.packs import WIDTH
 
 PAID_AT_START: dict[PaymentMode, float] = {"annual": 1.0, "monthly": 13 / 24, "continuous": 0.5}
 _CERTAIN_DEATH = 1e4  # a finite force that nobody survives
@@ -77,7 +78,7 @@ class _Prices:
         return _Outlook(np.fmin(forces, _CERTAIN_DEATH), np.zeros(len(forces)), False, weights)
 
     def on(self, paths: Paths) -> tuple[Floats, Floats]:
-        """The cohorts' values as [path, year, cohort, figure], and bonds as [path, year, maturity]."""
+        """The cohorts' values as [year, cohort, figure, path], and bonds as [year, maturity, path]."""
         world = self._world
         bonds = np.ones((world.years + 2, self._longest + 1, paths.count))  # what follows the last year goes unused
         bonds[:-1, 1:] = self._bonds(paths).reshape(world.years + 1, self._longest, -1)
@@ -88,7 +89,7 @@ class _Prices:
                 pension_values(
                     level, slope, lognormal, factors[date], weights, bonds[date : date + 2], values[date, cohort]
                 )
-        return np.moveaxis(values, -1, 0).copy(), np.moveaxis(bonds[:, : world.period + 1], -1, 0).copy()
+        return values, bonds
 
     def _mortality(self, group: Group, years: int, paths: Paths) -> tuple[Floats, Floats]:
         """The factor and the share alive, as [year, path]. The same shocks drive every cohort."""
@@ -101,7 +102,7 @@ class _Prices:
 
 
 class BookCalculation(Calculation[Setup]):
-    tile_paths = 256
+    tile_paths = 17 * WIDTH  # rows that lie a power of two apart would collide in the cache
 
     def figures(self, work: Work[Setup]) -> Iterable[Figure]:
         found = (work.setup.figures[item.metric, item.label] for item in work.series if item.kind is Kind.FIGURE)
@@ -125,10 +126,9 @@ class BookCalculation(Calculation[Setup]):
 def _project(projection: Projection, paths: Paths, values: Floats, bonds: Floats) -> Floats:
     """As [outcome, year, path]."""
     world, totals, free_funds, rules = projection
-    equity, out = np.ones((paths.count, world.years + 2)), np.empty((paths.count, len(FUND_OUTCOMES), world.years + 1))
+    equity, out = np.ones((world.years + 2, paths.count)), np.empty((len(FUND_OUTCOMES), world.years + 1, paths.count))
     if rules.equity_share:
-        equity[:, :-1] = world.economy.index(Market.EQUITY_INDEX, paths, world.years).T
+        equity[:-1] = world.economy.index(Market.EQUITY_INDEX, paths, world.years)
     waits: Integers = np.array([group.payout.retirement for group in world.groups])
-    for path in range(paths.count):
-        project_fund(totals, waits, free_funds, rules, values[path], bonds[path], equity[path], out[path])
-    return np.moveaxis(out, 0, -1)
+    project_fund(Book(totals, waits, free_funds), rules, Worlds(values, bonds, equity), out)
+    return out
