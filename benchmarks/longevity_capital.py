@@ -1,13 +1,15 @@
-"""Nested simulation beside the paper's method in NumPy: fresh inner paths, stepped year by year, under each
-outer path.
+"""Interpolated nested capital beside full nesting; and for side_by_side.py, full nesting beside NumPy.
+
+The baseline is the paper's method: fresh inner paths, stepped year by year, under each outer path.
 """
 
+import logging
 import tempfile
 import tomllib
 from pathlib import Path
 
 import numpy as np
-from measure import annuum_run, best_of, print_machine, ratio, report, timed
+from measure import Comparison, annuum_run, best_of, print_machine, ratio, report, timed
 
 import annuum
 from annuum.specs import example_path
@@ -16,6 +18,8 @@ SPEC = tomllib.loads(example_path("longevity-capital-paper").read_text())
 SPEC = {key: SPEC[key] for key in ("study", "cohort", "economy", "mortality", "product")}
 START, BASELINE, SENESCENCE, REVERSION, VOLATILITY = list(SPEC["mortality"].values())[1:]
 RATE, TERM, DATE, OUTER, INNER = 0.01, 45, 10, 1000, 10_000
+
+logging.getLogger("annuum").setLevel(logging.ERROR)  # the published volatility draws a warning on every run
 
 
 def stepped(intensity, first_year, last_year, random):
@@ -50,30 +54,24 @@ def capital(paths, times, workers=None, **method):
         return annuum.run(spec | {"output": output}, folder, workers=workers).paths("capital").compute()[0]
 
 
+def comparisons():
+    with tempfile.TemporaryDirectory() as folder:
+        benefit = annuum.run(SPEC | {"output": {"metrics": ["benefit"]}}, folder).summary["value"][0] / 1000
+    best = best_of(
+        3,
+        numpy=lambda: timed(numpy_capital, benefit),
+        full=lambda: timed(lambda: capital(OUTER, [DATE], 1, nesting="full", inner_paths=INNER)),
+    )
+    theirs, ours = best["numpy"].output, best["full"].output
+    assert abs(theirs.mean() - ours.mean()) < 4 * theirs.std() * (2 / OUTER) ** 0.5, "the two programs disagree"
+    yield Comparison(f"Full nested capital, one core, {OUTER:,} x {INNER:,} paths", "NumPy", *best.values(), 4)
+
+
 def main():
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        benefit = (
-            annuum.run(SPEC | {"output": {"metrics": ["benefit"]}}, Path(folder) / "run").summary["value"][0] / 1000
-        )
         (path := Path(folder) / "spec.yaml").write_text(repr(SPEC))
-        best = best_of(
-            3,
-            numpy=lambda: timed(numpy_capital, benefit),
-            full=lambda: timed(lambda: capital(OUTER, [DATE], 1, nesting="full", inner_paths=INNER)),
-            default=lambda: annuum_run(path),
-        )
-    theirs, ours = best["numpy"].output, best["full"].output
-    assert abs(theirs.mean() - ours.mean()) < 4 * theirs.std() * (2 / OUTER) ** 0.5, "the two programs disagree"
-    report("NumPy, 1,000 x 10,000 at year 10", best["numpy"])
-    report("Annuum, the same on one core", best["full"])
-    report("Annuum by default, 10,000 x 100,000, 45 dates", best["default"])
-    ratio("Full nesting, times faster per core", best["numpy"].seconds / best["full"].seconds, "3")
-    ratio(
-        "The default's whole process, % of NumPy's time",
-        100 * best["default"].seconds / best["numpy"].seconds,
-        "50, in 2 GB",
-    )
+        report("By default, 10,000 x 100,000 at 45 dates", best_of(3, default=lambda: annuum_run(path))["default"])
     for rule in ("constant", "compounded"):
         interpolated = capital(256, range(1, TERM), confidence_rule=rule)
         gaps = np.abs(

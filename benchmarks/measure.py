@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
@@ -18,18 +19,30 @@ class Measured(NamedTuple):
     seconds: float
     gigabytes: float
     output: str
+    messages: str = ""
 
 
-def process(*command, cwd=None):
+class Comparison(NamedTuple):
+    work: str
+    peer: str
+    theirs: Measured
+    ours: Measured
+    target: float | None  # times faster
+
+
+def process(*command, cwd=None, **environment):
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
-        child = subprocess.Popen(list(map(str, command)), stdout=output, stderr=errors, cwd=cwd)
+        child = subprocess.Popen(
+            list(map(str, command)), stdout=output, stderr=errors, cwd=cwd, env=os.environ | environment
+        )
         _, status, usage = os.wait4(child.pid, 0)
         seconds, child.returncode = time.perf_counter() - started, status
         output.seek(0), errors.seek(0)
         if status:
             sys.exit(f"{command} failed:\n{errors.read()}")
-        return Measured(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, output.read())
+        gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+        return Measured(seconds, gigabytes, output.read(), errors.read())
 
 
 def annuum_run(spec, *options):
@@ -53,8 +66,26 @@ def timed(function, *arguments):
     return Measured(time.perf_counter() - started, 0.0, result)
 
 
+def timed_again(function, *arguments):
+    """Right after an untimed call. A virtual machine can take far longer over memory that it has not used lately."""
+    function(*arguments)
+    return timed(function, *arguments)
+
+
 def print_machine():
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    info = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    print(f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+
+
+def print_row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def print_heading(*cells):
+    print()
+    print_row(*cells)
+    print_row(*["---"] * len(cells))
 
 
 def report(title, measured):

@@ -1,21 +1,24 @@
-"""Curve deltas beside QuantLib, the yearly loop beside NumPy, and a million paths."""
+"""Curve deltas beside QuantLib, and a million paths; and for side_by_side.py, the yearly loop beside NumPy."""
 
 import tempfile
 from pathlib import Path
 
+import numba
 import numpy as np
 import QuantLib as ql
-from measure import annuum_run, best_of, print_machine, ratio, report, timed
+from measure import Comparison, annuum_run, best_of, print_machine, ratio, report, timed
 from swap_replication_numpy import TENORS, funding_ratios
 from threadpoolctl import threadpool_limits
 
 from annuum.jobs.models.curves import CurveMethod
 from annuum.jobs.models.scenarios import Paths, draw_paths
 from annuum.kernels.curve_deltas import quote_deltas
-from annuum.kernels.replication import Curves, build_yearly_curves
+from annuum.kernels.curves import bootstrap, empty_curve
+from annuum.kernels.packs import WIDTH
+from annuum.kernels.spans import packs, span
 from annuum.specs import plan_of
 
-PATHS, CURVES = 20_000, 200
+PATHS = 20_000
 PRODUCT = {"kind": "real", "deferral": 30, "payments": 20, "premium": 1}
 SPEC = {"study": "swap_replication", "economy": {"model": "affine", "preset": "knw_2019"}, "product": PRODUCT}
 QUOTES = 0.03 + 0.015 * -np.expm1(-TENORS / 8)
@@ -43,23 +46,28 @@ def quantlib_deltas():
     return timed(deltas)
 
 
-def adjoint_deltas(log_linear):
-    """The time for one curve, among as many as a task builds together."""
-    rule, deltas = CurveMethod(log_linear).nominal(TENORS, True), np.empty((len(TENORS), CURVES))
-    curves = Curves(np.tile(QUOTES[:, None], (1, 1, CURVES)), *np.empty((2, 1, 51, CURVES)))
-    payments, reach = np.tile(1.0 * (np.arange(51) > 30)[:, None], CURVES), np.array([50])
-
-    def repeated():
-        for _ in range(1000):
-            build_yearly_curves(rule, reach, curves)
-            quote_deltas(curves.quotes[0], rule, curves.discounts[0], curves.annuities[0], payments, deltas)
-        return deltas[:, 0]
-
-    measured = timed(repeated)
-    return measured._replace(seconds=measured.seconds / 1000 / CURVES)
+@numba.njit
+def repeated_deltas(rule, quotes, repeats, out):
+    curve, payments, deltas = empty_curve(rule, 50), packs(51), packs(len(quotes))
+    for quote in range(len(quotes)):
+        curve.quotes[quote] = quotes[quote]
+    for year in range(31, 51):
+        payments[year] = 1.0
+    for _ in range(repeats):
+        bootstrap(rule, 50, curve)
+        quote_deltas(rule, curve, payments, 31, 50, deltas)
+    for quote in range(len(quotes)):
+        out[quote, span(0, 1)] = deltas[quote]
 
 
-def yearly_loops():
+def adjoint_deltas(log_linear, repeats=20_000):
+    """The time for one curve of a pack."""
+    deltas = np.empty((len(TENORS), 1))
+    measured = timed(repeated_deltas, CurveMethod(log_linear).nominal(TENORS, True), QUOTES, repeats, deltas)
+    return measured._replace(seconds=measured.seconds / repeats / WIDTH, output=deltas[:, 0])
+
+
+def comparisons():
     """From the same factors to the funding ratios, on one core."""
     plan = plan_of(SPEC | {"output": {"metrics": ["funding_ratio"]}})
     (work,) = plan.batches[0].works
@@ -75,11 +83,16 @@ def yearly_loops():
         tiles = (
             {name: v[:, start : start + size].copy() for name, v in drawn.items()} for start in range(0, PATHS, size)
         )
-        return np.hstack([np.vstack(list(calculation.outcomes(Paths(0, size, tile))))[:31] for tile in tiles])
+        return np.hstack([next(calculation.outcomes(Paths(0, tile["factor_1"].shape[1], tile))) for tile in tiles])
 
-    return best_of(
-        4, whole=lambda: timed(numpy, PATHS), blocks=lambda: timed(numpy, 1000), annuum=lambda: timed(annuum)
-    )
+    with threadpool_limits(1):
+        best = best_of(
+            8, whole=lambda: timed(numpy, PATHS), blocks=lambda: timed(numpy, 1000), annuum=lambda: timed(annuum)
+        )
+    title = f"Yearly swap loop, one core, {PATHS:,} paths"
+    for name, peer, target in (("whole", "NumPy", 30), ("blocks", "NumPy in blocks", None)):
+        np.testing.assert_allclose(best["annuum"].output, best[name].output, rtol=1e-10)
+        yield Comparison(title, peer, best[name], best["annuum"], target)
 
 
 def main():
@@ -88,16 +101,10 @@ def main():
         best = best_of(
             5, quantlib=quantlib_deltas, linear=lambda: adjoint_deltas(False), log=lambda: adjoint_deltas(True)
         )
-        loops = yearly_loops()
     np.testing.assert_allclose(best["log"].output, best["quantlib"].output, rtol=1e-3)
-    np.testing.assert_allclose(loops["annuum"].output, loops["whole"].output, rtol=1e-10)
     ratio("QuantLib, a curve and 18 deltas, in ms", 1e3 * best["quantlib"].seconds, "none")
     ratio("Times faster, linear discount factors", best["quantlib"].seconds / best["linear"].seconds, "10,000")
     ratio("Times faster, log-linear as QuantLib's", best["quantlib"].seconds / best["log"].seconds, "10,000")
-    report("NumPy, 20,000 paths of 30 years", loops["whole"])
-    report("NumPy, also tuned to cache-sized blocks", loops["blocks"])
-    report("Annuum", loops["annuum"])
-    ratio("The yearly loop, times faster per core", loops["whole"].seconds / loops["annuum"].seconds, "15")
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "spec.yaml").write_text(repr(SPEC | {"simulation": {"paths": 1_000_000}}))
         report("1,000,000 paths, all metrics (target: 2.5 GB)", annuum_run(path))

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 from annuum.jobs.models.scenarios import ScenarioSet, ScenarioUse, Spread
@@ -27,6 +27,7 @@ _LONGEST_TASK_SECONDS = 1.0
 # A batch that runs longer stores each chunk's outcomes; for a shorter one, storing costs more than redoing.
 CHECKPOINT_SECONDS = 5.0
 _STORING_SECONDS_PER_OUTCOME = 2e-8
+_FAMILY_ROWS = BATCH_BYTES // (8 * BLOCK_PATHS)
 
 
 class Sampling(NamedTuple):
@@ -77,7 +78,8 @@ class Batch:
     chosen_chunk_paths: int | None
     first_row: int = 0  # among the outcomes of the whole job, whose order is the same for any number of paths
     earlier_paths: int = 0  # whose outcomes an earlier round has stored
-    is_piece: bool = False  # of one point, with only some of its series
+    # Batches that only memory has parted, by the first one's number. They have the same chunks.
+    family: int | None = None
 
     def kept_series(self) -> Iterator[tuple[str, Address, int]]:
         """The series whose every path is kept: each with its metric, its place in that array, and its row."""
@@ -111,7 +113,8 @@ class Batch:
 
     @cached_property
     def seconds_per_path(self) -> float:
-        return sum(work.seconds_per_path for work in self.works) + 2e-8 * self._scenario_values
+        shared = sum(own.seconds_per_path for own, _ in groupby(work.shared for work in self.works) if own)
+        return sum(work.seconds_per_path for work in self.works) + shared + 8e-9 * self._scenario_values
 
     @property
     def checkpoints(self) -> bool:
@@ -174,34 +177,36 @@ def cut_batches(groups: Groups, chunk_paths: int | None, rounds: Sequence[int] =
         if len(rounds) > 1:
             earlier = min(rounds[-2], sampling.most_paths)
             own = sampling._replace(paths=min(rounds[-1], sampling.most_paths))
-        for run, whole in _runs(members, own.paths):
+        for run in _runs(members, own.paths):
             points, works = [point for point, _ in run], [work for _, work in run]
             first_row = batches[-1].first_row + batches[-1].rows if batches else 0
-            batch = Batch(len(batches), points, works, own, chunk_paths, first_row, earlier)
-            if whole is not None:  # all of a point's pieces have the same chunks
-                batch = replace(batch, chosen_chunk_paths=replace(batch, works=[whole]).chunk_paths, is_piece=True)
-            batches.append(batch)
+            batches.append(Batch(len(batches), points, works, own, chunk_paths, first_row, earlier))
+    for family in _families(batches):
+        if (whole := joined(family)) is not None:
+            for batch in family:
+                batches[batch.number] = replace(batch, chosen_chunk_paths=whole.chunk_paths, family=whole.number)
     return batches
 
 
-def _runs(members: Members, paths: int) -> Iterator[tuple[Members, Work[Any] | None]]:
-    """Each batch's points; and if it is a piece of one point, that point's whole work."""
+def _runs(members: Members, paths: int) -> Iterator[Members]:
     most_rows, most_point_rows = (max(size // (8 * paths), 1) for size in (BATCH_BYTES, POINT_BYTES))
     run: Members = []
     rows, series, seconds = 0, 0, 0.0
     for point, work in members:
-        own_rows, own_seconds = outcome_rows(work), work.seconds + work.seconds_per_path * min(paths, BLOCK_PATHS)
+        is_new = work.shared is not None and not (run and run[-1][1].shared == work.shared)
+        per_path = work.seconds_per_path + (work.shared.seconds_per_path if work.shared and is_new else 0.0)
+        own_rows, own_seconds = outcome_rows(work), work.seconds + per_path * min(paths, BLOCK_PATHS)
         full = rows + own_rows > most_rows or series >= _BATCH_SERIES or seconds + own_seconds > _LONGEST_TASK_SECONDS
         if run and full:
-            yield run, None
+            yield run
             run, rows, series, seconds = [], 0, 0, 0.0
         if own_rows > most_point_rows:
-            yield from (([(point, piece)], work) for piece in _pieces(work, most_point_rows))
+            yield from ([(point, piece)] for piece in _pieces(work, most_point_rows))
         else:
             run.append((point, work))
             rows, series, seconds = rows + own_rows, series + len(work.series), seconds + own_seconds
     if run:
-        yield run, None
+        yield run
 
 
 def _pieces(work: Work[Any], most_rows: int) -> Iterator[Work[Any]]:
@@ -216,8 +221,31 @@ def _pieces(work: Work[Any], most_rows: int) -> Iterator[Work[Any]]:
     yield replace(work, series=tuple(piece))
 
 
-def joined(pieces: Sequence[Batch]) -> Batch | None:
-    """Some pieces of one point as one batch, if computing that once and storing its outcomes is the faster way."""
-    work = replace(pieces[0].works[0], series=tuple(series for piece in pieces for series in piece.works[0].series))
-    whole = replace(pieces[0], works=[work])
-    return whole if (len(pieces) - 1) * whole.seconds_per_path > whole.rows * _STORING_SECONDS_PER_OUTCOME else None
+def _families(batches: Sequence[Batch]) -> Iterator[list[Batch]]:
+    """Neighbours that would repeat one another's work, as long as a block of all their outcomes fits in a batch."""
+    family: list[Batch] = []
+    for batch in batches:
+        rows = batch.first_row + batch.rows - family[0].first_row if family else 0
+        if family and not (_is_related(family[-1], batch) and rows <= _FAMILY_ROWS):
+            yield family
+            family = []
+        family.append(batch)
+    yield family
+
+
+def _is_related(first: Batch, second: Batch) -> bool:
+    shared = first.works[-1].shared
+    is_shared = shared is not None and shared == second.works[0].shared
+    return first.sampling == second.sampling and (is_shared or first.points[-1] == second.points[0])
+
+
+def joined(family: Sequence[Batch]) -> Batch | None:
+    """These as one batch, if computing that and passing its outcomes through the disk is the faster way."""
+    if len(family) < 2 or not all(batch.rows for batch in family):
+        return None
+    members = (member for batch in family for member in zip(batch.points, batch.works, strict=True))
+    pieces = {point: [work for _, work in own] for point, own in groupby(members, lambda member: member[0])}
+    works = [replace(own[0], series=tuple(item for work in own for item in work.series)) for own in pieces.values()]
+    whole = replace(family[0], points=list(pieces), works=works)
+    saved = sum(batch.seconds_per_path for batch in family) - whole.seconds_per_path
+    return whole if saved > whole.rows * _STORING_SECONDS_PER_OUTCOME else None

@@ -40,9 +40,9 @@ def build_graph(
     tasks: Iterable[BatchTask], store: Place, graph: Graph, slabs: Sequence[Slab], spare_bytes: int
 ) -> Graph:
     """`slabs` are the outcomes that the round before has stored, in order; `spare_bytes` is the free space for more."""
-    for point, alike in groupby(tasks, lambda task: task.batch.points[0] if task.batch.is_piece else None):
+    for family, alike in groupby(tasks, lambda task: task.batch.family):
         own, awaited = list(alike), []
-        whole = None if point is None else joined([task.batch for task in own])
+        whole = None if family is None else joined([task.batch for task in own])
         size = 8 * whole.rows * whole.sampling.paths if whole else 0
         if whole and size <= spare_bytes and not own[0].study.preparations(whole.works):  # they would be made twice
             awaited, spare_bytes = _add_share_out(graph, replace(own[0], batch=whole), own, store), spare_bytes - size
@@ -51,10 +51,10 @@ def build_graph(
     return graph
 
 
-def _add_share_out(graph: Graph, whole: BatchTask, pieces: Sequence[BatchTask], store: Place) -> list[Any]:
-    """The pieces wait for all of it, or they would each fill the memory as their chunks came in."""
+def _add_share_out(graph: Graph, whole: BatchTask, members: Sequence[BatchTask], store: Place) -> list[Any]:
+    """The members wait for all of it, or they would each fill the memory as their chunks came in."""
     token = f"{graph.token}{whole.batch.number}f"
-    prepare, share_out = f"prepare-{token}", ShareOut([(task.batch.number, task.batch.rows) for task in pieces])
+    prepare, share_out = f"prepare-{token}", ShareOut([(task.batch.number, task.batch.rows) for task in members])
     graph.tasks[prepare] = Task(prepare, whole, List())
     return _add_chunks(graph, whole.batch, share_out, store, token, prepare)
 

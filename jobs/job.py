@@ -135,7 +135,7 @@ class Job:
 
     def _spare_bytes(self, plan: Plan) -> int:
         """Half of what the job leaves free."""
-        if not any(batch.is_piece for batch in plan.batches):
+        if all(batch.family is None for batch in plan.batches):
             return 0
         return (self.folder.place.free_space() - plan.scenario_bytes - plan.run_bytes - plan.carried_bytes) // 2
 

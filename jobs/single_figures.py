@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from annuum.jobs.models.scenarios import Spread
-from annuum.jobs.order_statistics import select_quantile
+from annuum.jobs.order_statistics import quantile, quantile_stderr, ranks_needed, sorted_at
 from annuum.jobs.reduction import FEWEST_BEYOND, quantile_factor, share_error
 from annuum.jobs.scatter import LEAST_COUNT_ERROR, Scatter
 from annuum.jobs.statistics import FEW_PATHS_COUNT, FEWEST_EFFECTIVE_PATHS, ONE_PATH, THIN_TAIL, utility_power
@@ -26,7 +26,9 @@ def share_of(outcomes: Floats, scatter: Scatter) -> tuple[float, float | None]:
 def quantile_of(outcomes: Floats, level: float, scatter: Scatter) -> Estimate:
     if not np.isfinite(outcomes).all():
         return math.nan, None, None
-    (value, stderr), paths = select_quantile(outcomes.copy(), level), len(outcomes)
+    paths = len(outcomes)
+    (ordered,) = sorted_at(outcomes[np.newaxis], [ranks_needed(level, paths)])
+    value, stderr = float(quantile(ordered, level)), float(quantile_stderr(ordered, level))
     if scatter.is_grouped:
         stderr *= float(
             quantile_factor(paths * scatter.error_of_mean((outcomes < value).astype(np.float64)), level, paths)

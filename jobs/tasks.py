@@ -78,7 +78,7 @@ def compute_outcomes(*arguments: Any, block_info: Any = None) -> Floats:
     first, end = block_info[None]["array-location"][2]
     batch: Batch = task.batch
     name = _chunk_name(first, end)
-    if (batch.checkpoints or batch.is_piece) and (stored := work.array(batch.number, name)) is not None:
+    if (batch.checkpoints or batch.family is not None) and (stored := work.array(batch.number, name)) is not None:
         return np.asarray(stored)[np.newaxis]
     outcomes = np.empty((batch.rows, end - first))
     _fill(calculation, [chunk.reader for chunk in chunks], first, outcomes)
@@ -93,9 +93,9 @@ def _chunk_name(first: int, end: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class ShareOut:
-    """Computes a chunk for all the pieces of a point at once, and stores each one's outcomes where it will look."""
+    """Computes a chunk for a family of batches at once, and stores each one's outcomes where it will look."""
 
-    pieces: Sequence[tuple[int, int]]  # each one's batch number and rows
+    members: Sequence[tuple[int, int]]  # each one's batch number and rows
 
     def __call__(self, *arguments: Any, block_info: Any = None) -> Floats:
         *chunks, prepared = arguments
@@ -105,10 +105,10 @@ class ShareOut:
         (task, calculation), name, row = prepared, _chunk_name(first, end), 0
         work, _, _, needs = task.workplace
         check_fit(needs)
-        if not all(work.has_array(number, name) for number, _ in self.pieces):
+        if not all(work.has_array(number, name) for number, _ in self.members):
             outcomes = np.empty((task.batch.rows, end - first))
             _fill(calculation, [chunk.reader for chunk in chunks], first, outcomes)
-            for number, rows in self.pieces:
+            for number, rows in self.members:
                 work.write_array(number, name, outcomes[row : row + rows])
                 row += rows
         return np.empty((0, 0, 0))

@@ -1,7 +1,7 @@
 """What a study gives the engine. It knows nothing of Dask, Zarr or the command line."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -62,6 +62,13 @@ class Offer(NamedTuple):
     on_request: bool = False
 
 
+class Shared(NamedTuple):
+    """Costly work on each path that neighbouring points with the same key do only once, beside their own."""
+
+    key: Hashable
+    seconds_per_path: float
+
+
 @dataclass(frozen=True, slots=True)
 class Work(Generic[Setup]):
     """What one grid point asks of the engine. The engine may hand it back with only some of its series."""
@@ -76,6 +83,7 @@ class Work(Generic[Setup]):
     # Points with equal values share part of their computation, so they are kept together.
     neighbours: tuple[float, ...] = ()
     level: float = 0.5
+    shared: Shared | None = None
 
 
 class Preparation(NamedTuple):

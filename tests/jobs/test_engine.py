@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from specs import changed, rolling, simulated, values
+from specs import changed, example, rolling, simulated, values
 
 import annuum
 from annuum.jobs import batches, scenario_chunks, tasks
@@ -249,3 +249,15 @@ def test_a_scenario_set_is_a_dask_array_of_what_zarr_holds(run):
     stored = xr.open_zarr(f"store/{use.scenarios.key}.zarr", consolidated=False)
     found = scenario_array(Place.at("store"), use, (100, 5000, 3901), "scenarios").compute()
     np.testing.assert_array_equal(found, [stored[name][:, :9001] for name in use.variables])
+
+
+def test_accounts_that_memory_parts_still_share_their_curves(run, monkeypatch):
+    spec = example(
+        "swap-replication", cases=None, grid={"strategy.cost_bp": [0, 1, 2]}, output={"metrics": ["funding_ratio"]}
+    )
+    expected, computed, fill = run(spec).summary, [], tasks._fill
+    monkeypatch.setattr(batches, "BATCH_BYTES", 8 * 200 * 40)
+    monkeypatch.setattr(tasks, "_fill", lambda *given: (computed.append(given[-1].shape[1]), fill(*given)))
+    parted = run(spec)
+    assert (parted.manifest["batches"]["total"], computed) == (3, [200])
+    assert parted.summary.equals(expected)

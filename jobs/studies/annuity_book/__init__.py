@@ -12,7 +12,7 @@ from annuum.jobs.studies.annuity_book.cohorts import groups_of
 from annuum.jobs.studies.annuity_book.projection import PAID_AT_START, BookCalculation, Projection, Setup, World
 from annuum.jobs.studies.annuity_book.spec import AnnuityBookSpec, Fund
 from annuum.jobs.studies.annuity_book.year_end import Tariff, YearEnd
-from annuum.jobs.studies.base import Kind, Offer, Study, Work, select_series
+from annuum.jobs.studies.base import Kind, Offer, Shared, Study, Work, select_series
 from annuum.kernels.fund import FUND_OUTCOMES, Rules
 from annuum.storage.readers.books import Book
 
@@ -54,7 +54,10 @@ class AnnuityBook(Study[AnnuityBookSpec, Setup]):
         needs |= {Market.PRICE_INDEX for item in series if item.metric == "real_pension"}
         setup = Setup(year_end.figures, _projection(world, book, year_end, fund, product.floor))
         scenarios = inputs.once(_scenarios, world, frozenset(needs))
-        return Work(setup, series, scenarios, None, 1e-3, 4e-8 * len(groups) * world.years)
+        cohort_years = len(groups) * world.years
+        return Work(
+            setup, series, scenarios, None, 1e-3, 1.5e-8 * cohort_years, shared=Shared(world, 1.5e-7 * cohort_years)
+        )
 
     def answer(self, results: Results) -> str:
         totals = [Pick(name, 0) for name in _TOTALS]

@@ -8,7 +8,7 @@ from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Output
-from annuum.jobs.studies.base import Kind, Offer, Series, Study, Work, select_series
+from annuum.jobs.studies.base import Kind, Offer, Series, Shared, Study, Work, select_series
 from annuum.jobs.studies.swap_replication.account import (
     BUCKET_SETS,
     STANDARD_TENORS,
@@ -62,11 +62,10 @@ class SwapReplication(Study[SwapReplicationSpec, Account]):
         scenarios = inputs.once(economy.scenarios, frozenset(needs), spec.simulation, annuity.deferral)
         shape = annuity.deferral, quoting.tenors, buckets, annuity.is_real, not scenarios
         series = inputs.once(_series, spec.output, *shape)
-        seconds_per_path = 1e-7 * annuity.deferral + 2e-9 * len(series)
+        seconds_per_path = 3e-8 * annuity.deferral + 2e-9 * len(series)
         neighbours = (len(quoting.tenors), method.log_linear, annuity.deferral, len(annuity.payments), annuity.is_real)
-        return Work(
-            account, series, scenarios, spec.cohort.age if spec.cohort else None, 1e-3, seconds_per_path, neighbours
-        )
+        age, shared = spec.cohort.age if spec.cohort else None, Shared((quoting, annuity), 1.5e-7 * annuity.deferral)
+        return Work(account, series, scenarios, age, 1e-3, seconds_per_path, neighbours, shared=shared)
 
     def answer(self, results: Results) -> str:
         picks = [Pick("funding_ratio", spread=True), Pick("funding_ratio", statistic="std")]

@@ -185,7 +185,7 @@ class _AccountPlan:
 
 class ReplicationCalculation(Calculation[Account]):
     # Every date's quotes are held at once. Not a power of two, whose rows would collide in the cache.
-    tile_paths = 19 * WIDTH
+    tile_paths = 13 * WIDTH
 
     def __init__(self, works: Sequence[Work[Account]], prepared: Sequence[Floats]) -> None:
         super().__init__(works, prepared)
