@@ -31,22 +31,32 @@ def tasks_left(attempt: str, dask_scheduler: Any) -> int:
     return sum(states[state] for state in _LEFT)
 
 
-async def keep(attempts: Attempts, attempt: str, new: Round, is_first: bool, dask_scheduler: Any) -> bool:
-    """Hold a job's first round, or its next in place of the one before. False if the graph has not come in yet."""
+async def keep(attempts: Attempts, attempt: str, new: Round, previous_key: Any, dask_scheduler: Any) -> bool:
+    """Hold a job's first round, or its next in place of the one before. False if it is too early for that."""
     if new.last_key not in dask_scheduler.tasks:
         return False
-    if is_first:
-        heartbeat = Heartbeat(attempts, attempt)
-        await asyncio.to_thread(heartbeat.start)
-        _keepers.add(keeper := asyncio.create_task(_keep(dask_scheduler, heartbeat, attempt)))
-        keeper.add_done_callback(_keepers.discard)
-    elif attempt not in _rounds:  # it was cancelled meanwhile
-        return True
+    if previous_key is not None and attempt not in _rounds:
+        # Nothing wants the round before if the job was cancelled. Otherwise its client has yet to hand it over.
+        return not ((previous := dask_scheduler.tasks.get(previous_key)) and previous.who_wants)
     dask_scheduler.client_desires_keys([new.last_key], f"annuum-{attempt}")
     if (before := _rounds.get(attempt, new)).last_key != new.last_key:
         dask_scheduler.client_releases_keys([before.last_key], f"annuum-{attempt}")
-    _rounds[attempt] = new
+    _rounds[attempt] = new  # before any wait, in which the next round may come
+    if previous_key is None:
+        heartbeat = Heartbeat(attempts, attempt)
+        try:
+            await asyncio.to_thread(heartbeat.start)
+        except BaseException:
+            _release(dask_scheduler, attempt)
+            raise
+        _keepers.add(keeper := asyncio.create_task(_keep(dask_scheduler, heartbeat, attempt)))
+        keeper.add_done_callback(_keepers.discard)
     return True
+
+
+def _release(scheduler: Any, attempt: str) -> None:
+    scheduler.client_releases_keys([_rounds.pop(attempt).last_key], f"annuum-{attempt}")
+    scheduler.clients.pop(f"annuum-{attempt}", None)
 
 
 async def _keep(scheduler: Any, heartbeat: Heartbeat, attempt: str) -> None:
@@ -63,8 +73,7 @@ async def _keep(scheduler: Any, heartbeat: Heartbeat, attempt: str) -> None:
     except BaseException:  # the scheduler is shutting down
         heartbeat.end("interrupted", "Its scheduler was stopped.")
         raise
-    scheduler.client_releases_keys([_rounds.pop(attempt).last_key], f"annuum-{attempt}")
-    scheduler.clients.pop(f"annuum-{attempt}", None)
+    _release(scheduler, attempt)
     await asyncio.to_thread(heartbeat.end, *end)
 
 

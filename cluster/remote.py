@@ -47,18 +47,23 @@ class _Onward:
 
     closing: Closing
     attempt: str
+    key: str
     job: Job | None
 
     def __call__(self, *finished: object) -> None:
         if self.closing() is not None and self.job is not None:
             graph, closing = self.job.open(self.attempt)
             with worker_client() as client:
-                hand_over(graph, client, closing, self.job, is_first=False)
+                hand_over(graph, client, closing, self.job, self.key)
+
+
+def _last_key(graph: Graph) -> str:
+    return f"close-{graph.token}"
 
 
 @contextmanager
 def _sent(graph: Graph, client: Client, last: Callable[..., Any]) -> Iterator["Future[None]"]:
-    key = f"close-{graph.token}"
+    key = _last_key(graph)
     graph.tasks[key] = Task(key, last, List(*map(TaskRef, graph.results)))
     for name, task in graph.tasks.items():
         if isinstance(task, Task) and isinstance(task.func, BatchTask | PreparationTask | _Onward):
@@ -87,10 +92,12 @@ def run_on_client(graph: Graph, client: Client, report: Report) -> None:
         future.result()
 
 
-def hand_over(graph: Graph, client: Client, closing: Closing, job: Job, is_first: bool = True) -> None:
+def hand_over(graph: Graph, client: Client, closing: Closing, job: Job, previous_key: str | None = None) -> None:
     """Returns once the scheduler holds the job. A worker then closes the run."""
-    with _sent(graph, client, _Onward(closing, graph.attempt, job if job.plan.target else None)) as future:
-        arguments = closing.folder.attempts, graph.attempt, keeper.Round(future.key, len(graph.tasks)), is_first
+    with _sent(
+        graph, client, _Onward(closing, graph.attempt, _last_key(graph), job if job.plan.target else None)
+    ) as future:
+        arguments = closing.folder.attempts, graph.attempt, keeper.Round(future.key, len(graph.tasks)), previous_key
         while not client.run_on_scheduler(keeper.keep, *arguments):
             if future.status in ("error", "cancelled"):
                 future.result()

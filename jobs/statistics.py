@@ -24,6 +24,7 @@ ONE_PATH = "One path shows no scatter, so standard errors, std, skew and kurtosi
 _NOT_POSITIVE = "A certainty equivalent is null where an outcome is negative"
 THIN_TAIL = "Fewer than 10 paths lie beyond a quantile, so its standard error is unreliable; add paths"
 FEW_PATHS_COUNT = "A few of the worst paths decide a certainty equivalent, so it is likely too high; add paths"
+DOUBTS = (THIN_TAIL, FEW_PATHS_COUNT)  # about a standard error
 
 FEWEST_EFFECTIVE_PATHS = 30
 _ROUNDING = 1e-12

@@ -11,7 +11,7 @@ from annuum.jobs.batches import Batch, Sampling
 from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
 from annuum.jobs.single_figures import mean_of, quantile_of, ratio_of_means, share_of
-from annuum.jobs.statistics import NOT_FINITE
+from annuum.jobs.statistics import DOUBTS, NOT_FINITE
 from annuum.jobs.studies.base import Calculation, Figure, Kind, Series, Work
 from annuum.kernels import Floats
 
@@ -158,8 +158,9 @@ def _statistics(batch: Batch, chunks: Sequence[Floats], series: list[_Simulated]
         [item.gap if gapped else None for item, gapped in zip(series, has_gaps, strict=True)], dtype=pl.String
     )
     numbers = pl.Series([item.number for item in series])
+    doubt = pl.when(pl.col("note").is_in(DOUBTS)).then("note")  # the series' mean still tells of a gap
     return found.with_columns(
-        series=numbers.gather(found["row"]), note=pl.coalesce(gaps.gather(found["row"]), "note")
+        series=numbers.gather(found["row"]), note=pl.coalesce(doubt, gaps.gather(found["row"]), "note")
     ).drop("row")
 
 

@@ -13,7 +13,7 @@ from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
 from annuum.jobs.scatter import Scatter
 from annuum.jobs.spec.problems import SpecError, suggestion
 from annuum.jobs.spec.sections import Simulation, TargetFigure
-from annuum.jobs.statistics import FEW_PATHS_COUNT, THIN_TAIL
+from annuum.jobs.statistics import DOUBTS
 
 _KEY = "simulation.target_figures"
 _CENTRAL = ("mean", "value")
@@ -28,10 +28,15 @@ FigureName = tuple[str, str | None, int | None, str]
 
 
 class Verdict(NamedTuple):
-    reached: bool
+    is_met: bool  # by all the figures that can be judged
     next_paths: int | None  # unless the job is over
     figure: str | None  # the furthest from the target
     error: float | None
+    undefined: str | None  # a figure that is null, or whose error is
+
+    @property
+    def reached(self) -> bool:
+        return self.is_met and self.undefined is None
 
 
 @dataclass(frozen=True)
@@ -43,23 +48,24 @@ class Target:
     is_sobol: bool
 
     def judge(self, summary: pl.DataFrame, paths: int) -> Verdict:
-        """A figure that is null or exact has nothing to reach; nor has one of 0, unless it was named."""
+        """A figure that is exact has nothing to reach; nor has one of 0, unless it was named."""
         names = pl.DataFrame(self.figures, _SCHEMA, orient="row")
-        value, stderr = pl.col("value"), pl.col("stderr")
+        value, stderr, has_points = pl.col("value"), pl.col("stderr"), summary["point"][-1] > 0
         rows = summary.join(names, SERIES_COLUMNS, "semi", nulls_equal=True, maintain_order="left")
+        nulls = rows.filter(value.is_null() | (stderr.is_null() & pl.col("note").is_not_null()))
+        undefined = _name(nulls.row(0, named=True), has_points) if len(nulls) else None
         rows = rows.filter(value.is_not_null(), stderr.is_not_null(), (value != 0) | self.are_named).with_columns(
             error=pl.when(stderr > 0).then(stderr / value.abs()).otherwise(0.0),
-            doubtful=pl.col("note").is_in([THIN_TAIL, FEW_PATHS_COUNT]).fill_null(False),
+            doubtful=pl.col("note").is_in(DOUBTS).fill_null(False),
         )
         if rows.is_empty():
-            return Verdict(False, None, None, None)
+            return Verdict(False, None, None, None, undefined)
         rows = rows.with_columns(unmet=(pl.col("error") > self.error) | pl.col("doubtful"))
         worst = rows.sort("unmet", "error", maintain_order=True).row(-1, named=True)
-        name = series_name(*(worst[column] for column in SERIES_COLUMNS))
-        name += f" of point {worst['point']}" * (summary["point"][-1] > 0)
         goes_on = worst["unmet"] and paths < self.most_paths
         next_paths = self._next_paths(paths, worst["error"], rows["doubtful"].any()) if goes_on else None
-        return Verdict(not worst["unmet"], next_paths, name, worst["error"] if worst["error"] < math.inf else None)
+        error = worst["error"] if worst["error"] < math.inf else None
+        return Verdict(not worst["unmet"], next_paths, _name(worst, has_points), error, undefined)
 
     def _next_paths(self, paths: int, error: float, doubtful: bool) -> int:
         needed = _MARGIN * min(error / self.error, _MOST_GROWTH) ** (1 / _SOBOL_RATE if self.is_sobol else 2)
@@ -78,14 +84,21 @@ class Target:
             return f"{target} could not be judged: every figure that it applies to is null, exact or 0."
         if verdict.error is None:
             worst = f"{verdict.figure} is 0, so its relative error has no bound"
-        elif not verdict.reached and verdict.error <= self.error:
+        elif not verdict.is_met and verdict.error <= self.error:
             worst = f"too few paths decide {verdict.figure} to trust its error"
         else:
             worst = f"the largest relative error is {_percent(verdict.error, 3)}, for {verdict.figure}"
         if verdict.next_paths:
             return f"On {paths:,} paths {worst}. Going on to {verdict.next_paths:,}."
+        if verdict.is_met and verdict.undefined:
+            others = f"The other figures reach it on {paths:,} paths: {worst}."
+            return f"{target} could not be judged for {verdict.undefined}, which is null or has no error. {others}"
         outcome = "was reached on" if verdict.reached else "was NOT reached at the cap of"
         return f"{target} {outcome} {paths:,} paths: {worst}."
+
+
+def _name(row: dict[str, Any], has_points: bool) -> str:
+    return series_name(*(row[column] for column in SERIES_COLUMNS)) + f" of point {row['point']}" * has_points
 
 
 def _percent(share: float, digits: int) -> str:

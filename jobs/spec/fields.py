@@ -153,6 +153,10 @@ def by_model(*choices: type[Section]) -> PlainValidator:
             raise SpecError("model", f"this key is missing. Choose from {', '.join(models)}.")
         if not isinstance(name, str) or name not in models:
             raise SpecError("model", f"{shown(name)} is not a known model. {suggestion(name, models)}")
+        for key in (key for key in values if key not in models[name].model_fields):
+            if owner := next((other for other, choice in models.items() if key in choice.model_fields), None):
+                advice = "Remove it. To change the model with --set, give the whole section as a table in braces."
+                raise SpecError(key, f'unknown key for the model "{name}"; it belongs to "{owner}". {advice}')
         return models[name].model_validate({**values, "model": name})
 
     return PlainValidator(validate)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Literal
 
+from annuum.storage.readers.numbers import SAYS_PERCENT
 from annuum.storage.readers.sheets import Cell, text_of, whole_number, words_of
 
 Sex = Literal["male", "female", "total"]
@@ -78,7 +79,7 @@ def divisor_in(text: Cell) -> float | None:
     lower = re.sub(r"(?<=[0-9])[,.' ](?=000)", "", text_of(text).casefold().replace("_", " "))
     if re.search(r"‰|per ?mil|promille|pour mille|per thousand", lower):
         return 1000.0
-    if re.search(r"(?<![0-9] )(?<![0-9])%|per ?cent|procent|\bpct\b", lower):
+    if SAYS_PERCENT.search(lower):
         return 100.0
     power = re.search(r"(?:per ?|[x*\u00d7] ?)(10{2,6})\b|\b(10{2,6}) ?[x*\u00d7·]? ?[qm]x?\b", lower)
     return float(power[1] or power[2]) if power else None

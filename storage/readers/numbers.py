@@ -7,6 +7,9 @@ from typing import Literal
 
 DecimalMark = Literal[".", ","]
 
+# In a lower-case heading. A sign after a number is that number's, not the table's.
+SAYS_PERCENT = re.compile(r"(?<![0-9] )(?<![0-9])%|per ?cent|procent|\bpct\b")
+
 _SCALES = {"%": -2, "‰": -3}
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
 

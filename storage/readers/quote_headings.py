@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Literal
 
+from annuum.storage.readers.numbers import SAYS_PERCENT
 from annuum.storage.readers.sheets import Cell, text_of, whole_number, words_of
 
 QuoteKind = Literal["swap", "zero", "break_even"]
@@ -55,7 +56,7 @@ def rate_divisor_in(text: Cell) -> float | None:
     lower = text_of(text).casefold().replace("_", " ")
     if re.search(r"\bbps?\b|basis points?", lower):
         return 10_000.0
-    return 100.0 if re.search(r"(?<![0-9] )(?<![0-9])%|per ?cent|procent|\bpct\b", lower) else None
+    return 100.0 if SAYS_PERCENT.search(lower) else None
 
 
 def tenor_of(cell: Cell) -> int | None:

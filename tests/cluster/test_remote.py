@@ -1,11 +1,18 @@
 import shutil
+import time
 from pathlib import Path
 
 import pytest
+from clusters import until
 from distributed import Client, LocalCluster
 from specs import changed, command, rolling, saved, simulated
 
 import annuum
+from annuum.cluster import keeper
+from annuum.cluster.connection import Address
+from annuum.cluster.status import watch
+from annuum.execution import submit
+from annuum.storage.attempts import Attempts
 
 SPEC = simulated(
     simulation={"paths": 9001},
@@ -46,3 +53,29 @@ def test_a_workers_storage_error_reaches_the_user_and_is_not_replayed(run, clien
         annuum.run(simulated(), "run", client, store="store")
     chunks.unlink()
     assert annuum.run(simulated(), "run", client, store="store").summary.equals(expected)
+
+
+@pytest.mark.parametrize("slow", ["record", "client"])
+def test_a_next_round_that_overtakes_the_handing_over_of_the_first_is_kept(cluster, monkeypatch, slow):
+    cluster.add_worker()
+    spec, hold = simulated(simulation={"paths": 100, "target_error": 0.003}), Client.run_on_scheduler
+
+    def slow_records():
+
+        write = Attempts.write
+        Attempts.write = lambda *arguments: (time.sleep(1.5), write(*arguments))
+
+    def late(client, function, *arguments):
+        if function is keeper.keep:
+            until(lambda: list(Path("run/work").glob("*-rounds/paths")))
+            time.sleep(0.5)
+        return hold(client, function, *arguments)
+
+    with Client(cluster.address) as client:
+        expected = annuum.run(spec, "waited", client)  # which also warms the worker
+        client.run_on_scheduler(slow_records) if slow == "record" else monkeypatch.setattr(
+            Client, "run_on_scheduler", late
+        )
+    *_, last = watch(submit(spec, "run", None, Address(cluster.address), []).folder)
+    assert last.state == "done"
+    assert annuum.open_run("run").summary.equals(expected.summary)

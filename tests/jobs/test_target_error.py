@@ -158,3 +158,25 @@ def test_a_job_with_nothing_random_says_so(run):
 )
 def test_a_target_that_cannot_be_followed_is_refused(refused, changes, words):
     refused(changed(SPEC, **changes), *words)
+
+
+CAPITAL = example("longevity-capital", cases=None, grid=None, method__inner_paths=5000, simulation__target_error=0.2)
+
+
+def test_leaving_out_some_paths_does_not_hide_a_thin_tail(run):
+    output = {"metrics": ["capital_to_assets"], "times": [30], "quantiles": [0.999]}
+    result = run(
+        changed(
+            CAPITAL, output=output, simulation__max_paths=400, simulation__target_figures="capital_to_assets q0.999"
+        )
+    )
+    assert warned(result, "leaves out the paths")
+    assert warned(result, "Fewer than 10 paths lie beyond")
+    assert not result.manifest["target_error"]["reached"]
+
+
+def test_a_null_figure_has_not_reached_the_target(run):
+    output = {"metrics": ["irr"], "risk_aversion": [2]}
+    result = run(changed(CAPITAL, output=output, simulation__target_figures=["irr", "irr ce2"]))
+    assert not result.manifest["target_error"]["reached"]
+    assert warned(result, "could not be judged for irr, ce2")
