@@ -66,5 +66,5 @@ class Closing:
         }
         seconds = {"plan": self.plan_seconds, "compute": started - self.opened, "summary": time.time() - started}
         manifest["timings"] = {name: round(max(value, 0.0), 3) for name, value in seconds.items()}
-        self.folder.finish(summary.drop("note"), manifest)
+        self.folder.finish(summary.drop("note", "fragile"), manifest)
         return None

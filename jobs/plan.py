@@ -166,8 +166,9 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
 
     first = next(iter(grid)).simulation
     batches = cut_batches(groups := group_points(points()), first.chunk_paths)
-    if (target := target_of(first, batches)) is None and first.target_error is not None:
-        inputs.warn("simulation.target_error has no effect: no figure of this job comes from sampled paths.")
+    if (target := target_of(first, batches, study.other_errors)) is None and first.target_error is not None:
+        cause = "no figure of this job depends on simulation.paths"
+        inputs.warn(f"simulation.target_error has no effect: {cause}. {study.other_errors}".strip())
     warnings = [*document.warnings, *inputs.warnings, *dates.warnings()]
     hashes = {name: source.sha256 for name, source in inputs.files.items()}
     plan = Plan(

@@ -27,6 +27,9 @@ FEW_PATHS_COUNT = "A few of the worst paths decide a certainty equivalent, so it
 DOUBTS = (THIN_TAIL, FEW_PATHS_COUNT)  # about a standard error
 
 FEWEST_EFFECTIVE_PATHS = 30
+# An error is fragile if one path makes up more than this share of its square. A sample that has missed a heavy tail has
+# both a wrong value and a small error, and is just the one that a target error would stop on.
+LARGEST_SHARE_OF_A_PATH = 0.1
 _ROUNDING = 1e-12
 _NULL = pl.lit(None, pl.Float64)
 _NO_NOTE = pl.lit(None, pl.String)
@@ -37,6 +40,7 @@ class _Statistic(NamedTuple):
     value: pl.Expr
     stderr: pl.Expr
     note: pl.Expr = _NO_NOTE
+    largest_share: pl.Expr = _NULL  # of any one path in the squared error
 
 
 def number_label(number: float) -> str:
@@ -85,7 +89,7 @@ class Statistics:
         return pl.DataFrame({"paths": np.full(len(outcomes), float(series.paths)), **columns})
 
     def summarise(self, reduced: pl.DataFrame, spread: Spread) -> pl.DataFrame:
-        """From the rows of `reduce`, series by series: `row`, `statistic`, `value`, `stderr` and `note`."""
+        """From the rows of `reduce`, series by series: `row`, `statistic`, `value`, `stderr`, `note`, `fragile`."""
         statistics = list(self._statistics(spread))
         finite = pl.col("min").is_finite() & pl.col("max").is_finite()
         lonely = (pl.col("paths") == 1) & (spread is Spread.SAMPLED)
@@ -95,8 +99,9 @@ class Statistics:
                 value=pl.when(finite).then(value),
                 stderr=pl.when(finite & (pl.col("paths") > 1)).then(stderr),
                 note=pl.when(~finite).then(pl.lit(NOT_FINITE)).when(lonely).then(pl.lit(ONE_PATH)).otherwise(note),
+                fragile=_varies() & (largest_share.fill_nan(0) > LARGEST_SHARE_OF_A_PATH),
             ).alias(name)
-            for name, value, stderr, note in statistics
+            for name, value, stderr, note, largest_share in statistics
         ]
         wide = reduced.select(pl.int_range(pl.len()).alias("row"), *fields)
         return wide.unpivot(index="row").select("row", pl.col("value").struct.unnest()).sort("row", maintain_order=True)
@@ -115,7 +120,9 @@ class Statistics:
             mean, beyond = pl.col(name), pl.col(f"{name} paths")
             # The second term is the uncertainty about where the tail begins.
             variance = pl.col(f"{name} variance") + (1 - beyond / paths) * (mean - pl.col(f"{name} edge")) ** 2
-            yield _Statistic(name, mean, _error(self.scatter, name, (variance / beyond).sqrt()), _thin_tail(level))
+            furthest = pl.col("max" if level >= 0.5 else "min") - pl.col(f"{name} edge")
+            stderr = _error(self.scatter, name, (variance / beyond).sqrt())
+            yield _Statistic(name, mean, stderr, _thin_tail(level), furthest**2 / (variance * beyond))
         for threshold in self.thresholds:
             name = _named("below", threshold)
             yield _Statistic(name, pl.col(name), pl.when(_varies()).then(f"{name} stderr").otherwise(0.0))
@@ -145,19 +152,26 @@ def _moment_statistics(spread: Spread, scatter: Scatter) -> Iterator[_Statistic]
     def stderr(name: str, variance: pl.Expr) -> pl.Expr:
         return _error(scatter, name, (variance.clip(lower_bound=0) / paths).sqrt())
 
-    yield _Statistic("mean", pl.col("mean"), _error(scatter, "mean", std / paths.sqrt()))
+    def share(order: int) -> pl.Expr:
+        furthest = pl.max_horizontal(pl.col("max") - pl.col("mean"), pl.col("mean") - pl.col("min")) / pl.col("range")
+        return furthest ** (2 * order) / (paths * pl.col(f"m{2 * order}"))
+
+    yield _Statistic("mean", pl.col("mean"), _error(scatter, "mean", std / paths.sqrt()), largest_share=share(1))
     yield _Statistic(
         "std",
         pl.when(paths > 1).then(std).otherwise(_NULL if spread is Spread.SAMPLED else 0.0),
         pl.when(pl.col("m2") > 0).then(std * stderr("std", (kurtosis - 1) / 4)).otherwise(0.0),
+        largest_share=share(2),
     )
     skew_variance = m[6] - 3 * skew * m[5] - 6 * kurtosis + 9 + skew**2 * (9 * kurtosis + 35) / 4
     kurtosis_variance = (
         m[8] - 4 * kurtosis * m[6] - 8 * skew * m[5] + 4 * kurtosis**3 - kurtosis**2 + 16 * skew**2 * (kurtosis + 1)
     )
     constant = pl.when(~varies).then(pl.lit(_CONSTANT))
-    for name, value, variance in (("skew", skew, skew_variance), ("kurtosis", kurtosis - 3, kurtosis_variance)):
-        yield _Statistic(name, pl.when(varies).then(value), pl.when(varies).then(stderr(name, variance)), constant)
+    shapes = ("skew", skew, skew_variance), ("kurtosis", kurtosis - 3, kurtosis_variance)
+    for order, (name, value, variance) in enumerate(shapes, 3):
+        error = pl.when(varies).then(stderr(name, variance))
+        yield _Statistic(name, pl.when(varies).then(value), error, constant, share(order))
 
 
 def utility_power(risk_aversion: float) -> float:
@@ -179,4 +193,5 @@ def _certainty_equivalent(risk_aversion: float, scatter: Scatter) -> _Statistic:
         pl.when(exists).then(pl.when(pivot > 0).then(value).otherwise(0.0)),
         pl.when(exists).then(pl.when(pivot > 0).then(stderr).otherwise(0.0)),
         pl.when(~exists).then(pl.lit(_NOT_POSITIVE)).when(few).then(pl.lit(FEW_PATHS_COUNT)),
+        pl.when(pivot > 0).then(((1 if power else 0) - mean) ** 2 / (paths * (square - mean**2))),
     )

@@ -18,7 +18,9 @@ from annuum.kernels import Floats
 _DETAIL = "\t"  # parts a note from what is particular to one figure
 _SLAB_BYTES = 8 * 2**20
 _SERIES = pl.Schema({"metric": pl.String, "label": pl.String, "time": pl.Int64, "rows": pl.Int64})
-_FIGURES = pl.Schema({"series": pl.Int64, "value": pl.Float64, "stderr": pl.Float64, "note": pl.String})
+_FIGURES = pl.Schema(
+    {"series": pl.Int64, "value": pl.Float64, "stderr": pl.Float64, "note": pl.String, "fragile": pl.Boolean}
+)
 
 
 class _Simulated(NamedTuple):
@@ -75,6 +77,7 @@ def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Flo
             .alias("value"),  # no -0
             pl.when(~broken).then("stderr"),
             note=pl.coalesce("note", pl.when(broken).then(pl.lit(NOT_FINITE))),
+            fragile="fragile",
         )
     )
 
@@ -104,13 +107,13 @@ def _one_figure(
     scatter = sampling.statistics.scatter
     match item.series.kind:
         case Kind.RATIO:
-            return Figure(*ratio_of_means(outcomes[0], outcomes[1], sampling.spread, scatter))
+            return ratio_of_means(outcomes[0], outcomes[1], sampling.spread, scatter)
         case Kind.PAIR:
             return calculation.figure_of_pair(work, item.series, outcomes, scatter)
         case Kind.MEAN:
-            return Figure(*mean_of(outcomes[0], scatter))
+            return mean_of(outcomes[0], scatter)
         case Kind.QUANTILE:
-            return Figure(*quantile_of(outcomes[0], work.level, scatter))
+            return quantile_of(outcomes[0], work.level, scatter)
         case Kind.SHARE:
             hits, paths = int(np.count_nonzero(outcomes)), outcomes.size
             counted = f"{item.gap}{_DETAIL}{hits:,} of {paths:,} paths in " if hits and item.gap else None

@@ -1,6 +1,7 @@
 """A target for relative standard errors: which figures it applies to, whether they meet it, and how many paths will."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,9 +12,9 @@ from annuum.jobs.batches import Batch
 from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
 from annuum.jobs.scatter import Scatter
-from annuum.jobs.spec.problems import SpecError, suggestion
+from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Simulation, TargetFigure
-from annuum.jobs.statistics import DOUBTS
+from annuum.jobs.statistics import DOUBTS, number_label
 
 _KEY = "simulation.target_figures"
 _CENTRAL = ("mean", "value")
@@ -23,6 +24,7 @@ _SCHEMA = pl.Schema({"metric": pl.String, "label": pl.String, "time": pl.Int64, 
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.25, 8
 _SOBOL_RATE = 0.75  # the power of the paths by which its errors typically fall
 _ROUND_PATHS = 100
+_NEAR_ZERO = 0.25  # a relative error
 
 FigureName = tuple[str, str | None, int | None, str]
 
@@ -33,6 +35,8 @@ class Verdict(NamedTuple):
     figure: str | None  # the furthest from the target
     error: float | None
     undefined: str | None  # a figure that is null, or whose error is
+    unmet: int = 0
+    judged: int = 0
 
     @property
     def reached(self) -> bool:
@@ -46,6 +50,7 @@ class Target:
     figures: tuple[FigureName, ...]
     are_named: bool
     is_sobol: bool
+    other_errors: str
 
     def judge(self, summary: pl.DataFrame, paths: int) -> Verdict:
         """A figure that is exact has nothing to reach; nor has one of 0, unless it was named."""
@@ -56,7 +61,7 @@ class Target:
         undefined = _name(nulls.row(0, named=True), has_points) if len(nulls) else None
         rows = rows.filter(value.is_not_null(), stderr.is_not_null(), (value != 0) | self.are_named).with_columns(
             error=pl.when(stderr > 0).then(stderr / value.abs()).otherwise(0.0),
-            doubtful=pl.col("note").is_in(DOUBTS).fill_null(False),
+            doubtful=(pl.col("note").is_in(DOUBTS) | pl.col("fragile")).fill_null(False),
         )
         if rows.is_empty():
             return Verdict(False, None, None, None, undefined)
@@ -65,11 +70,19 @@ class Target:
         goes_on = worst["unmet"] and paths < self.most_paths
         next_paths = self._next_paths(paths, worst["error"], rows["doubtful"].any()) if goes_on else None
         error = worst["error"] if worst["error"] < math.inf else None
-        return Verdict(not worst["unmet"], next_paths, _name(worst, has_points), error, undefined)
+        return Verdict(
+            not worst["unmet"],
+            next_paths,
+            _name(worst, has_points),
+            error,
+            undefined,
+            int(rows["unmet"].sum()),
+            len(rows),
+        )
 
     def _next_paths(self, paths: int, error: float, doubtful: bool) -> int:
         needed = _MARGIN * min(error / self.error, _MOST_GROWTH) ** (1 / _SOBOL_RATE if self.is_sobol else 2)
-        wanted = paths * min(max(needed, 2 if doubtful else _LEAST_GROWTH), _MOST_GROWTH)
+        wanted = paths * min(max(needed, 4 if doubtful else _LEAST_GROWTH), _MOST_GROWTH)
         if self.is_sobol:  # its points are most even at powers of two
             return min(1 << math.ceil(math.log2(min(wanted, paths * _MOST_GROWTH / 2))), self.most_paths)
         return min(math.ceil(wanted / _ROUND_PATHS) * _ROUND_PATHS, self.most_paths)
@@ -79,45 +92,61 @@ class Target:
         return {"target": self.error, **found, "max_paths": self.most_paths, "rounds": list(rounds)}
 
     def told(self, verdict: Verdict, paths: int) -> str:
-        target = f"The target error of {_percent(self.error, 6)}"
-        if verdict.figure is None:
-            return f"{target} could not be judged: every figure that it applies to is null, exact or 0."
-        if verdict.error is None:
-            worst = f"{verdict.figure} is 0, so its relative error has no bound"
-        elif not verdict.is_met and verdict.error <= self.error:
-            worst = f"too few paths decide {verdict.figure} to trust its error"
-        else:
-            worst = f"the largest relative error is {_percent(verdict.error, 3)}, for {verdict.figure}"
         if verdict.next_paths:
-            return f"On {paths:,} paths {worst}. Going on to {verdict.next_paths:,}."
-        if verdict.is_met and verdict.undefined:
-            others = f"The other figures reach it on {paths:,} paths: {worst}."
-            return f"{target} could not be judged for {verdict.undefined}, which is null or has no error. {others}"
-        outcome = "was reached on" if verdict.reached else "was NOT reached at the cap of"
-        return f"{target} {outcome} {paths:,} paths: {worst}."
+            return (
+                f"On {paths:,} paths {self._worst(verdict)}. Going on to {verdict.next_paths:,}.{self._advice(verdict)}"
+            )
+        target = f"The target error of {100 * self.error:.6g}%"
+        if verdict.figure is None:
+            outcome = "could not be judged: every figure that it applies to is null, exact or 0."
+        elif verdict.is_met and verdict.undefined:
+            outcome = f"could not be judged for {verdict.undefined}, which is null or has no error. "
+            outcome += f"The other figures reach it on {paths:,} paths: {self._worst(verdict)}."
+        elif verdict.is_met:
+            outcome = f"was reached on {paths:,} paths: {self._worst(verdict)}."
+        else:
+            outcome = f"was NOT reached at the cap of {paths:,} paths: {self._worst(verdict)}.{self._advice(verdict)}"
+        return f"{target} {outcome} {self.other_errors}".strip()
+
+    def _worst(self, verdict: Verdict) -> str:
+        if verdict.error is None:
+            return f"{verdict.figure} is 0, so its relative error has no bound"
+        if not verdict.is_met and verdict.error <= self.error:
+            return f"too few paths decide {verdict.figure} to trust its error"
+        percent = f"{100 * verdict.error:.3g}" if verdict.error < 1 else f"{100 * verdict.error:,.0f}"
+        return f"the largest relative error is {percent}%, for {verdict.figure}"
+
+    def _advice(self, verdict: Verdict) -> str:
+        if verdict.judged == verdict.unmet:
+            return ""
+        is_near_zero = not self.are_named and (verdict.error or 0.0) > _NEAR_ZERO
+        advice = f" That one is near 0, and may never: name those that matter in {_KEY}." * is_near_zero
+        return f" {verdict.judged - verdict.unmet:,} of {verdict.judged:,} figures have reached the target.{advice}"
 
 
 def _name(row: dict[str, Any], has_points: bool) -> str:
     return series_name(*(row[column] for column in SERIES_COLUMNS)) + f" of point {row['point']}" * has_points
 
 
-def _percent(share: float, digits: int) -> str:
-    return f"{100 * share:.{digits}g}%"
-
-
-def target_of(simulation: Simulation, batches: Sequence[Batch]) -> Target | None:
+def target_of(simulation: Simulation, batches: Sequence[Batch], other_errors: str) -> Target | None:
     """None if there is none, or if no figure of the job depends on the number of paths."""
     sampled = [batch for batch in batches if batch.sampling.spread is Spread.SAMPLED and batch.rows]
     if simulation.target_error is None or not sampled:
         return None
     offered = _offered(sampled)
-    figures = [name for wanted in simulation.target_figures or [TargetFigure()] for name in _chosen(wanted, offered)]
+    try:
+        figures = [
+            name for wanted in simulation.target_figures or [TargetFigure()] for name in _chosen(wanted, offered)
+        ]
+    except SpecError as error:
+        raise SpecError(error.key, f"{error.message} {other_errors}".strip()) from None
     return Target(
         simulation.target_error,
         min(simulation.most_paths, max(batch.sampling.most_paths for batch in sampled)),
         tuple(dict.fromkeys(figures)),
         simulation.target_figures is not None,
         all(batch.sampling.statistics.scatter is Scatter.SOBOL for batch in sampled),
+        other_errors,
     )
 
 
@@ -137,13 +166,21 @@ def _offered(batches: Iterable[Batch]) -> list[FigureName]:
 def _chosen(wanted: TargetFigure, offered: list[FigureName]) -> list[FigureName]:
     if wanted.statistic in _NEVER_SETTLE:
         raise SpecError(_KEY, f"{wanted.statistic} does not settle as paths are added. Name a quantile or a tail mean.")
-    statistic = None if wanted.statistic in _CENTRAL else wanted.statistic
-    for position, asked in enumerate((wanted.metric, wanted.label, wanted.time, statistic)):
+    label, statistic = wanted.label, None if wanted.statistic in _CENTRAL else wanted.statistic
+    if label is None and any(name[:2] == (wanted.metric, statistic) for name in offered):  # "compensation 5"
+        label, statistic = statistic, None
+    elif statistic and (parts := re.fullmatch(r"(q|ce|tail|below)(-?\d*\.?\d+)", statistic)):
+        statistic = parts[1] + number_label(float(parts[2]))
+    for position, (part, asked) in enumerate(
+        zip(SERIES_COLUMNS, (wanted.metric, label, wanted.time, statistic), strict=True)
+    ):
         if asked is None:
             continue
-        known = dict.fromkeys(str(name[position]) for name in offered if name[position] is not None)
+        known = list(dict.fromkeys(str(name[position]) for name in offered if name[position] is not None))
         if not (offered := [name for name in offered if name[position] == asked]):
-            part, owner = SERIES_COLUMNS[position], f" of {wanted.metric}" if position and wanted.metric else ""
-            advice = suggestion(str(asked), known) if known else f"Leave out the {part}."
-            raise SpecError(_KEY, f"no figure{owner} from this job's paths has the {part} {asked}. {advice}")
+            owner = f" of {wanted.metric}" if position and wanted.metric else ""
+            # No guess at the nearest: ce5 for ce3, or the mean for the median, would be another figure.
+            choices = ", ".join(known if len(known) <= 20 else [*known[:10], "...", known[-1]])
+            advice = f"Choose from {choices}, or ask for it under [output]." if known else f"Leave out the {part}."
+            raise SpecError(_KEY, f"no figure{owner} that more paths would sharpen has the {part} {asked}. {advice}")
     return offered if statistic else [name for name in offered if name[3] in _CENTRAL]

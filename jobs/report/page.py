@@ -46,8 +46,11 @@ def flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def provenance(manifest: dict[str, Any]) -> list[tuple[str, Any]]:
+    outcome = manifest.get("target_error", {})
     return [
         *((name, manifest[name]) for name in ("job", "finished")),
+        ("paths run", manifest["paths"]),
+        *((f"target error: {name}", outcome[name]) for name in ("reached", "worst_figure", "worst_error") if outcome),
         *((f"SHA-256 of {name}", file["sha256"]) for name, file in manifest["input_files"].items()),
         ("SHA-256 of summary.parquet", manifest["summary_sha256"]),
         ("versions", ", ".join(f"{name} {version}" for name, version in manifest["versions"].items())),

@@ -49,6 +49,7 @@ class Figure(NamedTuple):
     value: float | None
     stderr: float | None = None
     note: str | None = None
+    fragile: bool = False  # one path makes up so much of the error that a target should not rest on it
 
 
 class Offer(NamedTuple):
@@ -130,6 +131,7 @@ class Study(ABC, Generic[Spec, Setup]):
     name: str
     spec: type[Spec]
     calculation: type[Calculation[Setup]]
+    other_errors = ""  # a sentence on the standard errors that more paths do not lower
 
     @abstractmethod
     def plan(self, spec: Spec, inputs: Inputs) -> Work[Setup]:

@@ -45,7 +45,7 @@ def test_every_standard_error_matches_the_scatter_of_repeated_samples():
 def test_the_error_of_a_ratio_matches_its_scatter():
     below = np.random.default_rng(2).lognormal(0, 0.3, (500, 2000))
     above = below * np.random.default_rng(3).lognormal(0, 0.1, below.shape)
-    ratios, errors, _ = zip(
+    ratios, errors, *_ = zip(
         *(ratio_of_means(*pair, Spread.SAMPLED, Scatter.PLAIN) for pair in zip(above, below, strict=True)), strict=True
     )
     assert np.mean(errors) == pytest.approx(np.std(ratios), rel=0.1)

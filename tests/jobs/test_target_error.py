@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import polars as pl
 import pytest
 from files import delimited, write
@@ -10,6 +11,7 @@ from specs import assert_honest, changed, example, figure, rolling, rows, simula
 
 import annuum
 from annuum.jobs import batches
+from annuum.jobs.report.export import export
 from annuum.jobs.studies.rolling_annuity.calculation import RollingAnnuityCalculation
 from annuum.storage.work import Rounds
 
@@ -143,7 +145,7 @@ def test_a_job_with_nothing_random_says_so(run):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"simulation__target_figures": "real_anuity"}, ["target_figures", "Did you mean real_annuity"]),
+        ({"simulation__target_figures": "real_anuity"}, ["target_figures", "Choose from real_annuity"]),
         ({"simulation__target_figures": "real_annuity ce3"}, ["statistic ce3"]),
         ({"simulation__target_figures": "real_annuity max"}, ["does not settle"]),
         ({"simulation__target_figures": "real_annuity ce2 at 5"}, ["does not name a figure"]),
@@ -160,7 +162,7 @@ def test_a_target_that_cannot_be_followed_is_refused(refused, changes, words):
     refused(changed(SPEC, **changes), *words)
 
 
-CAPITAL = example("longevity-capital", cases=None, grid=None, method__inner_paths=5000, simulation__target_error=0.2)
+CAPITAL = example("longevity-capital", cases=None, grid=None, method__inner_paths=20_000, simulation__target_error=0.2)
 
 
 def test_leaving_out_some_paths_does_not_hide_a_thin_tail(run):
@@ -180,3 +182,25 @@ def test_a_null_figure_has_not_reached_the_target(run):
     result = run(changed(CAPITAL, output=output, simulation__target_figures=["irr", "irr ce2"]))
     assert not result.manifest["target_error"]["reached"]
     assert warned(result, "could not be judged for irr, ce2")
+
+
+def test_too_few_inner_paths_are_refused_and_the_outcome_points_to_them(run, refused):
+    refused(changed(CAPITAL, method__inner_paths=400), "simulation.target_error", "Raise method.inner_paths")
+    assert warned(run(changed(CAPITAL, output={"metrics": ["capital"], "times": [0]})), "depend on method.inner_paths")
+
+
+def test_a_sample_that_has_missed_a_heavy_tail_does_not_stop_the_job(run):
+    """On its first 2,048 paths this seed gives 274 ±3, where millions of paths give 248."""
+    spec = simulated(output__risk_aversion=[10], simulation={"paths": 1024, "seed": 60, "sampling": "sobol"})
+    target = {"target_error": 0.02, "target_figures": "real_annuity ce10.0", "max_paths": 4096}
+    result = run(spec | {"simulation": spec["simulation"] | target})
+    assert (result.manifest["paths"], result.manifest["target_error"]["reached"]) == (4096, False)
+
+
+def test_a_second_word_may_be_a_label_and_the_export_tells_the_outcome(run):
+    spec = example("variable-annuity", output={"metrics": ["compensation"], "risk_aversion": [2, 5]})
+    result = run(changed(spec, simulation__target_error=0.05, simulation__target_figures="compensation 2"))
+    assert result.manifest["target_error"]["worst_figure"] == "compensation 2"
+    export(result.summary, result.manifest, Path("out.xlsx"))
+    told = dict(openpyxl.load_workbook("out.xlsx")["assumptions"].values)
+    assert (told["paths run"], told["target error: reached"]) == (result.manifest["paths"], True)

@@ -30,6 +30,7 @@ class LongevityCapital(Study[LongevityCapitalSpec, Book]):
     name = "longevity_capital"
     spec = LongevityCapitalSpec
     calculation = CapitalCalculation
+    other_errors = "Capital at year 0, one_year_capital and part of later errors depend on method.inner_paths instead."
 
     def plan(self, spec: LongevityCapitalSpec, inputs: Inputs) -> Work[Book]:
         book = _book(spec, inputs)
@@ -111,11 +112,11 @@ def _check_method(book: Book, inputs: Inputs) -> None:
         )
     thinnest = min(min(level, 1 - level) for level in (book.level(0), method.confidence))
     if (beyond := method.inner_paths * thinnest) < _FEWEST_INNER_BEYOND - 1e-6:
-        inputs.warn(
-            f"Only {beyond:.0f} of {method.inner_paths:,} inner paths lie beyond the quantile, so capital is "
-            "biased and "
-            f"its error unreliable. Raise method.inner_paths to {_FEWEST_INNER_BEYOND / max(thinnest, 1e-15):,.0f}."
-        )
+        cause = f"Only {beyond:.0f} of {method.inner_paths:,} inner paths lie beyond the quantile"
+        advice = f"Raise method.inner_paths to {_FEWEST_INNER_BEYOND / max(thinnest, 1e-15):,.0f}."
+        if book.simulation.target_error is not None:
+            raise SpecError("simulation.target_error", f"no error could be trusted to meet it. {cause}. {advice}")
+        inputs.warn(f"{cause}, so capital is biased and its error unreliable. {advice}")
 
 
 def _series(output: Output, term: int, method: Method, is_gaussian: bool) -> tuple[Series, ...]:

@@ -93,9 +93,9 @@ class _VariableAnnuityCalculation(Calculation[Pension]):
 
     def figure_of_pair(self, work: Work[Pension], series: Series, outcomes: Floats, scatter: Scatter) -> Figure:
         """Payments are proportional to wealth, so the compensation follows from the two certainty equivalents."""
-        ratio, stderr, note = ratio_of_equivalents(outcomes, float(str(series.label)), scatter)
+        ratio, stderr, note, fragile = ratio_of_equivalents(outcomes, float(str(series.label)), scatter)
         wealth = work.setup.product.wealth
-        return Figure(wealth * (ratio - 1), stderr and wealth * stderr, note)
+        return Figure(None if ratio is None else wealth * (ratio - 1), stderr and wealth * stderr, note, fragile)
 
 
 class VariableAnnuity(Study[VariableAnnuitySpec, Pension]):
