@@ -86,8 +86,10 @@ def run(
     """Run a job to its end and print the answer. The same command resumes it."""
     try:
         with _without_collecting():
+            from annuum.allocator import reuse_freed_memory
             from annuum.execution import execute
 
+            reuse_freed_memory()
             address = None
             if scheduler is not None:
                 from annuum.cluster.connection import Address

@@ -23,7 +23,7 @@ JOBS = {
     "longevity-capital-paper": ["simulation.paths=600", "method.nesting=full", "method.inner_paths=10000"],
     "swap-replication": ["simulation.paths=600000"],
     "risk-transfer": ["simulation.paths=3000000"],
-    "variable-annuity": ["simulation.paths=15000000"],
+    "variable-annuity": ["simulation.paths=10000000"],
     "economy": ["simulation.paths=1500000"],
 }
 FIRST_RUNS = (*JOBS, "mortality", "switching")

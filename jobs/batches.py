@@ -21,7 +21,7 @@ BATCH_BYTES = 256 * 2**20
 # One point may take more, because the pieces that it is split into pass through the disk or repeat its computation.
 POINT_BYTES = 640 * 2**20
 _BATCH_SERIES = 100_000
-_CHUNK_BYTES = 64 * 2**20
+_CHUNK_BYTES = 24 * 2**20  # small enough for the allocator to reuse
 _TASK_SECONDS = 0.15
 _LONGEST_TASK_SECONDS = 1.0
 # A batch that runs longer stores each chunk's outcomes; for a shorter one, storing costs more than redoing.

@@ -203,3 +203,14 @@ def test_certain_rates_that_leave_their_forwards_give_no_real_world_price(refuse
 def test_periods_that_tie_have_no_best(run):
     spec = rolling(output={"metrics": ["nominal_annuity"]}, grid={"product.guarantee_period": [5, 10, 50]})
     assert "any: " in run(spec).manifest["answer"]
+
+
+def test_a_sweep_of_final_pensions_gives_what_each_point_gives_among_other_metrics(run):
+    grid = {
+        "product.guarantee_period": [1, 15, 50],
+        "product.floor": [False, True],
+        "product.indexation": ["fixed", "prices"],
+    }
+    spec = simulated(grid=grid, simulation__paths=50, output__metrics=["nominal_annuity", "real_annuity"])
+    among = run(changed(spec, output__metrics=["nominal_annuity", "real_annuity", "initial_guarantee"])).summary
+    assert run(spec).summary.equals(among.filter(among["metric"] != "initial_guarantee"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cache, cached_property, lru_cache, partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from annuum.kernels import Floats, Integers
 from annuum.kernels.credits import credit_history, final_pensions, guarantee_steps, value_credits
 
 VALUATION_METRICS = ("reserve", "duration", "long_dated_share", "stress_increase")
-_PENSION_METRICS = ("real_annuity", "nominal_annuity", "money_worth")
+_FINAL_PENSIONS = ("real_annuity", "nominal_annuity")
+_PENSION_METRICS = (*_FINAL_PENSIONS, "money_worth")
 LONG_DATED_YEARS = 30
 
 
@@ -61,6 +63,7 @@ class _PensionGroup:
 
     def __init__(self, members: Sequence[Member]) -> None:
         self._members = members = sorted(members, key=lambda member: -member.product.guarantee_period)
+        self.rows = {member: row for row, member in enumerate(members)}
         economy, payout = members[0].economy, members[0].payout
         self._periods = np.array([member.product.guarantee_period for member in members])
         self._indexed = np.array([member.product.indexation == "prices" for member in members], dtype=np.int64)
@@ -69,7 +72,8 @@ class _PensionGroup:
         self._bonds = economy.log_bonds(self._periods, members[-1].bond_years)
         self._annuities = _annuity_prices(economy, payout, members[0].bond_years, payout.updates)
 
-    def pensions(self, paths: Paths, prices: Callable[[], Floats]) -> dict[Member, Floats]:
+    def pensions(self, paths: Paths, prices: Callable[[], Floats]) -> Floats:
+        """With a row for each member, as `rows` gives it."""
         pensions = np.empty((len(self._members), paths.count))
         index = prices()[np.newaxis] if self._indexed.any() else np.empty((0, 0, 0))
         final_pensions(
@@ -77,7 +81,7 @@ class _PensionGroup:
             *(self._bonds.factors(paths), self._bonds.intercepts, self._bonds.loadings, self._annuities(paths)),
             *(self._members[0].product.floor, pensions),
         )
-        return dict(zip(self._members, pensions, strict=True))
+        return pensions
 
 
 class RollingAnnuityCalculation(Calculation[Member]):
@@ -92,6 +96,11 @@ class RollingAnnuityCalculation(Calculation[Member]):
                 )
         groups = {_PensionGroup(members): members for members in alike.values()}
         self.groups = {member: group for group, members in groups.items() for member in members}
+        self._runs = [_Run(group, list(own)) for group, own in groupby(works, self._group_if_only_pensions)]
+
+    def _group_if_only_pensions(self, work: Work[Member]) -> _PensionGroup | None:
+        only = all(series.metric in _FINAL_PENSIONS for series in work.series if series.rows)
+        return self.groups.get(work.setup) if only else None
 
     def figures(self, work: Work[Member]) -> Iterable[Figure]:
         by_date = {"years_in_retirement": work.setup.payout.years_in_retirement}
@@ -100,11 +109,30 @@ class RollingAnnuityCalculation(Calculation[Member]):
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
         shared = _SharedPaths(self, paths)
-        for work in self.works:
-            account = _Account(shared, work)
-            for series in work.series:
-                if series.rows:
-                    yield from account.rows(series)
+        for run in self._runs:
+            yield from run.outcomes(shared)
+
+
+class _Run:
+    """Neighbouring points. If all they ask is one group's final pensions, as in a sweep, they are taken at once."""
+
+    def __init__(self, group: _PensionGroup | None, works: list[Work[Member]]) -> None:
+        self._group, self._works = group, works
+        asked = [(work.setup, series.metric) for work in works for series in work.series if series.rows]
+        self._rows = np.array([group.rows[member] for member, _ in asked] if group else [], np.int64)
+        self._is_real = np.array([[metric == "real_annuity"] for _, metric in asked])
+
+    def outcomes(self, shared: "_SharedPaths") -> Iterator[Floats]:
+        if self._group is None:
+            for work in self._works:
+                account = _Account(shared, work)
+                yield from (row for series in work.series if series.rows for row in account.rows(series))
+            return
+        member = self._works[0].setup
+        pensions = shared.group_pensions(member)[self._rows]
+        if self._is_real.any():
+            np.divide(pensions, shared.index(member, Market.PRICE_INDEX)[-1], out=pensions, where=self._is_real)
+        yield pensions
 
 
 def _call(function: Callable[..., Any], *arguments: Hashable) -> Any:
@@ -118,7 +146,7 @@ class _SharedPaths:
 
     def __init__(self, batch: RollingAnnuityCalculation, paths: Paths) -> None:
         self.batch, self.paths = batch, paths
-        self._pensions: dict[Member, Floats] = {}
+        self._pensions: dict[_PensionGroup, Floats] = {}
         self._recent = lru_cache(self._ARRAYS_KEPT)(partial(_on_paths, paths))
 
     def values(self, valuer: Callable[..., Valuer], *arguments: Hashable) -> Floats:
@@ -127,11 +155,13 @@ class _SharedPaths:
     def index(self, member: Member, market: Market) -> Floats:
         return self.values(_index, member.economy, market, member.payout.retirement)
 
+    def group_pensions(self, member: Member) -> Floats:
+        if (group := self.batch.groups[member]) not in self._pensions:
+            self._pensions[group] = group.pensions(self.paths, partial(self.index, member, Market.PRICE_INDEX))
+        return self._pensions[group]
+
     def pension(self, member: Member) -> Floats:
-        if member not in self._pensions:
-            prices = partial(self.index, member, Market.PRICE_INDEX)
-            self._pensions |= self.batch.groups[member].pensions(self.paths, prices)
-        return self._pensions[member]
+        return np.asarray(self.group_pensions(member)[self.batch.groups[member].rows[member]])
 
 
 def _on_paths(paths: Paths, valuer: Valuer) -> Floats:
