@@ -113,7 +113,7 @@ def multiply_adds(rounds, out):
     out[span(0, WIDTH)] = a + b + c
 
 
-def fastest(function, arguments, repeats=60):
+def fastest(function, arguments, repeats=10):
     seconds = []
     for _ in range(repeats):
         fresh = copy.deepcopy(arguments)
@@ -139,12 +139,17 @@ def main():
             calls |= recorded(example, settings, names)
         (path := Path(folder) / "calls").write_bytes(pickle.dumps(calls))
         counts = json.loads(process(sys.executable, __file__, path, NUMBA_CACHE_DIR=f"{folder}/counting").output)
-    one, two = peak(1), peak(2)
+    # Many short turns each, so that every kernel meets the machine at its fastest.
+    turns = [
+        [peak(1), peak(2), *(counts[name] / fastest(kernel_named(name), own) for name, own in calls.items())]
+        for _ in range(30)
+    ]
+    one, two, *rates = np.max(turns, axis=0)
     print(f"Peak: {one / 1e9:.0f} billion multiply-adds a second on one core, and {two / 1e9:.0f} on two.")
     print_heading("Kernel", "Vector instructions", "Scalar instructions", "Share of the peak")
-    for name, arguments in calls.items():
+    for name, rate in zip(calls, rates, strict=True):
         kernel = kernel_named(name)
-        code, rate = next(iter(kernel.inspect_asm().values())), counts[name] / fastest(kernel, arguments)
+        code = next(iter(kernel.inspect_asm().values()))
         instructions = (str(len(kind.findall(code))) for kind in (VECTOR, SCALAR))
         print_row(f"`{kernel.__name__}`", *instructions, f"{rate / one:.0%}" if rate else "not on packs")
 

@@ -92,22 +92,19 @@ class Job:
         }
         tasks = (BatchTask(plan.study, batch, workplace, plan.paths if plan.adds_paths else None) for batch in left)
         slabs = self._rounds.slabs(rounds[-2]) if len(rounds) > 1 else []
-        numbers, times = [batch.number for batch in plan.batches], (self._plan_seconds, self._opened)
-        has_replicates = any(batch.sampling.statistics.scatter is Scatter.SOBOL for batch in plan.batches)
-        return (
-            build_graph(tasks, self.store, Graph(attempt, len(rounds)), slabs, self._spare_bytes(plan)),
-            Closing(
-                self.folder,
-                workplace,
-                plan.study,
-                plan.points,
-                numbers,
-                manifest,
-                *times,
-                plan.target,
-                rounds,
-                has_replicates,
-            ),
+        graph = build_graph(tasks, self.store, Graph(attempt, len(rounds)), slabs, self._spare_bytes(plan))
+        return graph, Closing(
+            folder=self.folder,
+            workplace=workplace,
+            study=plan.study,
+            points=plan.points,
+            batches=[batch.number for batch in plan.batches],
+            manifest=manifest,
+            plan_seconds=self._plan_seconds,
+            opened=self._opened,
+            target=plan.target,
+            rounds=rounds,
+            has_replicates=any(batch.sampling.statistics.scatter is Scatter.SOBOL for batch in plan.batches),
         )
 
     def _kept(self, layout: dict[str, Any] | None) -> KeptPaths:

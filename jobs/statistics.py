@@ -1,6 +1,6 @@
 """Statistics of outcomes over paths, each with its Monte Carlo standard error.
 
-Each series is reduced to order statistics and moments, and Polars turns those into figures for all series at once.
+`reduction` gives each series' order statistics and sums, and Polars turns those into figures for all series at once.
 The sums over paths are kernels because Polars' own change in the last bit with its thread count.
 """
 

@@ -1,8 +1,7 @@
-"""A target for relative standard errors: which figures it applies to, whether they meet it, and how many paths will."""
+"""A target for relative standard errors: whether the figures meet it, and how many paths will."""
 
 import math
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,20 +12,16 @@ from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
 from annuum.jobs.scatter import Scatter
 from annuum.jobs.spec.problems import SpecError
-from annuum.jobs.spec.sections import Simulation, TargetFigure
-from annuum.jobs.statistics import DOUBTS, number_label
+from annuum.jobs.spec.sections import Simulation
+from annuum.jobs.statistics import DOUBTS
+from annuum.jobs.target_figures import KEY, FigureName, named_figures
 
-_KEY = "simulation.target_figures"
-_CENTRAL = ("mean", "value")
-_NEVER_SETTLE = ("min", "max", "q0", "q1")
 _SCHEMA = pl.Schema({"metric": pl.String, "label": pl.String, "time": pl.Int64, "statistic": pl.String})
 # An error is itself an estimate, so a round aims a little past the target, and does not trust it far.
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.25, 8
 _SOBOL_RATE = 0.75  # the power of the paths by which its errors typically fall
 _ROUND_PATHS = 100
 _NEAR_ZERO = 0.25  # a relative error
-
-FigureName = tuple[str, str | None, int | None, str]
 
 
 class Verdict(NamedTuple):
@@ -70,15 +65,8 @@ class Target:
         goes_on = worst["unmet"] and paths < self.most_paths
         next_paths = self._next_paths(paths, worst["error"], rows["doubtful"].any()) if goes_on else None
         error = worst["error"] if worst["error"] < math.inf else None
-        return Verdict(
-            not worst["unmet"],
-            next_paths,
-            _name(worst, has_points),
-            error,
-            undefined,
-            int(rows["unmet"].sum()),
-            len(rows),
-        )
+        counts = int(rows["unmet"].sum()), len(rows)
+        return Verdict(not worst["unmet"], next_paths, _name(worst, has_points), error, undefined, *counts)
 
     def _next_paths(self, paths: int, error: float, doubtful: bool) -> int:
         needed = _MARGIN * min(error / self.error, _MOST_GROWTH) ** (1 / _SOBOL_RATE if self.is_sobol else 2)
@@ -120,7 +108,7 @@ class Target:
         if verdict.judged == verdict.unmet:
             return ""
         is_near_zero = not self.are_named and (verdict.error or 0.0) > _NEAR_ZERO
-        advice = f" That one is near 0, and may never: name those that matter in {_KEY}." * is_near_zero
+        advice = f" That one is near 0, and may never: name those that matter in {KEY}." * is_near_zero
         return f" {verdict.judged - verdict.unmet:,} of {verdict.judged:,} figures have reached the target.{advice}"
 
 
@@ -133,54 +121,15 @@ def target_of(simulation: Simulation, batches: Sequence[Batch], other_errors: st
     sampled = [batch for batch in batches if batch.sampling.spread is Spread.SAMPLED and batch.rows]
     if simulation.target_error is None or not sampled:
         return None
-    offered = _offered(sampled)
     try:
-        figures = [
-            name for wanted in simulation.target_figures or [TargetFigure()] for name in _chosen(wanted, offered)
-        ]
+        figures = named_figures(simulation.target_figures, sampled)
     except SpecError as error:
         raise SpecError(error.key, f"{error.message} {other_errors}".strip()) from None
     return Target(
         simulation.target_error,
         min(simulation.most_paths, max(batch.sampling.most_paths for batch in sampled)),
-        tuple(dict.fromkeys(figures)),
+        figures,
         simulation.target_figures is not None,
         all(batch.sampling.statistics.scatter is Scatter.SOBOL for batch in sampled),
         other_errors,
     )
-
-
-def _offered(batches: Iterable[Batch]) -> list[FigureName]:
-    """The figures that come from the paths."""
-    kinds = {(batch.sampling.statistics, id(work.series)): work.series for batch in batches for work in batch.works}
-    names = (
-        (item.metric, item.label, item.time, statistic)
-        for (statistics, _), series in kinds.items()
-        for item in series
-        for statistic in (statistics.names if item.kind.is_spread else ["value"])
-        if item.rows
-    )
-    return list(dict.fromkeys(names))
-
-
-def _chosen(wanted: TargetFigure, offered: list[FigureName]) -> list[FigureName]:
-    if wanted.statistic in _NEVER_SETTLE:
-        raise SpecError(_KEY, f"{wanted.statistic} does not settle as paths are added. Name a quantile or a tail mean.")
-    label, statistic = wanted.label, None if wanted.statistic in _CENTRAL else wanted.statistic
-    if label is None and any(name[:2] == (wanted.metric, statistic) for name in offered):  # "compensation 5"
-        label, statistic = statistic, None
-    elif statistic and (parts := re.fullmatch(r"(q|ce|tail|below)(-?\d*\.?\d+)", statistic)):
-        statistic = parts[1] + number_label(float(parts[2]))
-    for position, (part, asked) in enumerate(
-        zip(SERIES_COLUMNS, (wanted.metric, label, wanted.time, statistic), strict=True)
-    ):
-        if asked is None:
-            continue
-        known = list(dict.fromkeys(str(name[position]) for name in offered if name[position] is not None))
-        if not (offered := [name for name in offered if name[position] == asked]):
-            owner = f" of {wanted.metric}" if position and wanted.metric else ""
-            # No guess at the nearest: ce5 for ce3, or the mean for the median, would be another figure.
-            choices = ", ".join(known if len(known) <= 20 else [*known[:10], "...", known[-1]])
-            advice = f"Choose from {choices}, or ask for it under [output]." if known else f"Leave out the {part}."
-            raise SpecError(_KEY, f"no figure{owner} that more paths would sharpen has the {part} {asked}. {advice}")
-    return offered if statistic else [name for name in offered if name[3] in _CENTRAL]

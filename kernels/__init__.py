@@ -1,6 +1,6 @@
 """Numba functions from arrays to arrays. Internal.
 
-Paths lie along the last axis, so that the innermost loop vectorises. No path's result depends on its neighbours.
+Paths lie along the last axis, so that neighbours are computed together. No path's result depends on its neighbours.
 """
 
 import numpy as np

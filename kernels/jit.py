@@ -94,7 +94,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A helper that is compiled into its callers, so that their loops still vectorise. Python cannot call it."""
+    """A helper that is compiled into its callers. Python cannot call it."""
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 

@@ -1,4 +1,7 @@
-"""Packs in memory: a span of paths as an array's last index, and scratch arrays whose elements are packs."""
+"""Packs in memory: a span of paths as an array's last index, and scratch arrays whose elements are packs.
+
+The indices before a span are neither checked nor counted from the end, so they must not be negative.
+"""
 
 import operator
 from collections.abc import Callable
@@ -51,9 +54,10 @@ def _mask(builder: Any, left: Any) -> Any:
 
 
 def _inside(context: Any, these: Any) -> Any:
-    return PackType(types.boolean)(_SPAN), lambda _, builder, __, values: _mask(
-        builder, builder.extract_value(*values, 1)
-    )
+    def emit(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _mask(builder, builder.extract_value(values[0], 1))
+
+    return PackType(types.boolean)(_SPAN), emit
 
 
 class _Place(types.Type):  # type: ignore[misc]
