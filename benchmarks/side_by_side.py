@@ -2,7 +2,7 @@
 
     pip install ".[benchmark]" && python benchmarks/side_by_side.py [PART]...
 
-All parts take about twenty minutes and 7 GB of memory, most of it NumPy's at a million paths.
+All parts take about twenty minutes and 5 GB of memory, most of it NumPy's at a million paths.
 """
 
 import sys
