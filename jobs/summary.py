@@ -103,7 +103,7 @@ def _described(batch: Batch) -> pl.DataFrame:
 def _one_figure(
     item: _Simulated, chunks: Sequence[Floats], sampling: Sampling, work: Work[Any], calculation: Calculation[Any]
 ) -> Figure:
-    outcomes = _gathered(chunks, range(item.row, item.row + item.series.rows))
+    outcomes = gathered(chunks, range(item.row, item.row + item.series.rows))
     scatter = sampling.statistics.scatter
     match item.series.kind:
         case Kind.RATIO:
@@ -125,7 +125,8 @@ def _frame(rows: list[Any], schema: pl.Schema) -> pl.DataFrame:
     return pl.DataFrame(dict(zip(schema, zip(*rows, strict=True), strict=True)) if rows else None, schema)
 
 
-def _gathered(chunks: Sequence[Floats], rows: Sequence[int]) -> Floats:
+def gathered(chunks: Sequence[Floats], rows: Sequence[int]) -> Floats:
+    """These rows of outcomes, on the paths of all the chunks."""
     chosen = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else list(rows)
     return np.concatenate([chunk[chosen] for chunk in chunks], axis=1)
 
@@ -147,7 +148,7 @@ def _statistics(batch: Batch, chunks: Sequence[Floats], series: list[_Simulated]
     size, reduced = max(_SLAB_BYTES // (8 * paths + statistics.scatter.zeros(8).nbytes), 1), []
     for start in range(0, len(series), size):
         own = series[start : start + size]
-        slab = _gathered(chunks, [item.row for item in own])
+        slab = gathered(chunks, [item.row for item in own])
         if any(item.series.kind is Kind.CONDITIONAL for item in own) and np.isnan(slab).any():
             reduced += [
                 statistics.reduce(row[np.newaxis], _present(row, item)) for row, item in zip(slab, own, strict=True)

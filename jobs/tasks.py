@@ -13,7 +13,7 @@ from annuum.jobs.batches import Batch
 from annuum.jobs.fitness import Needs, check_fit
 from annuum.jobs.scenario_chunks import ScenarioReader, tiles
 from annuum.jobs.studies.base import Calculation, Preparation, Study
-from annuum.jobs.summary import batch_rows
+from annuum.jobs.summary import batch_rows, gathered
 from annuum.kernels import Floats
 from annuum.storage.kept_paths import KeptPaths
 from annuum.storage.place import Place
@@ -156,11 +156,11 @@ def summarise(prepared: Prepared | None, blocks: Sequence[Floats]) -> None:
     check_fit(needs)
     chunks = [block[0] for block in blocks]
     for metric, address, row in task.batch.kept_series():
-        kept.metrics[metric].write(address, np.concatenate([chunk[row] for chunk in chunks]))
+        kept.metrics[metric].write(address, gathered(chunks, [row])[0])
     if task.round_paths:
         size = max(_SLAB_BYTES // (8 * task.batch.sampling.paths), 1)
         for row in range(0, task.batch.rows, size):
-            slab = np.concatenate([chunk[row : row + size] for chunk in chunks], axis=1)
+            slab = gathered(chunks, range(row, min(row + size, task.batch.rows)))
             rounds.write_outcomes(task.round_paths, task.batch.first_row + row, slab)
     with np.errstate(all="ignore"):
         rows = batch_rows(task.batch, calculation, chunks)

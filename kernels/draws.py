@@ -10,7 +10,7 @@ from annuum.kernels.jit import inline, kernel, routine
 from annuum.kernels.packs import WIDTH, Pack, from_bits, lane_bits, lane_numbers, lowest_bit, where
 from annuum.kernels.spans import inside, span
 
-_WORD = 0xFFFFFFFF
+WORD = 0xFFFFFFFF
 
 # Wichura's algorithm AS 241, lowest power first. A 32-bit uniform never reaches its far-tail branch.
 # fmt: off
@@ -34,13 +34,13 @@ _TILE = 1024
 @inline
 def philox(a: Pack, b: Pack, c: Pack, d: Pack, seed: int) -> tuple[Pack, Pack, Pack, Pack]:
     """Philox 4x32-10 (Salmon and others, 2011): four 32-bit words from a counter of four and a 64-bit key."""
-    key_low, key_high = seed & _WORD, (seed >> 32) & _WORD
+    key_low, key_high = seed & WORD, (seed >> 32) & WORD
     for _ in range(10):
-        first, second = 0xD2511F53 * (a & _WORD), 0xCD9E8D57 * (c & _WORD)
-        a, b = ((second >> 32) & _WORD) ^ b ^ key_low, second
-        c, d = ((first >> 32) & _WORD) ^ d ^ key_high, first
+        first, second = 0xD2511F53 * (a & WORD), 0xCD9E8D57 * (c & WORD)
+        a, b = ((second >> 32) & WORD) ^ b ^ key_low, second
+        c, d = ((first >> 32) & WORD) ^ d ^ key_high, first
         key_low, key_high = key_low + 0x9E3779B9, key_high + 0xBB67AE85
-    return a & _WORD, b & _WORD, c & _WORD, d & _WORD
+    return a & WORD, b & WORD, c & WORD, d & WORD
 
 
 @inline

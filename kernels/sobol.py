@@ -11,16 +11,15 @@ from functools import cache
 import numpy as np
 
 from annuum.kernels import Floats, Integers
-from annuum.kernels.draws import philox, uniform_of
+from annuum.kernels.draws import WORD, philox, uniform_of
 from annuum.kernels.jit import inline, kernel
 from annuum.kernels.packs import WIDTH
 from annuum.kernels.spans import span
 
 REPLICATES = 32
 BLOCK = 32
-_WORD = 0xFFFFFFFF
 # In place of a counter's step, and beyond any.
-_SHUFFLE_KEYS, _SCRAMBLE_KEYS = _WORD, _WORD - 1
+_SHUFFLE_KEYS, _SCRAMBLE_KEYS = WORD, WORD - 1
 
 # Joe and Kuo (2008), from the second dimension on: a primitive polynomial, and the first direction numbers.
 # fmt: off
@@ -71,7 +70,7 @@ def _scrambled(word: int, offset: int, factor: int) -> int:
     word = (word + offset) * (factor | 1)
     word ^= word * 0x05526C56
     word ^= word * 0x53A22864
-    return word & _WORD
+    return word & WORD
 
 
 @kernel

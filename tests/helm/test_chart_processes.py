@@ -12,10 +12,10 @@ import socket
 import ssl
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
+from clusters import until
 from distributed import Client, Security
 from polars.testing import assert_frame_equal
 
@@ -30,13 +30,6 @@ SMALL_WORKER = {"worker": {"resources": {"requests": {"cpu": "500m"}, "limits": 
 def free_port():
     with socket.create_server((LOOPBACK, 0)) as server:
         return server.getsockname()[1]
-
-
-def until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.3)
 
 
 class Pod:
