@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from annuum.api import Run, open_run, run
     from annuum.storage.errors import AnnuumError, InputError, StorageError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["AnnuumError", "InputError", "Run", "StorageError", "open_run", "run"]
 
 

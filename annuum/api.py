@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from annuum.jobs.corrections import correction_warnings, with_corrections_in_doubt
 from annuum.specs import SpecLike
 from annuum.storage.errors import InputError
 from annuum.storage.place import Place
@@ -36,8 +37,8 @@ class Run:
 
     @cached_property
     def summary(self) -> pl.DataFrame:
-        """Every figure with its standard error, as one long table."""
-        return self._folder.summary()
+        """Every figure with its standard error and any doubt, as one long table."""
+        return with_corrections_in_doubt(self._folder.summary(), self._manifest)
 
     def paths(self, metric: str) -> "dask.array.Array":
         """Every path's outcomes as [point, label, time, path], for a job with `output.paths = true`.
@@ -87,11 +88,17 @@ def run(
     from annuum.execution import execute
 
     finished = Run(execute(spec, out, store, client, workers, progress))
-    for warning in finished.manifest["warnings"]:
-        logging.getLogger("annuum").warning("%s", warning)
+    _log([*finished.manifest["warnings"], *correction_warnings(finished.manifest)])
     return finished
 
 
 def open_run(location: str | os.PathLike[str]) -> Run:
-    """Open the folder that a finished run wrote."""
-    return Run(RunFolder(Place.at(location)))
+    """Open the folder that a finished run wrote. If this version corrects its figures, the `annuum` logger says so."""
+    opened = Run(RunFolder(Place.at(location)))
+    _log(correction_warnings(opened.manifest))
+    return opened
+
+
+def _log(warnings: list[str]) -> None:
+    for warning in warnings:
+        logging.getLogger("annuum").warning("%s", warning)

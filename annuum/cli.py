@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
@@ -16,6 +17,7 @@ from annuum.specs import example_path, examples, plan_of
 from annuum.storage.errors import AnnuumError, InputError
 
 if TYPE_CHECKING:
+    from annuum.api import Run
     from annuum.storage.run_folder import RunFolder
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -99,10 +101,10 @@ def run(
     except KeyboardInterrupt:
         _say("Interrupted. Finished work is kept: run the same command again to resume.")
         raise typer.Exit(130) from None
-    _print_answer(folder)
+    finished = _print_answer(folder)
     if not no_report:
         sys.stdout.flush()  # the numbers never wait for the pictures
-        _write_report(folder, None)
+        _write_report(finished, folder, None)
 
 
 @app.command()
@@ -170,13 +172,26 @@ def _folder_at(location: str) -> "RunFolder":
     return RunFolder(Place.at(location))
 
 
-def _print_answer(folder: "RunFolder") -> None:
-    manifest = folder.manifest()
+def _opened(folder: "RunFolder") -> "Run":
+    """Says so if this version corrects the run's figures."""
+    from annuum.api import Run
+    from annuum.jobs.corrections import correction_warnings
+
+    opened = Run(folder)
+    for warning in correction_warnings(opened.manifest):
+        _say(f"Warning: {warning}")
+    return opened
+
+
+def _print_answer(folder: "RunFolder") -> "Run":
+    finished = _opened(folder)
+    manifest = finished.manifest
     for warning in manifest["warnings"]:
         _say(f"Warning: {warning}")
     print(f"\n{manifest['answer']}\n\nAll results: annuum show {_quoted(str(folder.place))}")
     for name in list(manifest["files"])[:3]:
         print(f"Also written: {folder.place / name}")
+    return finished
 
 
 def _quoted(word: str) -> str:
@@ -209,6 +224,8 @@ def check(spec: Spec, settings: Settings = None, workers: Workers = None) -> Non
         "disk": f"about {in_bytes(largest.scenario_bytes + largest.run_bytes + largest.carried_bytes)}",
     }
     print(f"{plain(spec)} is valid.", *(f"{name:<15}{fact}" for name, fact in facts.items()), sep="\n")
+    for assumption in plan.assumptions:
+        print(f"\n{textwrap.fill(assumption, 80)}")
 
 
 @app.command()
@@ -222,10 +239,9 @@ def show(
 ) -> None:
     """Print a run's summary."""
     with _without_collecting():
-        from annuum.api import open_run
         from annuum.jobs.report.show import TABLE_ROWS, as_table, select_rows
 
-    rows = select_rows(open_run(location).summary, metric or [], where or [])
+    rows = select_rows(_opened(_folder_at(location)).summary, metric or [], where or [])
     if form is Format.TABLE:
         print(as_table(rows))
         if len(rows) > TABLE_ROWS:
@@ -244,16 +260,16 @@ def report(
     """Write a run's report: one HTML file that opens offline."""
     if out is not None and not out.lower().endswith((".html", ".htm")):
         raise InputError(f"--out {out}: a report is a web page. Give a name that ends in .html.")
-    _write_report(_folder_at(location), out)
+    folder = _folder_at(location)
+    _write_report(_opened(folder), folder, out)
 
 
-def _write_report(folder: "RunFolder", out: str | None) -> None:
+def _write_report(finished: "Run", folder: "RunFolder", out: str | None) -> None:
     from annuum.jobs.report.page import page
     from annuum.storage.place import Place
 
     target = folder.place / "report.html" if out is None else Place.at(out)
-    manifest = folder.manifest()
-    target.write(page(folder.summary(), manifest).encode())
+    target.write(page(finished.summary, finished.manifest).encode())
     print(f"Report: {target}")
 
 
@@ -265,14 +281,15 @@ def export(
     from annuum.jobs.report import export as formats
 
     folder, target = _folder_at(location), Path(file).expanduser()
-    manifest = folder.manifest()
+    finished = _opened(folder)
+    manifest = finished.manifest
     if "://" in file:
         raise InputError(f"{file}: an export goes to this machine. Give a file name.")
     if target.resolve() in [
         Path((folder.place / own).location).resolve() for own in ("summary.parquet", *manifest["files"])
     ]:
         raise InputError(f"{file} is one of the run's own files. Give another name.")
-    for warning in formats.export(folder.summary(), manifest, target):
+    for warning in formats.export(finished.summary, manifest, target):
         _say(f"Warning: {warning}")
     print(f"Written: {file}")
 

@@ -52,16 +52,25 @@ class Sampling(NamedTuple):
             paths = min(paths, available) if simulation.paths_are_given or adds_paths else available
             if simulation.paths_are_given and simulation.paths != available and not (adds_paths and paths < available):
                 inputs.warn(f"simulation.paths differs from the {available:,} paths of the file; {paths:,} were used.")
-        keys, statistics = tuple(own.key for own in sets), Statistics.of(spec.output, _scatter(spec, sets, inputs))
+        if sets:
+            _use_sampling_keys(work, inputs)
+        keys, statistics = tuple(own.key for own in sets), Statistics.of(spec.output, _scatter(spec, sets))
         return cls(keys, paths, spread, statistics, spec.output.paths, max(most, paths))
 
 
-def _scatter(spec: StudySpec, sets: Sequence[ScenarioSet], inputs: Inputs) -> Scatter:
+def _use_sampling_keys(work: Work[Any], inputs: Inputs) -> None:
+    inputs.use("simulation.paths")
+    inputs.use(
+        "simulation.seed", "simulation.sampling", when=any(not use.scenarios.fixed_paths for use in work.scenarios)
+    )
+    if "output.quantiles" not in inputs.used_keys and any(series.kind.is_spread for series in work.series):
+        inputs.use("output.quantiles", "output.risk_aversion", "output.tails", "output.thresholds", "output.paths")
+
+
+def _scatter(spec: StudySpec, sets: Sequence[ScenarioSet]) -> Scatter:
     method = spec.simulation.sampling
     if any(scenarios.sampling == method and scenarios.spread is Spread.SAMPLED for scenarios in sets):
         return Scatter(method)
-    if method != "plain" and any(scenarios.fixed_paths for scenarios in sets):
-        inputs.warn("simulation.sampling has no effect on paths that come from a file.")
     return Scatter.PLAIN
 
 

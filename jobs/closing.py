@@ -1,6 +1,7 @@
 """The last step of a job: from the stored batches to the summary and the manifest. It can run on a worker."""
 
 import platform
+import textwrap
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -10,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from annuum.jobs.fitness import check_fit
+from annuum.jobs.grid_checks import idle_axis_warnings
 from annuum.jobs.report.answers import Results
 from annuum.jobs.studies.base import Study
 from annuum.jobs.summary import assemble
@@ -18,6 +20,7 @@ from annuum.jobs.tasks import Workplace
 from annuum.storage.errors import StorageError
 from annuum.storage.run_folder import RunFolder
 
+_ANSWER_WIDTH = 80
 _LIBRARIES = ("annuum", "dask", "numba", "numpy", "polars", "scipy", "zarr")
 
 
@@ -48,7 +51,8 @@ class Closing:
             self.folder.clear_work()  # another run of the same job got there first
             return None
         summary, notes = assemble(found, self.points)
-        manifest, ending = dict(self.manifest), ""
+        manifest = dict(self.manifest)
+        ending = "".join(f"\n\n{textwrap.fill(assumption, _ANSWER_WIDTH)}" for assumption in manifest["assumptions"])
         if self.target:
             verdict = self.target.judge(summary, self.rounds[-1])
             told = self.target.told(verdict, self.rounds[-1])
@@ -56,15 +60,16 @@ class Closing:
                 rounds.write([*self.rounds, verdict.next_paths])
                 work.place.remove()
                 return told
-            manifest["target_error"], ending = self.target.record(verdict, self.rounds), f"\n\n{told}"
+            manifest["target_error"] = self.target.record(verdict, self.rounds)
+            ending += f"\n\n{told}"
             notes += [told] * (not verdict.reached)
         manifest |= {
             "answer": self.study.answer(Results(summary, self.points, self.has_replicates)) + ending,
-            "warnings": self.manifest["warnings"] + notes,
+            "warnings": self.manifest["warnings"] + notes + idle_axis_warnings(summary, self.points),
             "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         }
         seconds = {"plan": self.plan_seconds, "compute": started - self.opened, "summary": time.time() - started}
         manifest["timings"] = {name: round(max(value, 0.0), 3) for name, value in seconds.items()}
-        self.folder.finish(summary.drop("note", "fragile"), manifest)
+        self.folder.finish(summary.drop("warning", "fragile"), manifest)
         return None

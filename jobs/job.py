@@ -88,6 +88,7 @@ class Job:
             "files": self._files,
             "kept_paths": plan.kept_layout,
             "warnings": plan.warnings,
+            "assumptions": plan.assumptions,
             "batches": {"total": len(plan.batches), "resumed": len(plan.batches) - len(left)},
         }
         tasks = (BatchTask(plan.study, batch, workplace, plan.paths if plan.adds_paths else None) for batch in left)

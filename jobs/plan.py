@@ -9,9 +9,11 @@ from typing import Any
 import polars as pl
 
 from annuum.jobs.batches import Batch, Groups, Sampling, cut_batches, group_points
+from annuum.jobs.grid_checks import unshared_shock_warnings
 from annuum.jobs.models.scenarios import ScenarioUse, key_of
 from annuum.jobs.spec.document import Document
 from annuum.jobs.spec.grid import Grid
+from annuum.jobs.spec.idle_keys import idle_key_warnings
 from annuum.jobs.spec.inputs import ExtraTable, Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Simulation
@@ -26,6 +28,10 @@ MOST_SUMMARY_ROWS = 50_000_000
 MOST_TASKS = 5_000_000
 _SUMMARY_ROW_BYTES = 250
 _LIBRARY_BYTES = 350 * 2**20
+_PRICED_UTILITY = (
+    "output.risk_aversion weighs outcomes by their chances, and those of the pricing measure are not the real ones. "
+    'To compare what members would prefer, set simulation.measure = "real_world".'
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,7 @@ class Plan:
     input_hashes: dict[str, str]
     fitted: list[dict[str, Any]]
     warnings: list[str]
+    assumptions: list[str]
     tables: list[ExtraTable]
     groups: Groups
     target: Target | None
@@ -160,6 +167,8 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
                 work = study.plan(spec, inputs)
             except SpecError as error:
                 raise grid.error_at(point, error) from None
+            if spec.simulation.measure == "pricing" and spec.output.risk_aversion and work.scenarios:
+                inputs.warn(_PRICED_UTILITY)
             dates.add(spec.output.times, work)
             _check_summary_rows(figures := figures + len(work.series))
             yield Sampling.of(spec, work, inputs), work
@@ -169,7 +178,9 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
     if (target := target_of(first, batches, study.other_errors)) is None and first.target_error is not None:
         cause = "no figure of this job depends on simulation.paths"
         inputs.warn(f"simulation.target_error has no effect: {cause}. {study.other_errors}".strip())
-    warnings = [*document.warnings, *inputs.warnings, *dates.warnings()]
+        inputs.use("simulation.paths")  # that warning covers it
+    warnings = [*document.warnings, *inputs.warnings, *dates.warnings(), *unshared_shock_warnings(groups)]
+    warnings += idle_key_warnings(grid.sections(), inputs.used_keys)
     hashes = {name: source.sha256 for name, source in inputs.files.items()}
     plan = Plan(
         study,
@@ -179,6 +190,7 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
         hashes,
         inputs.fitted,
         warnings,
+        list(inputs.assumptions.values()),
         [*inputs.tables.values()],
         groups,
         target,

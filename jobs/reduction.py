@@ -9,18 +9,30 @@ import numpy as np
 
 from annuum.jobs.order_statistics import quantile, quantile_stderr, ranks_needed, sorted_at
 from annuum.jobs.scatter import LEAST_COUNT_ERROR, Scatter, error_of_sum
-from annuum.kernels import Floats
+from annuum.jobs.tails import DOUBTFUL, TailFit, doubt_code, fit_tail, tail_size
+from annuum.kernels import Floats, Integers
 from annuum.kernels.moments import add_distances, add_powers, add_sides, add_utilities
 
 FEWEST_BEYOND = 10
 
-Columns = Iterator[tuple[str, Floats]]
+# An outcome this close to a threshold is on it but for rounding: relative, and absolute for a threshold of 0.
+_RELATIVE_ROUNDING, _ROUNDING_OF_ZERO = 1e-10, 1e-12
+
+Columns = Iterator[tuple[str, Floats | Integers]]
 
 
-def share_error(hits: Floats | int, paths: int) -> Floats:
-    """Binomial. An event that no path shows is not thereby impossible, so it counts as half a path."""
-    share = np.clip(hits, 0.5, paths - 0.5) / paths
-    return np.asarray(np.sqrt(share * (1 - share) / paths))
+def share_error(hits: Floats | int, paths: int, grouped_error: Floats | float | None = None) -> Floats:
+    """Binomial, or else from the scatter of groups of paths.
+
+    A count of under ten says little about its own error, and an event that no path shows is not thereby impossible.
+    So such a count is moved a fifth of the way to ten, under every sampling.
+    """
+    rarer = np.minimum(hits, paths - hits)
+    share = np.minimum(np.maximum(rarer, 0.8 * rarer + 0.2 * FEWEST_BEYOND) / paths, 0.5)
+    binomial = np.sqrt(share * (1 - share) / paths)
+    if grouped_error is None:
+        return np.asarray(binomial)
+    return np.asarray(np.maximum(grouped_error, np.where(rarer < FEWEST_BEYOND, binomial, LEAST_COUNT_ERROR / paths)))
 
 
 def quantile_factor(count_error: Floats | float, level: float, paths: int) -> Floats:
@@ -45,6 +57,7 @@ class Reduction:
     """`outcomes[series, path]` holds every path in its place. `present` leaves out those that do not count.
 
     Columns that end in "scatter" are errors from groups of paths, and exist only where the sampling has such groups.
+    Those that end in "doubt" hold a code from `tails`.
     """
 
     outcomes: Floats
@@ -59,8 +72,8 @@ class Reduction:
 
     @cached_property
     def _ordered(self) -> Floats:
-        paths = self.paths
-        ranks = [(0, FEWEST_BEYOND), (paths - 1 - FEWEST_BEYOND, paths - 1)]
+        paths, outermost = self.paths, max(FEWEST_BEYOND, tail_size(self.paths))
+        ranks = [(0, outermost), (paths - 1 - outermost, paths - 1)]
         ranks += [ranks_needed(level, paths) for level in (*self.quantiles, *self.tails)]
         ranks += [(tail[0], tail[-1]) for tail in (_tail(level, paths) for level in self.tails)]
         return sorted_at(self.present, ranks)
@@ -76,6 +89,17 @@ class Reduction:
         add_distances(self.outcomes, origins, sums)
         counts, distances = self.scatter.by_group(sums).transpose(1, 0, 2)
         return counts, origins + distances.sum(axis=1) / self.paths
+
+    @cached_property
+    def _outermost(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest outcomes as [series, rank], each with the extreme first."""
+        size = tail_size(self.paths)
+        return self._ordered[:, :size], self._ordered[:, ::-1][:, :size]
+
+    @cached_property
+    def _distance_fits(self) -> list[TailFit]:
+        """Of the distances from the mean, below it and above it."""
+        return [fit_tail(side - self._counts_and_means[1][:, np.newaxis]) for side in self._outermost]
 
     def _error(self, sums: Floats) -> Floats:
         """Of a mean over paths, from its sums [series, group]."""
@@ -95,6 +119,7 @@ class Reduction:
         powers = dict(enumerate(self.scatter.by_group(sums).transpose(1, 0, 2), 1))
         m = {order: powers[order].sum(axis=1, keepdims=True) / self.paths for order in range(2, 9)}
         yield from {"mean": means, "range": ranges, **{f"m{order}": own[:, 0] for order, own in m.items()}}.items()
+        yield from self._moment_doubts({order: moment[:, 0] for order, moment in m.items()})
         if self.scatter.is_grouped:
             z = {order: powers[order] / m[2] ** (order / 2) for order in range(1, 5)}
             skew, kurtosis = m[3] / m[2] ** 1.5, m[4] / m[2] ** 2
@@ -102,6 +127,20 @@ class Reduction:
             yield "std scatter", self._error(z[2] / 2)  # relative
             yield "skew scatter", self._error(z[3] - 3 * z[1] - 1.5 * skew * z[2])
             yield "kurtosis scatter", self._error(z[4] - 4 * skew * z[1] - 2 * kurtosis * z[2])
+
+    def _moment_doubts(self, moments: dict[int, Floats]) -> Columns:
+        """Missing either tail lowers an even moment. An odd one errs towards the other tail."""
+        (lowest, highest), means = self._extremes, self._counts_and_means[1]
+        distances = (means - lowest) / (highest - lowest), (highest - means) / (highest - lowest)
+        for order, name in enumerate(("mean", "std", "skew", "kurtosis"), 1):
+            low, high = (
+                fit.grade(order, distance ** (2 * order) / (self.paths * moments[2 * order]))
+                for fit, distance in zip(self._distance_fits, distances, strict=True)
+            )
+            yield f"{name} doubt", doubt_code(high, low) if order % 2 else doubt_code(above=np.maximum(high, low))
+            if order == 1:
+                yield "min doubt", doubt_code(below=low.clip(max=DOUBTFUL))
+                yield "max doubt", doubt_code(above=high.clip(max=DOUBTFUL))
 
     def extremes(self) -> Columns:
         for name, outermost_first in (("min", self._ordered), ("max", self._ordered[:, ::-1])):
@@ -122,24 +161,33 @@ class Reduction:
         beyond = self._ordered[:, ranks.start : ranks.stop]
         yield from {name: beyond.mean(axis=1), f"{name} variance": beyond.var(axis=1), f"{name} edge": edges}.items()
         yield f"{name} paths", np.full(len(edges), float(len(ranks)))
+        squares, is_upper = (beyond - edges[:, np.newaxis]) ** 2, level >= 0.5
+        grade = self._distance_fits[is_upper].grade(1, squares.max(axis=1) / squares.sum(axis=1))
+        yield f"{name} doubt", doubt_code(above=grade) if is_upper else doubt_code(below=grade)
         if self.scatter.is_grouped:
             yield f"{name} scatter", self._error(self._sides(edges)[2 if level >= 0.5 else 1]) * self.paths / len(ranks)
 
     def share_below(self, name: str, threshold: float) -> Columns:
-        hits = self._sides(np.full(len(self.outcomes), threshold))[0]
+        edge = threshold - (_RELATIVE_ROUNDING * abs(threshold) or _ROUNDING_OF_ZERO)
+        hits = self._sides(np.full(len(self.outcomes), edge))[0]
+        grouped_error = self._error(hits) if self.scatter.is_grouped else None
         yield name, hits.sum(axis=1) / self.paths
-        if self.scatter.is_grouped:
-            yield f"{name} stderr", np.maximum(self._error(hits), LEAST_COUNT_ERROR / self.paths)
-        else:
-            yield f"{name} stderr", share_error(hits.sum(axis=1), self.paths)
+        yield f"{name} stderr", share_error(hits.sum(axis=1), self.paths, grouped_error)
 
     def utilities(self, powers: dict[str, float]) -> Columns:
         sums = self.scatter.zeros(len(self.outcomes), len(powers), 2)
         add_utilities(self.outcomes, np.array([*powers.values()]), *self._extremes, sums)
         by_power = self.scatter.by_group(sums).transpose(1, 2, 0, 3)
+        lowest_first, highest_first = self._outermost
+        fits = fit_tail(1 / lowest_first), fit_tail(highest_first)
         for (name, power), (weights, squares) in zip(powers.items(), by_power, strict=True):
             yield f"{name} pivot", self._extremes[int(power > 0)]
             yield f"{name} mean", weights.sum(axis=1) / self.paths
             yield f"{name} square", squares.sum(axis=1) / self.paths
+            # The largest weight is 1. Missing such paths lowers the mean weight, which raises a negative power's root.
+            mean = weights.sum(axis=1) / self.paths
+            largest_share = (1 - mean) ** 2 / (squares.sum(axis=1) - self.paths * mean**2)
+            grade = fits[power > 0].grade(abs(power), largest_share * (power != 0))
+            yield f"{name} doubt", doubt_code(above=grade) if power > 0 else doubt_code(below=grade)
             if self.scatter.is_grouped:
                 yield f"{name} scatter", self._error(weights)

@@ -4,34 +4,40 @@ import math
 
 import numpy as np
 
-from annuum.jobs.models.scenarios import Spread
+from annuum.jobs import doubts
 from annuum.jobs.order_statistics import quantile, quantile_stderr, ranks_needed, sorted_at
 from annuum.jobs.reduction import FEWEST_BEYOND, quantile_factor, share_error
-from annuum.jobs.scatter import LEAST_COUNT_ERROR, Scatter
-from annuum.jobs.statistics import (
-    FEW_PATHS_COUNT,
-    FEWEST_EFFECTIVE_PATHS,
-    LARGEST_SHARE_OF_A_PATH,
-    ONE_PATH,
-    THIN_TAIL,
-    utility_power,
-)
+from annuum.jobs.scatter import Scatter
+from annuum.jobs.statistics import FEWEST_EFFECTIVE_PATHS, LARGEST_SHARE_OF_A_PATH, utility_power
 from annuum.jobs.studies.base import Figure
+from annuum.jobs.tails import BAD, DOUBT_BY_CODE, FEWEST_PATHS, doubt_code, upper_tail_grade
 from annuum.kernels import Floats
 
-
-def _is_fragile(influences: Floats) -> bool:
-    squares = (influences - influences.mean()) ** 2
-    return bool(squares.max() > LARGEST_SHARE_OF_A_PATH * squares.sum())
+_ROUNDING = 1e-11
 
 
-def share_of(outcomes: Floats, scatter: Scatter) -> tuple[float, float | None]:
+def _estimate(value: float, influences: Floats, scatter: Scatter, grades: tuple[int, int] | None = None) -> Figure:
+    """A figure whose error is that of the mean of its influences.
+
+    `grades` are those of the tails that would pull the true figure above and below; by default, the influences' own.
+    """
+    if len(influences) == 1:
+        return Figure(value)
+    stderr, centred = scatter.error_of_mean(influences), influences - influences.mean()
+    if not np.abs(centred).max() > _ROUNDING * abs(value):
+        return Figure(value, stderr)
+    above, below = grades or (upper_tail_grade(centred, 0.0), upper_tail_grade(-centred, 0.0))
+    doubt = doubts.FEW_PATHS if len(influences) < FEWEST_PATHS else DOUBT_BY_CODE[int(doubt_code(above, below))]
+    rests_on_one_path = bool((centred**2).max() > LARGEST_SHARE_OF_A_PATH * (centred**2).sum())
+    return Figure(value, stderr, doubt, fragile=rests_on_one_path or doubt is not None)
+
+
+def share_of(outcomes: Floats, scatter: Scatter) -> Figure:
     hits, paths = int(np.count_nonzero(outcomes)), len(outcomes)
     if paths == 1:
-        return float(hits), None
-    if scatter.is_grouped:
-        return hits / paths, max(scatter.error_of_mean(1.0 * (outcomes != 0)), LEAST_COUNT_ERROR / paths)
-    return hits / paths, float(share_error(hits, paths))
+        return Figure(float(hits))
+    grouped_error = scatter.error_of_mean(1.0 * (outcomes != 0)) if scatter.is_grouped else None
+    return Figure(hits / paths, float(share_error(hits, paths, grouped_error)))
 
 
 def quantile_of(outcomes: Floats, level: float, scatter: Scatter) -> Figure:
@@ -45,35 +51,40 @@ def quantile_of(outcomes: Floats, level: float, scatter: Scatter) -> Figure:
             quantile_factor(paths * scatter.error_of_mean((outcomes < value).astype(np.float64)), level, paths)
         )
     is_thin = paths * min(level, 1 - level) < FEWEST_BEYOND - 1e-9
-    return Figure(value, stderr if paths > 1 else None, THIN_TAIL if is_thin else None)
+    return Figure(value, stderr if paths > 1 else None, doubts.THIN_TAIL if is_thin else None, fragile=is_thin)
 
 
 def mean_of(outcomes: Floats, scatter: Scatter) -> Figure:
     if outcomes.min() == outcomes.max():
         return Figure(outcomes[0])
-    return Figure(float(outcomes.mean()), scatter.error_of_mean(outcomes), fragile=_is_fragile(outcomes))
+    return _estimate(float(outcomes.mean()), outcomes, scatter)
 
 
-def ratio_of_means(above: Floats, below: Floats, spread: Spread, scatter: Scatter) -> Figure:
+def ratio_of_means(above: Floats, below: Floats, scatter: Scatter) -> Figure:
     """Its error is by the delta method."""
     with np.errstate(all="ignore"):
         ratio = float(above.mean() / below.mean())
-        if len(above) == 1:
-            return Figure(ratio, None, ONE_PATH if spread is Spread.SAMPLED else None)
-        influences = (above - ratio * below) / below.mean()
-        return Figure(ratio, scatter.error_of_mean(influences), fragile=_is_fragile(influences))
+        return _estimate(ratio, (above - ratio * below) / below.mean(), scatter)
 
 
 def ratio_of_equivalents(outcomes: Floats, risk_aversion: float, scatter: Scatter) -> Figure:
     """The first row's certainty equivalent over the second's. Its error is by the delta method."""
-    power, logs, paths = utility_power(risk_aversion), np.log(outcomes), outcomes.shape[1]
-    influences, log_equivalents, few = logs, logs.mean(axis=1), False
-    if power:
-        pivots = (power * logs).max(axis=1, keepdims=True)
-        weights = np.exp(power * logs - pivots)
-        means = weights.mean(axis=1, keepdims=True)
-        influences, log_equivalents = weights / means / power, ((pivots + np.log(means)) / power)[:, 0]
-        few = (paths / ((weights / means) ** 2).mean(axis=1)).min() < min(FEWEST_EFFECTIVE_PATHS, paths / 2)
-    ratio = math.exp(log_equivalents[0] - log_equivalents[1])
-    stderr = ratio * scatter.error_of_mean(influences[0] - influences[1]) if paths > 1 else None
-    return Figure(ratio, stderr, FEW_PATHS_COUNT if few else None, _is_fragile(influences[0] - influences[1]))
+    power, logs = utility_power(risk_aversion), np.log(outcomes)
+    if not power:
+        ratio = math.exp(logs[0].mean() - logs[1].mean())
+        return _estimate(ratio, ratio * (logs[0] - logs[1]), scatter)
+    pivots = (power * logs).max(axis=1, keepdims=True)
+    weights = np.exp(power * logs - pivots)
+    means = weights.mean(axis=1, keepdims=True)
+    first, second = ((pivots + np.log(means)) / power)[:, 0]
+    ratio, (first_weights, second_weights) = math.exp(first - second), weights / means
+    # Paths that the sample has missed would raise a mean weight, and so lower the equivalent at a negative power.
+    grades = _weights_grade(first_weights), _weights_grade(second_weights)
+    above, below = grades if power > 0 else reversed(grades)
+    return _estimate(ratio, ratio * (first_weights - second_weights) / power, scatter, (above, below))
+
+
+def _weights_grade(weights: Floats) -> int:
+    """For weights with a mean of 1."""
+    effective_paths = len(weights) / (weights**2).mean()
+    return BAD if effective_paths < min(FEWEST_EFFECTIVE_PATHS, len(weights) / 2) else upper_tail_grade(weights, 0.0)

@@ -12,39 +12,40 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from annuum.jobs import doubts
 from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.reduction import FEWEST_BEYOND, Reduction
 from annuum.jobs.scatter import Scatter
 from annuum.jobs.spec.sections import Output
+from annuum.jobs.tails import DOUBT_BY_CODE, FEWEST_PATHS
 from annuum.kernels import Floats
 
-NOT_FINITE = "A figure is null because its outcome overflows or is undefined on some paths; check the parameters"
-_CONSTANT = "Skew and kurtosis are null where every path has the same outcome"
-ONE_PATH = "One path shows no scatter, so standard errors, std, skew and kurtosis are null"
-_NOT_POSITIVE = "A certainty equivalent is null where an outcome is negative"
-THIN_TAIL = "Fewer than 10 paths lie beyond a quantile, so its standard error is unreliable; add paths"
-FEW_PATHS_COUNT = "A few of the worst paths decide a certainty equivalent, so it is likely too high; add paths"
-DOUBTS = (THIN_TAIL, FEW_PATHS_COUNT)  # about a standard error
-
+MOMENTS = ("mean", "std", "skew", "kurtosis")
 FEWEST_EFFECTIVE_PATHS = 30
 # An error is fragile if one path makes up more than this share of its square. A sample that has missed a heavy tail has
 # both a wrong value and a small error, and is just the one that a target error would stop on.
 LARGEST_SHARE_OF_A_PATH = 0.1
-_ROUNDING = 1e-12
+_ROUNDING = 1e-11
 _NULL = pl.lit(None, pl.Float64)
-_NO_NOTE = pl.lit(None, pl.String)
+_NO_DOUBT = pl.lit(None, pl.String)
 
 
 class _Statistic(NamedTuple):
     name: str
     value: pl.Expr
     stderr: pl.Expr
-    note: pl.Expr = _NO_NOTE
+    doubt: pl.Expr  # about the standard error
+    absence: pl.Expr = _NO_DOUBT  # why the figure does not exist
     largest_share: pl.Expr = _NULL  # of any one path in the squared error
 
 
 def number_label(number: float) -> str:
     return np.format_float_positional(number + 0.0, trim="-")
+
+
+def is_moment(statistic: str) -> bool:
+    """Whether it is a mean of the outcome or of its powers, which not every distribution has."""
+    return statistic in MOMENTS or statistic.startswith("tail")
 
 
 def _named(prefix: str, number: float) -> str:
@@ -89,20 +90,30 @@ class Statistics:
         return pl.DataFrame({"paths": np.full(len(outcomes), float(series.paths)), **columns})
 
     def summarise(self, reduced: pl.DataFrame, spread: Spread) -> pl.DataFrame:
-        """From the rows of `reduce`, series by series: `row`, `statistic`, `value`, `stderr`, `note`, `fragile`."""
-        statistics = list(self._statistics(spread))
-        finite = pl.col("min").is_finite() & pl.col("max").is_finite()
-        lonely = (pl.col("paths") == 1) & (spread is Spread.SAMPLED)
-        fields = [
-            pl.struct(
+        """From the rows of `reduce`: `row`, `statistic`, `value`, `stderr`, `doubt`, `warning` and `fragile`."""
+        paths, finite = pl.col("paths"), pl.col("min").is_finite() & pl.col("max").is_finite()
+        about_series = (
+            pl.when(~finite)
+            .then(pl.lit(doubts.NOT_FINITE))
+            .when((paths == 1) & (spread is Spread.SAMPLED))
+            .then(pl.lit(doubts.ONE_PATH))
+            .when(_varies() & (paths < FEWEST_PATHS))
+            .then(pl.lit(doubts.FEW_PATHS))
+        )
+        fields = []
+        for name, value, stderr, doubt, absence, largest_share in self._statistics(spread):
+            about_error = pl.when(_varies() & absence.is_null()).then(doubt)
+            # Every run has these, asked for or not, so a warning about them would soon be ignored.
+            is_routine = name in (*MOMENTS, "min", "max")
+            figure = pl.struct(
                 statistic=pl.lit(name),
                 value=pl.when(finite).then(value),
-                stderr=pl.when(finite & (pl.col("paths") > 1)).then(stderr),
-                note=pl.when(~finite).then(pl.lit(NOT_FINITE)).when(lonely).then(pl.lit(ONE_PATH)).otherwise(note),
-                fragile=_varies() & (largest_share.fill_nan(0) > LARGEST_SHARE_OF_A_PATH),
-            ).alias(name)
-            for name, value, stderr, note, largest_share in statistics
-        ]
+                stderr=pl.when(finite & (paths > 1)).then(stderr),
+                doubt=pl.coalesce(pl.when(finite).then(absence), about_series, about_error),
+                warning=about_series if is_routine else pl.coalesce(about_series, about_error),
+                fragile=about_error.is_not_null() | (_varies() & (largest_share.fill_nan(0) > LARGEST_SHARE_OF_A_PATH)),
+            )
+            fields.append(figure.alias(name))
         wide = reduced.select(pl.int_range(pl.len()).alias("row"), *fields)
         return wide.unpivot(index="row").select("row", pl.col("value").struct.unnest()).sort("row", maintain_order=True)
 
@@ -110,11 +121,11 @@ class Statistics:
         paths = pl.col("paths")
         yield from _moment_statistics(spread, self.scatter)
         for name in ("min", "max"):
-            yield _Statistic(name, pl.col(name), pl.col(f"{name} stderr"))
+            yield _Statistic(name, pl.col(name), pl.col(f"{name} stderr"), _heavy_tail(name))
         for level in self.quantiles:
             name = _named("q", level)
-            thin = _thin_tail(level) if 0 < level < 1 else _NO_NOTE
-            yield _Statistic(name, pl.col(name), pl.col(f"{name} stderr"), thin)
+            doubt = _thin_tail(level) if 0 < level < 1 else _heavy_tail("max" if level else "min")
+            yield _Statistic(name, pl.col(name), pl.col(f"{name} stderr"), doubt)
         for level in self.tails:
             name = _named("tail", level)
             mean, beyond = pl.col(name), pl.col(f"{name} paths")
@@ -122,10 +133,11 @@ class Statistics:
             variance = pl.col(f"{name} variance") + (1 - beyond / paths) * (mean - pl.col(f"{name} edge")) ** 2
             furthest = pl.col("max" if level >= 0.5 else "min") - pl.col(f"{name} edge")
             stderr = _error(self.scatter, name, (variance / beyond).sqrt())
-            yield _Statistic(name, mean, stderr, _thin_tail(level), furthest**2 / (variance * beyond))
+            doubt = pl.coalesce(_thin_tail(level), _heavy_tail(name))
+            yield _Statistic(name, mean, stderr, doubt, largest_share=furthest**2 / (variance * beyond))
         for threshold in self.thresholds:
             name = _named("below", threshold)
-            yield _Statistic(name, pl.col(name), pl.when(_varies()).then(f"{name} stderr").otherwise(0.0))
+            yield _Statistic(name, pl.col(name), pl.when(_varies()).then(f"{name} stderr").otherwise(0.0), _NO_DOUBT)
         for aversion in self.risk_aversion:
             yield _certainty_equivalent(aversion, self.scatter)
 
@@ -139,7 +151,11 @@ def _varies() -> pl.Expr:
 
 
 def _thin_tail(level: float) -> pl.Expr:
-    return pl.when(_varies() & (pl.col("paths") * min(level, 1 - level) < FEWEST_BEYOND - 1e-9)).then(pl.lit(THIN_TAIL))
+    return pl.when(pl.col("paths") * min(level, 1 - level) < FEWEST_BEYOND - 1e-9).then(pl.lit(doubts.THIN_TAIL))
+
+
+def _heavy_tail(name: str) -> pl.Expr:
+    return pl.lit(pl.Series([*DOUBT_BY_CODE.values()], dtype=pl.String)).gather(pl.col(f"{name} doubt"))
 
 
 def _moment_statistics(spread: Spread, scatter: Scatter) -> Iterator[_Statistic]:
@@ -156,22 +172,24 @@ def _moment_statistics(spread: Spread, scatter: Scatter) -> Iterator[_Statistic]
         furthest = pl.max_horizontal(pl.col("max") - pl.col("mean"), pl.col("mean") - pl.col("min")) / pl.col("range")
         return furthest ** (2 * order) / (paths * pl.col(f"m{2 * order}"))
 
-    yield _Statistic("mean", pl.col("mean"), _error(scatter, "mean", std / paths.sqrt()), largest_share=share(1))
+    mean_error = _error(scatter, "mean", std / paths.sqrt())
+    yield _Statistic("mean", pl.col("mean"), mean_error, _heavy_tail("mean"), largest_share=share(1))
     yield _Statistic(
         "std",
         pl.when(paths > 1).then(std).otherwise(_NULL if spread is Spread.SAMPLED else 0.0),
         pl.when(pl.col("m2") > 0).then(std * stderr("std", (kurtosis - 1) / 4)).otherwise(0.0),
+        _heavy_tail("std"),
         largest_share=share(2),
     )
     skew_variance = m[6] - 3 * skew * m[5] - 6 * kurtosis + 9 + skew**2 * (9 * kurtosis + 35) / 4
     kurtosis_variance = (
         m[8] - 4 * kurtosis * m[6] - 8 * skew * m[5] + 4 * kurtosis**3 - kurtosis**2 + 16 * skew**2 * (kurtosis + 1)
     )
-    constant = pl.when(~varies).then(pl.lit(_CONSTANT))
+    constant = pl.when(~varies & ((paths > 1) | (spread is not Spread.SAMPLED))).then(pl.lit(doubts.CONSTANT))
     shapes = ("skew", skew, skew_variance), ("kurtosis", kurtosis - 3, kurtosis_variance)
     for order, (name, value, variance) in enumerate(shapes, 3):
         error = pl.when(varies).then(stderr(name, variance))
-        yield _Statistic(name, pl.when(varies).then(value), error, constant, share(order))
+        yield _Statistic(name, pl.when(varies).then(value), error, _heavy_tail(name), constant, share(order))
 
 
 def utility_power(risk_aversion: float) -> float:
@@ -192,6 +210,7 @@ def _certainty_equivalent(risk_aversion: float, scatter: Scatter) -> _Statistic:
         name,
         pl.when(exists).then(pl.when(pivot > 0).then(value).otherwise(0.0)),
         pl.when(exists).then(pl.when(pivot > 0).then(stderr).otherwise(0.0)),
-        pl.when(~exists).then(pl.lit(_NOT_POSITIVE)).when(few).then(pl.lit(FEW_PATHS_COUNT)),
+        pl.when(few).then(pl.lit(doubts.TOO_HIGH)).when(pivot > 0).then(_heavy_tail(name)),
+        pl.when(~exists).then(pl.lit(doubts.NOT_POSITIVE)),
         pl.when(pivot > 0).then(((1 if power else 0) - mean) ** 2 / (paths * (square - mean**2))),
     )

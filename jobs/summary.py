@@ -7,19 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from annuum.jobs import doubts
 from annuum.jobs.batches import Batch, Sampling
 from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
+from annuum.jobs.report.text import counted
 from annuum.jobs.single_figures import mean_of, quantile_of, ratio_of_means, share_of
-from annuum.jobs.statistics import DOUBTS, NOT_FINITE
-from annuum.jobs.studies.base import Calculation, Figure, Kind, Series, Work
+from annuum.jobs.statistics import is_moment
+from annuum.jobs.studies.base import Calculation, Figure, Gap, Kind, Series, Work
 from annuum.kernels import Floats
 
-_DETAIL = "\t"  # parts a note from what is particular to one figure
+_DETAIL = "\t"  # parts a warning from what is particular to one figure
 _SLAB_BYTES = 8 * 2**20
 _SERIES = pl.Schema({"metric": pl.String, "label": pl.String, "time": pl.Int64, "rows": pl.Int64})
 _FIGURES = pl.Schema(
-    {"series": pl.Int64, "value": pl.Float64, "stderr": pl.Float64, "note": pl.String, "fragile": pl.Boolean}
+    {"series": pl.Int64, "value": pl.Float64, "stderr": pl.Float64, "doubt": pl.String, "fragile": pl.Boolean}
 )
 
 
@@ -29,40 +31,35 @@ class _Simulated(NamedTuple):
     number: int
     row: int
     series: Series
-    gap: str | None
+    gap: Gap | None
 
 
 def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Floats]) -> pl.DataFrame:
-    """From the outcomes [row, path] of every chunk, the batch's summary rows, each with a `note` or null."""
+    """From the outcomes [row, path] of every chunk, the batch's summary rows, each with a `warning` or null."""
     described = _described(batch)
-    given = described.filter(rows=0).select("series", "work", "metric")
-    if (exact := calculation.exact_figures()) is None:
-        figures = (figure for work in batch.works for figure in calculation.figures(work))
-        parts = [_frame([(number, *figure) for number, figure in zip(given["series"], figures, strict=True)], _FIGURES)]
-    else:
-        notes = pl.repeat(None, len(exact), dtype=pl.String, eager=True)
-        for index in np.flatnonzero(np.isnan(exact)).tolist():
-            notes[index] = calculation.gaps(batch.works[given["work"][index]]).get(given["metric"][index])
-        parts = [
-            given.select(
-                "series", value=pl.Series(exact, dtype=pl.Float64), stderr=pl.lit(None, pl.Float64), note=notes
-            )
-        ]
-    single, spread_out = [], []
-    for number, row, index, position in described.filter(pl.col("rows") > 0)[
-        "series", "row", "work", "position"
-    ].rows():
+    single, counts, spread_out = [], [], []
+    simulated = described.filter(pl.col("rows") > 0).select("series", "row", "work", "position")
+    for number, row, index, position in simulated.rows():
         work = batch.works[index]
         item = _Simulated(number, row, work.series[position], calculation.gaps(work).get(work.series[position].metric))
         if item.series.kind.is_spread and batch.sampling.spread is not Spread.NONE:
             spread_out.append(item)
-        else:
-            single.append((number, *_one_figure(item, chunks, batch.sampling, work, calculation)))
-    parts = [part.with_columns(statistic=pl.lit("value")) for part in (*parts, _frame(single, _FIGURES))]
+            continue
+        figure = _one_figure(item, chunks, batch.sampling, work, calculation)
+        single.append((number, *figure))
+        if item.series.kind is Kind.SHARE and item.gap and figure.value:
+            paths = batch.sampling.paths
+            counts.append((number, f"{item.gap.reason}{_DETAIL}{figure.value * paths:,.0f} of {paths:,} paths in "))
+    parts = [
+        part.with_columns(statistic=pl.lit("value"), warning="doubt")
+        for part in (_given_figures(batch, calculation, described), _frame(single, _FIGURES))
+    ]
     if spread_out:
         parts.append(_distributions(batch, chunks, spread_out))
     values = pl.concat(parts, how="diagonal").sort("series", maintain_order=True)
-    broken = (~pl.col("value").is_finite() | ~pl.col("stderr").is_finite()).fill_null(False)
+    value = pl.col("value")
+    is_broken = (~value.is_finite() | ~pl.col("stderr").is_finite()).fill_null(False)
+    unexplained = pl.when(is_broken & pl.col("doubt").is_null()).then(pl.lit(doubts.NOT_FINITE))
     return (
         described[values["series"]]
         .hstack(values.drop("series"))
@@ -70,16 +67,47 @@ def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Flo
             *("point", "metric", "label", "time"),
             pl.col("age") + pl.col("time"),
             "statistic",
-            pl.when(pl.col("value") == 0)
-            .then(0.0)
-            .when(pl.col("value").is_finite())
-            .then("value")
-            .alias("value"),  # no -0
-            pl.when(~broken).then("stderr"),
-            note=pl.coalesce("note", pl.when(broken).then(pl.lit(NOT_FINITE))),
+            value=pl.when(value == 0).then(0.0).when(value.is_finite()).then(value),  # no -0
+            stderr=pl.when(~is_broken).then("stderr"),
+            doubt=_joined(pl.coalesce("doubt", unexplained), _text_by_series(_study_doubts(batch, calculation))),
+            warning=pl.coalesce(_text_by_series(counts), "warning", unexplained),
             fragile="fragile",
         )
     )
+
+
+def _given_figures(batch: Batch, calculation: Calculation[Any], described: pl.DataFrame) -> pl.DataFrame:
+    """Those that need no paths."""
+    given = described.filter(rows=0).select("series", "work", "metric")
+    if (exact := calculation.exact_figures()) is None:
+        figures = (figure for work in batch.works for figure in calculation.figures(work))
+        return _frame([(number, *figure) for number, figure in zip(given["series"], figures, strict=True)], _FIGURES)
+    reasons = pl.repeat(None, len(exact), dtype=pl.String, eager=True)
+    for index in np.flatnonzero(np.isnan(exact)).tolist():
+        if gap := calculation.gaps(batch.works[given["work"][index]]).get(given["metric"][index]):
+            reasons[index] = gap.reason
+    values = pl.Series(exact, dtype=pl.Float64)
+    return given.select("series", value=values, stderr=pl.lit(None, pl.Float64), doubt=reasons)
+
+
+def _study_doubts(batch: Batch, calculation: Calculation[Any]) -> list[tuple[int, str]]:
+    """Each with the number of its series."""
+    found, first = [], 0
+    for work in batch.works:
+        if doubted := calculation.doubts(work):
+            found += [(number, doubted[item]) for number, item in enumerate(work.series, first) if item in doubted]
+        first += len(work.series)
+    return found
+
+
+def _text_by_series(texts: list[tuple[int, str]]) -> pl.Expr:
+    if not texts:
+        return pl.lit(None, pl.String)
+    return pl.col("series").replace_strict(dict(texts), default=None, return_dtype=pl.String)
+
+
+def _joined(first: pl.Expr, second: pl.Expr) -> pl.Expr:
+    return pl.coalesce(first + doubts.SEPARATOR + second, first, second)
 
 
 def _described(batch: Batch) -> pl.DataFrame:
@@ -107,18 +135,24 @@ def _one_figure(
     scatter = sampling.statistics.scatter
     match item.series.kind:
         case Kind.RATIO:
-            return ratio_of_means(outcomes[0], outcomes[1], sampling.spread, scatter)
+            figure = ratio_of_means(outcomes[0], outcomes[1], scatter)
         case Kind.PAIR:
-            return calculation.figure_of_pair(work, item.series, outcomes, scatter)
+            figure = calculation.figure_of_pair(work, item.series, outcomes, scatter)
         case Kind.MEAN:
-            return mean_of(outcomes[0], scatter)
+            figure = mean_of(outcomes[0], scatter)
         case Kind.QUANTILE:
-            return quantile_of(outcomes[0], work.level, scatter)
+            figure = quantile_of(outcomes[0], work.level, scatter)
         case Kind.SHARE:
-            hits, paths = int(np.count_nonzero(outcomes)), outcomes.size
-            counted = f"{item.gap}{_DETAIL}{hits:,} of {paths:,} paths in " if hits and item.gap else None
-            return Figure(*share_of(outcomes[0], scatter), counted)
-    return Figure(outcomes[0, 0], note=None if math.isfinite(outcomes[0, 0]) else item.gap)
+            figure = share_of(outcomes[0], scatter)
+        case _:
+            is_missing = not math.isfinite(outcomes[0, 0])
+            figure = Figure(outcomes[0, 0], doubt=item.gap.reason if is_missing and item.gap else None)
+    if sampling.paths == 1:  # exact if nothing is random, and otherwise a single draw
+        if sampling.spread is Spread.SAMPLED:
+            return figure._replace(doubt=doubts.ONE_PATH)
+        if item.series.kind is Kind.QUANTILE:
+            return Figure(figure.value)
+    return figure
 
 
 def _frame(rows: list[Any], schema: pl.Schema) -> pl.DataFrame:
@@ -158,14 +192,33 @@ def _statistics(batch: Batch, chunks: Sequence[Floats], series: list[_Simulated]
     table = pl.concat(reduced, rechunk=True)
     found = statistics.summarise(table, batch.sampling.spread)
     has_gaps = table.select((pl.col("paths") < paths) | pl.col("max").is_nan()).to_series()
-    gaps = pl.Series(
-        [item.gap if gapped else None for item, gapped in zip(series, has_gaps, strict=True)], dtype=pl.String
+    gaps = [item.gap if gapped else None for item, gapped in zip(series, has_gaps, strict=True)]
+    by_series = pl.DataFrame(
+        {
+            "series": [item.number for item in series],
+            "gap": [gap and gap.reason for gap in gaps],
+            "gap_is_expected": [gap is not None and gap.is_expected for gap in gaps],
+            "no_moments": [item.series.no_moments for item in series],
+        },
+        schema_overrides={"gap": pl.String, "no_moments": pl.String},
     )
-    numbers = pl.Series([item.number for item in series])
-    doubt = pl.when(pl.col("note").is_in(DOUBTS)).then("note")  # the series' mean still tells of a gap
-    return found.with_columns(
-        series=numbers.gather(found["row"]), note=pl.coalesce(doubt, gaps.gather(found["row"]), "note")
-    ).drop("row")
+    return _with_gaps(found.hstack(by_series[found["row"]]), [*filter(is_moment, statistics.names)])
+
+
+def _with_gaps(found: pl.DataFrame, moments: list[str]) -> pl.DataFrame:
+    """Say where paths are left out, and remove the moments that do not exist."""
+    gap = pl.col("gap")
+    is_absent = pl.col("no_moments").is_not_null() & pl.col("statistic").is_in(moments)
+    # Where no path has an outcome, the study's reason is better than the general one.
+    is_explained = gap.is_not_null() & pl.col("doubt").eq_missing(doubts.NOT_FINITE)
+    doubt, warning = (pl.when(~is_explained).then(name) for name in ("doubt", "warning"))
+    return found.select(
+        "series",
+        "statistic",
+        pl.when(~is_absent).then(pl.col("value", "stderr", "fragile")).name.keep(),
+        doubt=pl.when(is_absent).then("no_moments").otherwise(_joined(doubt, gap)),
+        warning=pl.when(~is_absent).then(pl.coalesce(warning, pl.when(~pl.col("gap_is_expected")).then(gap))),
+    )
 
 
 def _present(outcomes: Floats, item: _Simulated) -> Floats:
@@ -174,18 +227,19 @@ def _present(outcomes: Floats, item: _Simulated) -> Floats:
 
 
 def assemble(parts: Iterable[pl.DataFrame], points: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
-    """The summary in the order of the points, still with its notes, and one warning for each kind of note."""
+    """The summary in the order of the points, still with its `warning` and `fragile`, and each kind of warning once."""
     rows = pl.concat(parts)
     rows = rows if rows["point"].is_sorted() else rows.sort("point", maintain_order=True)
-    parted = pl.col("note").str.splitn(_DETAIL, 2).struct.rename_fields(["note", "detail"]).struct.unnest()
-    noted = (
-        rows.filter(pl.col("note").is_not_null())
+    parted = pl.col("warning").str.splitn(_DETAIL, 2).struct.rename_fields(["warning", "detail"]).struct.unnest()
+    warned = (
+        rows.filter(pl.col("warning").is_not_null())
         .with_columns(parted)
         .sort(pl.col("detail").is_null(), maintain_order=True)
     )
-    firsts = noted.group_by("note", maintain_order=True).agg(pl.len(), pl.first("detail", "point", *SERIES_COLUMNS))
+    firsts = warned.group_by("warning", maintain_order=True).agg(pl.len(), pl.first("detail", "point", *SERIES_COLUMNS))
     warnings = []
-    for note, count, detail, point, *series in firsts.iter_rows():
+    for warning, count, detail, point, *series in firsts.iter_rows():
         where = (detail or "") + series_name(*series) + (f" of point {point}" if len(points) > 1 else "")
-        warnings.append(f"{note} ({where}{f', and {count - 1:,} more figures' if count > 1 else ''}).")
+        more = f", and {counted(count - 1, 'more figure')}" if count > 1 else ""
+        warnings.append(f"{warning} ({where}{more}).")
     return points[rows["point"]].hstack(rows.drop("point")), warnings

@@ -13,7 +13,6 @@ from annuum.jobs.report.answers import SERIES_COLUMNS, series_name
 from annuum.jobs.scatter import Scatter
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Simulation
-from annuum.jobs.statistics import DOUBTS
 from annuum.jobs.target_figures import KEY, FigureName, named_figures
 
 _SCHEMA = pl.Schema({"metric": pl.String, "label": pl.String, "time": pl.Int64, "statistic": pl.String})
@@ -52,11 +51,11 @@ class Target:
         names = pl.DataFrame(self.figures, _SCHEMA, orient="row")
         value, stderr, has_points = pl.col("value"), pl.col("stderr"), summary["point"][-1] > 0
         rows = summary.join(names, SERIES_COLUMNS, "semi", nulls_equal=True, maintain_order="left")
-        nulls = rows.filter(value.is_null() | (stderr.is_null() & pl.col("note").is_not_null()))
+        nulls = rows.filter(value.is_null() | (stderr.is_null() & pl.col("doubt").is_not_null()))
         undefined = _name(nulls.row(0, named=True), has_points) if len(nulls) else None
         rows = rows.filter(value.is_not_null(), stderr.is_not_null(), (value != 0) | self.are_named).with_columns(
             error=pl.when(stderr > 0).then(stderr / value.abs()).otherwise(0.0),
-            doubtful=(pl.col("note").is_in(DOUBTS) | pl.col("fragile")).fill_null(False),
+            doubtful=pl.col("fragile").fill_null(False),
         )
         if rows.is_empty():
             return Verdict(False, None, None, None, undefined)

@@ -7,7 +7,7 @@ from annuum.jobs.batches import Batch
 from annuum.jobs.report.answers import SERIES_COLUMNS
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import TargetFigure
-from annuum.jobs.statistics import number_label
+from annuum.jobs.statistics import is_moment, number_label
 
 KEY = "simulation.target_figures"
 _CENTRAL = ("mean", "value")
@@ -29,7 +29,7 @@ def _offered(batches: Iterable[Batch]) -> list[FigureName]:
         for (statistics, _), series in kinds.items()
         for item in series
         for statistic in (statistics.names if item.kind.is_spread else ["value"])
-        if item.rows
+        if item.rows and not (item.no_moments and is_moment(statistic))
     )
     return list(dict.fromkeys(names))
 

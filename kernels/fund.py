@@ -9,7 +9,11 @@ from annuum.kernels.jit import inline, kernel, routine
 from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add, where
 from annuum.kernels.spans import Packs, Span, pack_table, span
 
-FUND_OUTCOMES = ("funding_ratio", "free_funds", "indexation", "pension", "assets", "net_cash_flow")
+FUND_OUTCOMES = (
+    *("funding_ratio", "free_funds", "indexation", "pension"),
+    *("assets", "net_cash_flow", "projected_reserve", "pensions_due"),
+)
+_ROUNDING = 1e-11  # of the reserve: free funds this small are none
 
 
 class Rules(NamedTuple):
@@ -139,9 +143,11 @@ def _project(book: Book, rules: Rules, worlds: Worlds, these: Span, credits: Pac
             excess = assets - rules.threshold * reserve
             rise = where(reserve > 0.0, 1.0 + rules.indexation_share * where(excess < 0.0, 0.0, excess) / reserve, 1.0)
         free, advance = assets - rise * reserve, rules.paid_at_start * rise * pensions
+        free = where(abs(free) < _ROUNDING * reserve, 0.0, free)
         out[0, year, these], out[1, year, these], out[2, year, these] = assets / (rise * reserve), free, rise - 1.0
         out[3, year, these], out[4, year, these] = rise * pensions / pensioners, assets - advance
         out[5, year, these] = paid_in - paid_out - advance
+        out[6, year, these], out[7, year, these] = rise * reserve, advance
         in_equity = rules.equity_share * where(free < 0.0, 0.0, free)
         grown = in_equity * worlds.equity[year + 1, these] / worlds.equity[year, these]
         assets = rise * hedge_next + grown + (free - in_equity) / bonds[0, 1]

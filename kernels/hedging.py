@@ -27,11 +27,16 @@ class Strategy(NamedTuple):
 
 
 class Day(NamedTuple):
-    """The market at one date, and the derivatives `deltas[curve, tenor]` of the annuity's value."""
+    """The curves that price everything at one date, and those bootstrapped from their quotes, which may be the same.
+
+    `deltas[curve, tenor]` are the derivatives of the annuity's value on the bootstrapped curves.
+    """
 
     tenors: Integers
     rates: CurvePack
     inflation: CurvePack
+    bootstrapped_rates: CurvePack
+    bootstrapped_inflation: CurvePack
     deltas: Packs
 
 
@@ -83,12 +88,12 @@ def _strike(strategy: Strategy, day: Day, date: int, scale: Pack, swaps: Packs) 
         tenor, by_rate, by_inflation = day.tenors[quote], as_pack(0.0), as_pack(0.0)
         for member in range(first, quote + 1):
             by_rate, by_inflation = by_rate + day.deltas[0, member], by_inflation + day.deltas[1, member]
-        swaps[bucket, RATE_NOTIONAL] = notional = -scale * by_rate / day.rates.annuities[tenor]
+        swaps[bucket, RATE_NOTIONAL] = notional = -scale * by_rate / day.bootstrapped_rates.annuities[tenor]
         swaps[bucket, FIXED_RATE], gross, first = day.rates.quotes[quote], gross + abs(notional), quote + 1
         if strategy.hedge_inflation:
             deflator = day.inflation.discounts[tenor]
             notional = scale * by_inflation * deflator * (1.0 + day.inflation.quotes[quote])
-            swaps[bucket, INFLATION_NOTIONAL] = notional = notional / (tenor * day.rates.discounts[tenor])
+            swaps[bucket, INFLATION_NOTIONAL] = notional = notional / (tenor * day.bootstrapped_rates.discounts[tenor])
             swaps[bucket, PROMISED_GROWTH], gross = 1.0 / deflator, gross + abs(notional)
     return gross
 

@@ -12,7 +12,7 @@ from annuum.storage.place import Place, as_json
 from annuum.storage.tables import write_table
 from annuum.storage.work import Rounds, WorkFolder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,9 @@ class RunFolder:
                 f"{self.place / 'summary.parquet'} is missing or not as the run wrote it. "
                 "Run the same job into this folder again to restore it."
             )
-        return pl.read_parquet(data)
+        summary = pl.read_parquet(data)
+        # Format version 1 differs only in lacking this column.
+        return summary if "doubt" in summary.columns else summary.with_columns(doubt=pl.lit(None, pl.String))
 
     def _versioned(self, name: str) -> dict[str, Any] | None:
         record = (self.place / name).read_json()

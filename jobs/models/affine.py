@@ -8,7 +8,18 @@ import numpy as np
 
 from annuum.jobs.models.curves import MarketCurves
 from annuum.jobs.models.disturbances import DisturbedScenarios, Jumps, MovingVolatility
-from annuum.jobs.models.economy import Economy, Flows, LogBonds, LognormalEquity, Market, ShortRate, Surprise, Valuer
+from annuum.jobs.models.economy import (
+    Economy,
+    Flows,
+    LogBonds,
+    LognormalEquity,
+    Market,
+    ModelCurves,
+    QuotedCurve,
+    ShortRate,
+    Surprise,
+    Valuer,
+)
 from annuum.jobs.models.gaussian import Dynamics, GaussianScenarios
 from annuum.jobs.models.scenarios import Paths, ScenarioUse, Stream
 from annuum.jobs.spec.fields import MOST_YEARS
@@ -23,6 +34,8 @@ LOG_INDEX = {
     Market.EQUITY_INDEX: "log_equity_index",
 }
 _BANK, _PRICES, _EQUITY = LOG_INDEX.values()
+# How far an expected rate may lie under zero and every market forward, or outside all that might explain it.
+_PLAUSIBLE_UNDERSHOOT, _PLAUSIBLE_DEPARTURE = 0.005, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,10 +161,49 @@ class AffineEconomy(Economy):
         shift = self._forward_shift(np.arange(dates), maturities[:, np.newaxis].astype(np.float64), real=False)
         return LogBonds(intercepts[:, np.newaxis] + shift, kept, lambda paths: paths.stacked(drivers))
 
-    def lognormal_equity(self, measure: str) -> LognormalEquity | None:
+    def model_curves(self, dates: int, years: int, real: bool) -> ModelCurves:
+        maturities, drivers = np.arange(years + 1.0), self._drivers(_BANK, _PRICES) if real else self._drivers(_BANK)
+        kept = [self._factors.index(name) for name in drivers]
+        intercepts, loadings = np.empty((1 + real, dates, years + 1)), np.empty((1 + real, years + 1, len(kept)))
+        for curve, is_real in enumerate((False, True)[: 1 + real]):
+            at_zero, on_factors = self.bond_terms(maturities, is_real)
+            intercepts[curve] = at_zero + self._forward_shift(np.arange(dates)[:, np.newaxis], maturities, is_real)
+            loadings[curve] = on_factors[:, kept]
+        if real:  # inflation's discount factor is the nominal bond over the real one
+            intercepts[1], loadings[1] = intercepts[0] - intercepts[1], loadings[0] - loadings[1]
+        return ModelCurves(intercepts, loadings, lambda paths: paths.stacked(drivers))
+
+    def quoted_curve(self) -> QuotedCurve | None:
+        return None if self.start is None else QuotedCurve(self.start.method, int(self.start.nominal.rule.tenors[-1]))
+
+    def implausible_rates(self, years: int) -> str | None:
+        """The shift keeps the model's risk premium, so the expected rate is the market's forward less that premium."""
+        if self.start is None or not self._factors:
+            return None
+        dates = np.arange(years + 1)
+        matrix, offset, _ = self.real_world.transition(dates.astype(np.float64))
+        mean_factors = (offset + matrix @ self.real_world.initial)[:, : len(self._factors)]
+        intercept, loadings = self.bond_terms(np.ones(1), real=False)
+        unshifted = -(intercept + mean_factors @ loadings[0])
+        expected = unshifted - self._forward_shift(dates, np.ones(1), real=False)
+        forwards = -np.diff(self.start.nominal.log_discount(np.arange(years + 2.0)))
+        explanations = np.array([unshifted, forwards, np.full_like(forwards, forwards[0])])
+        lowest = np.maximum(
+            explanations.min(axis=0) - _PLAUSIBLE_DEPARTURE, min(forwards.min(), 0.0) - _PLAUSIBLE_UNDERSHOOT
+        )
+        excess = np.maximum(lowest - expected, expected - explanations.max(axis=0) - _PLAUSIBLE_DEPARTURE)
+        if not excess[year := int(excess.argmax())] > 0:
+            return None
+        return (
+            f"On economy.initial_curve the real world's one-year rate averages {expected[year]:.1%} at year {year}, "
+            f"which is implausible: the market's forward is {forwards[year]:.1%}, and the model alone expects "
+            f"{unshifted[year]:.1%}. Choose risk premiums and a volatility that suit this curve."
+        )
+
+    def lognormal_equity(self) -> LognormalEquity | None:
         if Market.EQUITY_INDEX not in self.offers or self._factors:
             return None
-        dynamics = self.pricing if measure == "pricing" else self.real_world
+        dynamics = self.real_world
         growth, bank = (dynamics.offset[dynamics.variables.index(name)] for name in (_EQUITY, _BANK))
         volatility = float(np.linalg.norm(dynamics.loadings[dynamics.variables.index(_EQUITY)]))
         return LognormalEquity(growth + volatility**2 / 2 - bank, volatility, growth, _log_equity)

@@ -1,11 +1,12 @@
 """The keys of the `affine` economy, in the form of Koijen, Nijman and Werker."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from annuum.jobs.models.affine import LOG_INDEX, AffineEconomy
+from annuum.jobs.models.curve_keys import NOT_INDEXED
 from annuum.jobs.models.disturbances import Jumps, MovingVolatility
 from annuum.jobs.models.economy_base import ModelSpec
 from annuum.jobs.models.gaussian import Dynamics
@@ -13,7 +14,7 @@ from annuum.jobs.spec.fields import Choice, EquityVolatility, Many, NonNegative,
 from annuum.jobs.spec.problems import SpecError
 
 # The Dutch Commissie Parameters' set of 2019, from Table 4.1 of its technical working group's report on scenarios.
-_KNW_2019 = {
+_KNW_2019: dict[str, Any] = {
     "mean_reversion": [[0.0656, 0], [0.2366, 0.3032]],
     "rate_intercept": 0.0212,
     "rate_loadings": [-0.0077, -0.0008],
@@ -63,6 +64,16 @@ class Affine(ModelSpec):
     equity_volatility: Many[Annotated[Ratio, Field(ge=-1, le=1)]] | None = None
     jumps: JumpKeys | None = None
     volatility_process: VolatilityKeys | None = None
+    idle_because: ClassVar = {
+        **dict.fromkeys(_TOGETHER[0], NOT_INDEXED),
+        "equity_premium": "this job simulates no equity in the real world",
+        "equity_volatility": "this job simulates no equity",
+        **dict.fromkeys(["jumps", "volatility_process"], "this job does not simulate the real world's economy"),
+    }
+
+    def is_given(self, key: str) -> bool:
+        is_preset = self.preset and key in _KNW_2019 and np.array_equal(getattr(self, key), _KNW_2019[key])
+        return not is_preset and super().is_given(key)
 
     @model_validator(mode="before")
     @classmethod

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -18,6 +18,7 @@ from annuum.storage.readers.quotes import Quote, Quotes, QuoteSelection, read_qu
 
 RateUnit = Choice[Literal["decimal", "percent", "basis_points"]]
 RATE_DIVISORS = {None: None, "decimal": 1.0, "percent": 100.0, "basis_points": 10_000.0}
+NOT_INDEXED = "nothing in this job is indexed to prices"
 _FILE_KEYS = ("sheet", "country", "date", "date_order", "quotes", "unit", "decimal_mark")
 _INLINE_KEYS = ("tenors", "swap_rates", "zero_rates", "break_evens")
 
@@ -36,27 +37,33 @@ class Extrapolation(Section):
     method: Choice[Literal["flat", "smith_wilson"]]
     ultimate_forward_rate: Annotated[Rate, Field(gt=-1)] | None = None
     alpha: Annotated[Number, Field(ge=0.001, le=10)] | None = None
-
-    @property
-    def has_idle_keys(self) -> bool:
-        return self.method == "flat" and (self.ultimate_forward_rate, self.alpha) != (None, None)
+    idle_because: ClassVar = dict.fromkeys(SmithWilson._fields, 'the method is "flat", not "smith_wilson"')
 
 
 class CurveMethodKeys(Section):
     interpolation: Choice[Literal["linear", "log_linear"]] | None = None
     extrapolation: Extrapolation | None = None
+    idle_because: ClassVar = {
+        "interpolation": "this job builds no curve from quotes",
+        "extrapolation": "this job values nothing past the last tenor of a curve built from quotes",
+    }
+
+    def is_given(self, key: str) -> bool:
+        if key == "extrapolation" and self.extrapolation and self.extrapolation.method == "flat":  # the default
+            return False
+        return super().is_given(key)
 
     def curve_method(self, section: str, published: Quotes | None = None) -> CurveMethod:
         """Smith-Wilson's parameters may be left to a file that publishes them."""
         if self.extrapolation is None or self.extrapolation.method == "flat":
-            return CurveMethod(self.interpolation == "log_linear")
+            return CurveMethod(self.interpolation != "linear")
         parameters = []
         for name in SmithWilson._fields:
             own = getattr(self.extrapolation, name)
             if (parameter := getattr(published, name, None) if own is None else own) is None:
                 raise SpecError(f"{section}.extrapolation.{name}", "Smith-Wilson needs this key. Add it.")
             parameters.append(parameter)
-        return CurveMethod(self.interpolation == "log_linear", SmithWilson(*parameters))
+        return CurveMethod(self.interpolation != "linear", SmithWilson(*parameters))
 
 
 class CurveKeys(CurveMethodKeys):
@@ -72,6 +79,7 @@ class CurveKeys(CurveMethodKeys):
     quotes: Choice[Literal["swap", "zero"]] | None = None
     unit: RateUnit | None = None
     decimal_mark: DecimalMark | None = None
+    idle_because: ClassVar = {"break_evens": NOT_INDEXED}
 
     @model_validator(mode="after")
     def _check_quotes(self) -> Self:
@@ -112,11 +120,13 @@ class CurveKeys(CurveMethodKeys):
             return curve
 
         key = "swap_rates" if quotes.is_par else "zero_rates"
-        nominal = built(quotes.rates, method.nominal(list(quotes.rates), quotes.is_par), key)
+        rates = quotes.rates
+        if method.smith_wilson and quotes.last_liquid_point:
+            rates = {tenor: quote for tenor, quote in rates.items() if tenor <= quotes.last_liquid_point} or rates
+        nominal = built(rates, method.nominal(list(rates), quotes.is_par), key)
         rule = method.inflation(list(quotes.break_evens))
-        return MarketCurves(
-            nominal, built(quotes.break_evens, rule, "break_evens") if quotes.break_evens else None, method
-        )
+        inflation = built(quotes.break_evens, rule, "break_evens") if quotes.break_evens else None
+        return MarketCurves(nominal, inflation, method, tuple(quotes.rates))
 
     def _inline(self) -> Quotes:
         def by_tenor(rates: tuple[float, ...] | None) -> dict[int, Quote]:

@@ -43,7 +43,7 @@ class SmithWilson(NamedTuple):
 class CurveMethod:
     """How an economy fills in between and beyond its quotes. Break-evens always stay flat beyond theirs."""
 
-    log_linear: bool = False
+    log_linear: bool = True
     smith_wilson: SmithWilson | None = None
 
     def nominal(self, tenors: Sequence[int], is_par: bool) -> CurveRule:
@@ -97,3 +97,4 @@ class MarketCurves(NamedTuple):
     nominal: Curve
     inflation: Curve | None
     method: CurveMethod
+    tenors: tuple[int, ...]  # all that were given, even those that an extrapolation has replaced

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from annuum.jobs.models.gaussian import Dynamics, GaussianScenarios, symmetric_root
-from annuum.jobs.models.scenarios import Spread, Stream
+from annuum.jobs.models.scenarios import Shocks, Spread, Stream
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats
 from annuum.kernels.gaussian import evolve
@@ -46,7 +46,7 @@ class DisturbedScenarios(GaussianScenarios):
         moving: MovingVolatility | None,
     ) -> None:
         super().__init__(dynamics, simulation, years, Stream.ECONOMY)
-        self.spread = Spread.SAMPLED
+        self.spread, self.shocks = Spread.SAMPLED, Shocks("economy", (dynamics.variables, "quarterly"))
         self._jumps, self._moving = jumps, moving
         self._is_log = np.array([name.startswith("log_") for name in dynamics.variables])
 

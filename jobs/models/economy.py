@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from annuum.jobs.models.curves import CurveMethod
 from annuum.jobs.models.scenarios import Paths, ScenarioUse, Spread
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
@@ -76,6 +77,22 @@ class LogBonds(NamedTuple):
     factors: Callable[[Paths], Floats]
 
 
+class ModelCurves(NamedTuple):
+    """A model's own curves at whole years: those of nominal discount factors, then perhaps those of inflation.
+
+    A log discount factor is `intercepts[curve, date, year] + loadings[curve, year] . factors(paths)[:, date, path]`.
+    """
+
+    intercepts: Floats
+    loadings: Floats
+    factors: Callable[[Paths], Floats]
+
+
+class QuotedCurve(NamedTuple):
+    method: CurveMethod
+    last_tenor: int
+
+
 class Surprise(NamedTuple):
     """The normal law of a rate at some horizon, less today's forward rate for then."""
 
@@ -91,7 +108,10 @@ class ShortRate(NamedTuple):
 
 
 class LognormalEquity(NamedTuple):
-    """Equity beside rates that are known. `logs(paths)` is [year, path], with a mean of `log_growth` a year."""
+    """Equity beside rates that are known. `logs(paths)` is [year, path].
+
+    `premium` and `log_growth`, the yearly mean of those logs, are the real world's under either measure.
+    """
 
     premium: float
     volatility: float
@@ -130,10 +150,22 @@ class Economy(ABC):
     def today(self, flows: Flows) -> Floats:
         """The present values of flows dated 0, which are the same on every path."""
 
+    def model_curves(self, dates: int, years: int, real: bool) -> ModelCurves | None:
+        """At the first `dates` dates, through `years`. None for an economy that is known only by its quotes."""
+        return None
+
+    def quoted_curve(self) -> QuotedCurve | None:
+        """None unless its curve is built from quotes, today or at every date."""
+        return None
+
+    def implausible_rates(self, years: int) -> str | None:
+        """A warning, if a shift to the market's curve has moved the real world's rates beyond belief by then."""
+        return None
+
     def short_rate(self) -> ShortRate | None:
         return None
 
-    def lognormal_equity(self, measure: str) -> LognormalEquity | None:
+    def lognormal_equity(self) -> LognormalEquity | None:
         return None
 
     def follows_forwards(self) -> bool:

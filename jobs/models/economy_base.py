@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from typing import NamedTuple
 
 from annuum.jobs.models.affine import AffineEconomy
 from annuum.jobs.models.curve_keys import CurveKeys, CurveMethodKeys
@@ -9,6 +10,22 @@ from annuum.jobs.models.curves import CurveMethod
 from annuum.jobs.models.economy import Economy, Market
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import Simulation
+
+_LINEAR_WARNING = (
+    'interpolation = "linear" makes forward rates saw-toothed, so positions gain or lose money as they roll between '
+    "tenors. Remove the key, unless you are reproducing figures that were made that way."
+)
+
+_PRICE_KEYS = ("inflation", "break_evens", "inflation_intercept", "inflation_loadings", "price_index_volatility")
+
+
+class EconomyUse(NamedTuple):
+    """What a grid point does with its economy, from which follows which keys are idle and which warnings apply."""
+
+    last_payment: int  # no payment or bond that it values is further from the start
+    simulated_years: int | None = None  # None if it reads only today's curve
+    reads_prices: bool = False
+    reads_equity: bool = False
 
 
 class EconomySpec(CurveMethodKeys):
@@ -21,14 +38,38 @@ class EconomySpec(CurveMethodKeys):
         """The tenors that the economy itself is quoted at, if any, and how curves are built from quotes."""
         return None, self.curve_method("economy")
 
-    def economy(self, simulation: Simulation, inputs: Inputs) -> Economy:
-        if self.extrapolation is not None and self.extrapolation.has_idle_keys:
-            inputs.warn('ultimate_forward_rate and alpha have no effect where the extrapolation\'s method is "flat".')
-        economy = inputs.once(type(self).build, self, inputs)
-        disturbed = isinstance(economy, AffineEconomy) and (economy.jumps or economy.moving_volatility)
-        if disturbed and simulation.measure == "pricing":
-            inputs.warn("Jumps and moving volatility belong to the real world; the pricing measure runs without them.")
-        return economy
+    def economy(self, inputs: Inputs) -> Economy:
+        """Every study that calls this also calls `record_use`."""
+        return inputs.once(type(self).build, self, inputs)
+
+    def record_use(self, use: EconomyUse, simulation: Simulation, inputs: Inputs) -> None:
+        inputs.once(_record_use, self, use, simulation.measure == "pricing", inputs)
+
+    def use_curve_keys(self, inputs: Inputs, method: CurveMethod, extrapolates: bool) -> None:
+        """For any curve that is built from quotes."""
+        inputs.use("economy.interpolation")
+        inputs.use("economy.extrapolation", when=extrapolates)
+        inputs.use("economy.ultimate_forward_rate", "economy.alpha", when=method.smith_wilson is not None)
+        if not method.log_linear:
+            inputs.warn(_LINEAR_WARNING)
+
+
+def _record_use(keys: EconomySpec, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
+    economy = keys.economy(inputs)
+    reads_prices = use.reads_prices and Market.PRICE_INDEX in economy.offers
+    inputs.use(*(f"economy.{key}" for key in _PRICE_KEYS), when=reads_prices)
+    inputs.use("economy.equity_volatility", when=use.reads_equity)
+    inputs.use("economy.equity_premium", when=use.reads_equity and not is_priced)
+    if (quoted := economy.quoted_curve()) is not None:
+        keys.use_curve_keys(inputs, quoted.method, extrapolates=use.last_payment > quoted.last_tenor)
+    if use.simulated_years is None:
+        return
+    markets = economy.offers if use.reads_equity else economy.offers - {Market.EQUITY_INDEX}
+    sets = [drawn.scenarios for drawn in economy.scenarios(markets, Simulation(), 0)]
+    inputs.use("simulation.measure", when=any(not scenarios.fixed_paths for scenarios in sets))
+    inputs.use("economy.jumps", "economy.volatility_process", when=not is_priced)
+    if not is_priced and (warning := economy.implausible_rates(use.simulated_years)):
+        inputs.warn(warning)
 
 
 class ModelSpec(EconomySpec):
@@ -47,4 +88,5 @@ class ModelSpec(EconomySpec):
         curves = inputs.once(CurveKeys.curves, keys.model_copy(update=inherited), inputs, "economy.initial_curve")
         if curves.inflation and Market.PRICE_INDEX not in economy.offers:
             inputs.warn("The break-evens of economy.initial_curve had no effect, since the model has no inflation.")
+            inputs.use("economy.break_evens")  # that warning covers it
         return replace(economy, start=curves)

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
 from annuum.jobs.models.affine import AffineEconomy
 from annuum.jobs.models.affine_spec import Affine
-from annuum.jobs.models.curve_keys import RATE_DIVISORS, CurveKeys, RateUnit
+from annuum.jobs.models.curve_keys import NOT_INDEXED, RATE_DIVISORS, CurveKeys, RateUnit
 from annuum.jobs.models.curves import CurveMethod
 from annuum.jobs.models.economy import Economy
 from annuum.jobs.models.economy_base import EconomySpec, ModelSpec
@@ -34,6 +34,7 @@ class Flat(EconomySpec):
     model: Literal["flat"] = "flat"
     rate: Rate
     inflation: Rate = 0.0
+    idle_because: ClassVar = {"inflation": NOT_INDEXED}
 
     def build(self, inputs: Inputs) -> Economy:
         dynamics = _steady(log_bank_account=self.rate, log_price_index=self.inflation)
@@ -50,7 +51,7 @@ class MarketCurve(CurveKeys, EconomySpec):
 
     def quoting(self, inputs: Inputs) -> tuple[tuple[int, ...], CurveMethod]:
         curves = inputs.once(CurveKeys.curves, self, inputs, "economy")
-        return tuple(curves.nominal.rule.tenors.tolist()), curves.method
+        return curves.tenors, curves.method
 
     def build(self, inputs: Inputs) -> Economy:
         curves = inputs.once(CurveKeys.curves, self, inputs, "economy")
@@ -115,6 +116,7 @@ class Vasicek(ModelSpec):
     pricing_mean_reversion: NonNegative | None = None
     pricing_long_run_rate: Rate | None = None
     inflation: Inflation | None = None
+    idle_because: ClassVar = {"inflation": NOT_INDEXED}
 
     def unshifted(self) -> AffineEconomy:
         reversion = self.mean_reversion if self.pricing_mean_reversion is None else self.pricing_mean_reversion

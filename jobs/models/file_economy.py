@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from annuum.jobs.models.curves import CurveMethod, discount_factors, first_impossible, linear_until
-from annuum.jobs.models.economy import Economy, Flows, LogBonds, Market, Valuer
-from annuum.jobs.models.scenarios import GENERATOR_VERSION, Paths, ScenarioSet, ScenarioUse, Spread, key_of
+from annuum.jobs.models.economy import Economy, Flows, LogBonds, Market, QuotedCurve, Valuer
+from annuum.jobs.models.scenarios import GENERATOR_VERSION, Paths, ScenarioSet, ScenarioUse, Shocks, Spread, key_of
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
@@ -23,6 +23,7 @@ from annuum.storage.readers.source import Source
 
 _INDICES = {Market.PRICE_INDEX: "price_index", Market.EQUITY_INDEX: "equity_index", Market.BOND_INDEX: "bond_index"}
 _CHECKED_AT_ONCE = 2048
+_FORWARD_TOLERANCE = 1e-6  # on a rate: what rounding in the file explains
 _PARSING = Lock()  # threads that need the same file parse it once
 
 
@@ -53,6 +54,7 @@ class ImportedScenarios(ScenarioSet):
             "reading": list(selection),
             "log_linear": log_linear,
         }
+        self.shocks = Shocks("economy", (source.sha256, selection.sheet))
         self.key = key_of(self._identity | {"generator_version": GENERATOR_VERSION})
         self.facts: dict[str, Any] = stored(self.key).get("facts") or self._find_facts()
         self.years, self.fixed_paths = self.facts["years"], self.facts["paths"]
@@ -125,6 +127,19 @@ class FileEconomy(Economy):
     @property
     def tenors(self) -> tuple[int, ...]:
         return tuple(self._rules[0].tenors.tolist())
+
+    def quoted_curve(self) -> QuotedCurve:
+        return QuotedCurve(self.method, self.tenors[-1])
+
+    def follows_forwards(self) -> bool:
+        """A history does only if nothing in it came as a surprise: each year's curve is the last one's forward."""
+        if self.history is None:
+            return False
+        dates, maturities = np.arange(self.last_year + 1)[:, np.newaxis], np.arange(1, self.tenors[-1] + 2)
+        bonds = self.valuer(Flows.bonds(dates, maturities))(Paths(0, 1, {})).reshape(len(dates), -1)
+        surprises = np.log(bonds[1:, :-1] * bonds[:-1, :1] / bonds[:-1, 1:]) / maturities[:-1]
+        # The longest quote has no forward of its own, only an extrapolated one.
+        return bool((np.abs(surprises[:, : max(self.tenors[-1] - 1, 1)]) < _FORWARD_TOLERANCE).all())
 
     def scenarios(self, needs: frozenset[Market], simulation: Simulation, years: int) -> tuple[ScenarioUse, ...]:
         if needs and years > self.last_year:

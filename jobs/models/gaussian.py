@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from annuum.jobs.models.draws import Draws
-from annuum.jobs.models.scenarios import ScenarioSet, Spread, Stream
+from annuum.jobs.models.scenarios import ScenarioSet, Shocks, Spread, Stream
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats
 from annuum.kernels.gaussian import evolve
@@ -56,6 +56,13 @@ class Dynamics:
                 matrix = matrix @ matrix
         return Transition(matrix[:, :-1, :-1], matrix[:, :-1, -1], covariance[:, :-1, :-1])
 
+    def noisy_variables(self) -> int:
+        """How many have shocks of their own, or drift with one that has."""
+        noisy = self.loadings.any(axis=1)
+        for _ in self.variables:
+            noisy |= self.drift[:, noisy].any(axis=1)
+        return int(noisy.sum())
+
     def part(self, names: tuple[str, ...]) -> "Dynamics":
         """The system of these variables alone, which must not depend on the others."""
         kept = [self.variables.index(name) for name in names]
@@ -85,6 +92,10 @@ class GaussianScenarios(ScenarioSet):
         self.spread = Spread.SAMPLED if dynamics.loadings.any() else Spread.CERTAIN
         self._dynamics = dynamics
         self._draws, self.sampling = Draws.of(simulation, stream), simulation.sampling
+        if self.spread is Spread.SAMPLED:
+            # Where a single variable is noisy its draws are packed four years to a counter: see `generate`.
+            source = "economy" if stream is Stream.ECONOMY else "mortality"
+            self.shocks = Shocks(source, (dynamics.variables, dynamics.noisy_variables() == 1))
 
     def describe(self) -> dict[str, Any]:
         return {"model": "gaussian", **self._dynamics.describe(), **self._draws.describe()}

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import polars as pl
@@ -26,6 +26,10 @@ from annuum.kernels.nested import InnerLaw
 
 # Above this age national data is too thin to fit.
 _DEFAULT_AGES = range(101)
+# Over a longer window the trend is that of children and young adults, and pension ages barely follow it.
+_LONGEST_DEFAULT_WINDOW = 60
+_MOST_YEARS_ROLLED = 5
+_FEWEST_CLOSING_AGES = 3
 _WALK = Dynamics(("random_walk",), np.zeros(1), np.zeros(1), np.zeros((1, 1)), np.ones((1, 1)))
 
 
@@ -40,27 +44,37 @@ class Forecast:
     def ages(self) -> range:
         return range(self.fitted.ages[0], max(self.max_age, self.fitted.ages[-1]) + 1)
 
+    @property
+    def table_years(self) -> range:
+        return range(self.fitted.years[0], self.fitted.years[-1] + MOST_YEARS + 1)
+
     def forces(self, years: Floats, shift: float = 0.0) -> Floats:
-        """As [year, age], with k this far from its central forecast."""
+        """As [year, age], with k this far from its central forecast. NaN where Kannisto's closure has no fit."""
         fit = self.fitted
         forces = np.exp(fit.a + np.outer(fit.central(years) + shift, fit.b))
-        beyond, top = np.array(self.ages[len(fit.ages) :], float), forces[:, -KANNISTO_AGES:]
+        beyond = np.array(self.ages[len(fit.ages) :], float)
         if self.closure == "flat" or not len(beyond):
-            return np.asarray(self.multiplier * np.hstack([forces, np.repeat(forces[:, -1:], len(beyond), axis=1)]))
-        if top.shape[1] < 3 or top.max() >= 1:
-            cause = "Kannisto's closure needs at least three top ages, all with forces below 1"
-            raise SpecError("mortality.closure", f'{cause}. Lower mortality.max_age, or set closure = "flat".')
-        return np.asarray(
-            self.multiplier * np.hstack([forces, kannisto(np.array(fit.ages[-KANNISTO_AGES:], float), top, beyond)])
-        )
+            closed = np.repeat(forces[:, -1:], len(beyond), axis=1)
+        else:
+            top_ages, top = np.array(fit.ages[-KANNISTO_AGES:], float), forces[:, -KANNISTO_AGES:]
+            can_close = (top.max(axis=1) < 1) & (len(top_ages) >= _FEWEST_CLOSING_AGES)
+            closed = np.full((len(years), len(beyond)), np.nan)
+            closed[can_close] = kannisto(top_ages, top[can_close], beyond) if can_close.any() else 0.0
+        return np.asarray(self.multiplier * np.hstack([forces, closed]))
+
+    def last_table_year(self) -> int:
+        """Before the first forecast year that cannot be closed, as where a noisy top age's rate rises past 1."""
+        forecast_years = np.arange(self.fitted.years[-1] + 1.0, self.table_years[-1] + 1)
+        failed = np.isnan(self.forces(forecast_years)).any(axis=1)
+        return int(forecast_years[failed.argmax()]) - 1 if failed.any() else self.table_years[-1]
 
     def life_table(self) -> pl.DataFrame:
         """The fitted and forecast death probabilities, as the `table` model reads them."""
-        years = np.arange(self.fitted.years[0], self.fitted.years[-1] + MOST_YEARS + 1)
+        years = np.arange(self.table_years[0], self.last_table_year() + 1)
         q = -np.expm1(-self.forces(years.astype(np.float64)))
         return pl.DataFrame(
             {"year": np.repeat(years, q.shape[1]), "age": np.tile(self.ages, len(years)), "q": q.ravel()}
-        )
+        ).drop_nans()
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +124,7 @@ class LeeCarter(ObservedKeys, MortalitySpec):
     model: Literal["lee_carter"] = "lee_carter"
     fit: Choice[FitMethod] = "poisson"
     closure: Choice[Literal["kannisto", "flat"]] = "kannisto"
+    idle_because: ClassVar = {"closure": "the fitted ages reach cohort.max_age"}
 
     def fitted(self, inputs: Inputs) -> LeeCarterFit:
         """Shared by all grid points with this window, whatever their cohort, closure or multiplier."""
@@ -135,14 +150,28 @@ class LeeCarter(ObservedKeys, MortalitySpec):
         forces, up, down = (
             forecast.forces(years, shift)[diagonal] if cohort.years else years for shift in (0.0, 0.01, -0.01)
         )
-        unknown_years = np.diff(np.maximum(years - fit.years[-1], 0), prepend=0.0)
-        return LeeCarterCohort(
-            forecast, forces, np.log(up / down) / 0.02, fit.volatility * np.sqrt(unknown_years), fit=fit.figures
-        )
+        if np.isnan(forces + up + down).any():
+            cause = f"Kannisto's closure needs at least {_FEWEST_CLOSING_AGES} top ages, all with forces below 1"
+            raise SpecError("mortality.closure", f'{cause}. Lower mortality.max_age, or set closure = "flat".')
+        inputs.use("cohort.year")
+        inputs.use("mortality.closure", when=cohort.max_age > fit.ages[-1])
+        if (years_rolled := start - fit.years[-1] - 1) > _MOST_YEARS_ROLLED:
+            inputs.warn(
+                f"The {years_rolled} years between the data's end and the start in {start} follow the central "
+                "forecast, as if they had brought no surprise. Fit to more recent data if there is any."
+            )
+        # Every year from the start brings one year's news, wherever the start lies beside the data.
+        deviations = np.full(cohort.years, fit.volatility)
+        return LeeCarterCohort(forecast, forces, np.log(up / down) / 0.02, deviations, fit=fit.figures)
 
 
 def _fitted(window: ObservedKeys, method: FitMethod, inputs: Inputs) -> LeeCarterFit:
     fit = fit_lee_carter(window.observed(inputs, "mortality", _DEFAULT_AGES, default_years=10_000), method)
     for warning in fit.warnings:
         inputs.warn(warning)
+    if window.first_year is None and len(fit.years) > _LONGEST_DEFAULT_WINDOW:
+        inputs.warn(
+            f"Lee-Carter was fitted to all {len(fit.years)} years from {fit.years[0]}. So long a window shows almost "
+            f"no improvement at pension ages. Set mortality.first_year, for example to {fit.years[-1] - 39}."
+        )
     return fit

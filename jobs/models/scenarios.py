@@ -3,11 +3,11 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,13 @@ class Spread(Enum):
     SAMPLED = "a sample of paths"
 
 
+class Shocks(NamedTuple):
+    """Two sets of one source see the same shocks, under one seed and sampling, if their layouts are equal."""
+
+    source: str
+    layout: Hashable
+
+
 def key_of(description: Any) -> str:
     return hashlib.sha256(json.dumps(description, sort_keys=True, default=str).encode()).hexdigest()[:24]
 
@@ -53,6 +60,7 @@ class ScenarioSet(ABC):
     # Where the paths come from a file. Only the client can then supply them.
     fixed_paths: int | None = None
     always_stored: tuple[str, ...] = ()  # variables to keep even if the job does not read them
+    shocks: Shocks | None = None  # unless it has none, or can be drawn in only one way
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:

@@ -1,11 +1,11 @@
 """The spec keys that name a life table, wherever one is taken."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from annuum.jobs.models.table_mortality import Closure, Improvement, TableReading
-from annuum.jobs.spec.fields import CalendarYear, Choice, Section, Text, Whole
+from annuum.jobs.spec.fields import CalendarYear, Choice, Section, Text, Whole, Years
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Cohort
@@ -31,12 +31,17 @@ class TableKeys(Section):
     closure: Choice[Closure] | None = None
     improvement: Text | None = None
     base_year: CalendarYear | None = None
+    selected_at: Years | None = None
     sheet: Text | None = None
     column: Text | None = None
     table_number: Annotated[Whole, Field(ge=1)] | None = None
     quantity: Choice[Literal["q", "m", "l"]] | None = None
     unit: Choice[Literal["decimal", "percent", "per_mille"]] | None = None
     decimal_mark: DecimalMark | None = None
+    idle_because: ClassVar = {
+        "closure": "the table covers every age that this job needs",
+        "selected_at": "no select rates are read from this table",
+    }
 
     @model_validator(mode="after")
     def _check_files(self) -> Self:
@@ -64,10 +69,33 @@ class TableKeys(Section):
         if self.year is not None and None in table.rates.values and self.improvement is None:
             inputs.warn(f"{table.rates.source.name} has no years, so {section}.year had no effect.")
         improvement = self._improvement(table, cohort, inputs, section)
+        selected_at = self._selected_at(table, cohort, inputs, section)
         try:
-            return TableReading(table, cohort, self.year, self.closure, improvement, inputs.warn).forces(may_stop)
+            return TableReading(table, cohort, self.year, self.closure, improvement, selected_at, inputs).forces(
+                may_stop
+            )
         except SpecError as error:
             raise SpecError(error.key.replace("mortality", section), error.message) from None
+
+    def _selected_at(self, table: LifeTable, cohort: Cohort, inputs: Inputs, section: str) -> int | None:
+        """The age at selection, or None for ultimate rates throughout."""
+        if table.select is None:
+            return None
+        inputs.use("mortality.selected_at")
+        if self.selected_at is not None:
+            return self.selected_at
+        if cohort.is_newly_selected:
+            inputs.state(
+                f"{table.rates.source.name} is a select table, and the cohort is taken as selected at the start. "
+                f"For an earlier age set {section}.selected_at, or table_number = 2 for the ultimate rates."
+            )
+            return cohort.age
+        inputs.warn(
+            f"{table.rates.source.name} is a select table, and the members take its ultimate rates, since they were "
+            f"not underwritten today. Set {section}.table_number = 2 to confirm that, or {section}.selected_at to "
+            "their age at selection."
+        )
+        return None
 
     def _improvement(self, table: LifeTable, cohort: Cohort, inputs: Inputs, section: str) -> Improvement | None:
         if self.improvement is None:

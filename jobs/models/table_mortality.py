@@ -1,13 +1,14 @@
 """A cohort's yearly forces of mortality, read from a life table along its own ages and years."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from annuum.jobs.spec.fields import MOST_YEARS
+from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Cohort
 from annuum.kernels import Floats
@@ -61,7 +62,8 @@ class TableReading:
     period: int | None
     closure: Closure | None
     improvement: Improvement | None
-    warn: Callable[[str], None]
+    selected_at: int | None  # the age; before it, and without it, the ultimate rates hold
+    inputs: Inputs
     _last_ages: dict[int | None, int] = field(default_factory=dict)
 
     def forces(self, may_stop: bool = False) -> Floats:
@@ -71,7 +73,7 @@ class TableReading:
             age = self.cohort.age + time
             if may_stop and time and self.closure is None and age > self._last_age(self._column(time)):
                 return forces[:time]
-            q = self._select_rate(time)
+            q = self._select_rate(age)
             q = self._rate(self._column(time), age) if q is None else q
             if q < 1 and self.improvement:
                 q *= self.improvement.factor(age, self._improved_to(time))
@@ -85,6 +87,7 @@ class TableReading:
             return self.period
         if self.cohort.year is None:
             raise SpecError("cohort.year", "an improvement scale needs the calendar year of the start. Add this key.")
+        self.inputs.use("cohort.year")
         return self.cohort.year + time
 
     def _column(self, time: int) -> int | None:
@@ -103,21 +106,25 @@ class TableReading:
         if not first <= (year := self.cohort.year + time) <= last:
             advice = "Set mortality.year to use one year's rates, or change cohort.year or cohort.max_age."
             raise SpecError("cohort.year", f"{years}, and the cohort is {self.cohort.age + time} in {year}. {advice}")
+        self.inputs.use("cohort.year")
         return year
 
-    def _select_rate(self, time: int) -> float | None:
-        select, age = self.table.select, self.cohort.age
-        if select is None or time > max(duration or 0 for duration, _ in select.places):
+    def _select_rate(self, age: int) -> float | None:
+        select, selected_at = self.table.select, self.selected_at
+        if select is None or selected_at is None:
             return None
-        q = select.values.get(time, {}).get(age)
-        if q or (q == 0 and age + time <= self._last_age(None)):
+        duration = age - selected_at
+        if not 0 <= duration <= max(years or 0 for years, _ in select.places):
+            return None
+        q = select.values.get(duration, {}).get(selected_at)
+        if q or (q == 0 and age <= self._last_age(None)):
             return q
-        if time and age + time > self._last_age(None):
+        if duration and age > self._last_age(None):
             return None  # the select rates end where the table does
         ages = sorted(select.values.get(0, {0: 0.0}))
-        cause = f"the select table has no rate for year {time + 1} after selection at age {age}"
+        cause = f"the select table has no rate for year {duration + 1} after selection at age {selected_at}"
         advice = f"It selects at ages {ages[0]} to {ages[-1]}; set table_number = 2 for the ultimate rates alone."
-        raise select.error(time, age, f"{cause}. {advice}")
+        raise select.error(duration, selected_at, f"{cause}. {advice}")
 
     def _last_age(self, year: int | None) -> int:
         """Zeros at the top of a table are padding, or ages at which too few were seen for any to die."""
@@ -146,8 +153,11 @@ class TableReading:
         if self.closure is None:
             advice = f'Set it to "kannisto", "flat" or "end", or set cohort.max_age = {last + 1}.'
             raise SpecError("mortality.closure", f"{stops}, and cohort.max_age is {self.cohort.max_age}. {advice}")
+        self.inputs.use("mortality.closure")
         if (year, last + 1) in table.places and table.quantity != "l":
-            self.warn(f"{table.source.name} has empty or zero rates at its top ages; the closure took their place.")
+            self.inputs.warn(
+                f"{table.source.name} has empty or zero rates at its top ages; the closure took their place."
+            )
         if self.closure != "kannisto":
             return rates[last] if self.closure == "flat" else 1.0
         top = {x: force_of(rates.get(x, 0.0)) for x in range(max(last - KANNISTO_AGES + 1, min(rates)), last + 1)}
@@ -161,7 +171,7 @@ class TableReading:
             cause = "its top ages do not show old-age mortality rising along a logistic curve"
             raise SpecError("mortality.closure", f'{stops}, and {cause}. Use "flat" or "end".')
         if len(usable) < len(top):
-            self.warn(
+            self.inputs.warn(
                 f"{table.source.name}: Kannisto's fit left out top ages whose force is missing, 0, or 1 and above."
             )
         return -math.expm1(-float(closed[0]))

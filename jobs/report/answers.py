@@ -17,7 +17,7 @@ SERIES_COLUMNS = ("metric", "label", "time", "statistic")
 
 @dataclass(frozen=True)
 class Results:
-    summary: pl.DataFrame  # with a column `note`, which says why a figure is null or doubtful
+    summary: pl.DataFrame
     points: pl.DataFrame
     has_replicates: bool = False  # so that the standard errors are themselves rough
 
@@ -70,10 +70,10 @@ def headline(results: Results, picks: Sequence[Pick], title: str = "Main results
         rows = summary.filter(first, pl.col("statistic").is_in(_CENTRAL))
     titles = {pick.metric: pick.title for pick in picks}
     cells: dict[str, dict[int, str]] = {}
-    for point, *series, value, stderr, note in rows.select(
-        "point", *SERIES_COLUMNS, "value", "stderr", "note"
+    for point, *series, value, stderr, doubt in rows.select(
+        "point", *SERIES_COLUMNS, "value", "stderr", "doubt"
     ).iter_rows():
-        cells.setdefault(titles.get(series[0]) or series_name(*series), {})[point] = marked(value, stderr, note)
+        cells.setdefault(titles.get(series[0]) or series_name(*series), {})[point] = marked(value, stderr, doubt)
     if len(results.points) == 1:
         return table(title, ["figure", "value"], ([name, *found.values()] for name, found in cells.items()), len(cells))
     # With more figures than fit, each metric's central one comes before any quantile.

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from annuum.kernels import Floats
 
@@ -40,6 +41,7 @@ class Line(NamedTuple):
     stderr: Floats | None = None
     bands: Sequence[tuple[Floats, Floats]] = ()
     style: Literal["line", "bars", "dots"] = "line"
+    doubted: NDArray[np.bool_] | None = None
 
 
 @dataclass
@@ -108,8 +110,11 @@ def _label(drawn: Any, axis: Axis) -> None:
 def _draw(axes: Any, line: Line, number: int, lines: int, sideways: bool) -> Any:
     colour = COLOURS[number % len(COLOURS)]
     errors = None if line.stderr is None or np.isnan(line.stderr).all() else _Z95 * np.nan_to_num(line.stderr)
+    places = line.x + 0.7 * (number - (lines - 1) / 2) / lines if sideways else line.x
+    if line.doubted is not None and line.doubted.any():
+        hollow = (places[line.doubted], line.y[line.doubted])[:: -1 if sideways else 1]
+        axes.plot(*hollow, "o", color=colour, markerfacecolor="white", markersize=4.5, zorder=3)
     if sideways:
-        places = line.x + 0.7 * (number - (lines - 1) / 2) / lines
         if line.style == "bars":
             return axes.barh(places, line.y, 0.7 / lines, xerr=errors, color=colour, ecolor="#333333", capsize=2)
         if np.nanmin(line.y) < 0 < np.nanmax(line.y):

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from annuum.jobs.corrections import correction_warnings
 from annuum.jobs.report.page import flattened, provenance
 from annuum.storage.errors import InputError
 from annuum.storage.folder import Folder
@@ -62,7 +63,8 @@ def _write_workbook(summary: pl.DataFrame, manifest: dict[str, Any], path: Path)
 
     for rows in summary.partition_by("metric"):
         add_sheet(rows["metric"][0], rows.columns, rows.iter_rows(), 12)
-    notes = [("warning", warning) for warning in manifest["warnings"]]
+    notes = [("warning", warning) for warning in (*correction_warnings(manifest), *manifest["warnings"])]
+    notes += [("assumed", assumption) for assumption in manifest.get("assumptions", [])]
     add_sheet("assumptions", ["key", "value"], [*flattened(manifest["spec"]), *notes, *provenance(manifest)], 44)
     try:
         book.close()

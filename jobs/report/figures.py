@@ -92,6 +92,7 @@ def _variable_annuity(views: Views, spec: Spec) -> Charts:
 
 def _switching(views: Views, spec: Spec) -> Charts:
     yield from views.by_label("marginal_effect", "Average marginal effects")
+    yield from views.by_label("probability_change", "Change in probability from each reference level")
 
 
 def _mortality(views: Views, spec: Spec) -> Charts:

@@ -8,9 +8,10 @@ from typing import Any
 
 import polars as pl
 
+from annuum.jobs.corrections import correction_warnings
 from annuum.jobs.report.charts import Chart, as_svg
 from annuum.jobs.report.figures import charts_of
-from annuum.jobs.report.text import counted, key_titles, plain, rounded
+from annuum.jobs.report.text import counted, doubted, footnoted, key_titles, plain
 from annuum.jobs.report.units import axis_of, spoken, statistic_name
 from annuum.jobs.report.views import Views, distinct, setting, thinned
 
@@ -97,7 +98,8 @@ def _note(text: str) -> str:
 
 def _facts(manifest: dict[str, Any]) -> str:
     size = f"{counted(manifest['points'], 'grid point')} on {counted(manifest['paths'], 'path')}"
-    return _note(f"{size}, {counted(len(manifest['warnings']), 'warning')}. Run on {manifest['finished'][:10]}.")
+    facts = _note(f"{size}, {counted(len(manifest['warnings']), 'warning')}. Run on {manifest['finished'][:10]}.")
+    return facts + "".join(f"<p><strong>{escape(warning)}</strong></p>" for warning in correction_warnings(manifest))
 
 
 def _warnings(manifest: dict[str, Any]) -> str:
@@ -108,8 +110,10 @@ def _warnings(manifest: dict[str, Any]) -> str:
 
 def _figure(chart: Chart) -> str:
     source = "data:image/svg+xml;base64," + base64.b64encode(as_svg(chart).encode()).decode()
-    title = escape(chart.title)
-    return f'<figure><h3>{title}</h3><img alt="{title}" src="{source}">{_note(chart.caption)}</figure>'
+    title, caption = escape(chart.title), chart.caption
+    if any(line.doubted is not None and line.doubted.any() for line in chart.lines):
+        caption += "Hollow points are in doubt, and have no error bar where it would mean nothing."
+    return f'<figure><h3>{title}</h3><img alt="{title}" src="{source}">{_note(caption)}</figure>'
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -124,10 +128,10 @@ def _pairs(pairs: Iterable[tuple[str, Any]]) -> str:
     return _table([], ([name, text[:_LONGEST_VALUE] + "…" * (len(text) > _LONGEST_VALUE)] for name, text in texts))
 
 
-def _cell(value: float | None, stderr: float | None, percent: bool) -> str:
+def _cell(value: float | None, stderr: float | None, doubt: str | None, percent: bool) -> str:
     if value is None or not percent:
-        return rounded(value, stderr)
-    return " ".join(f"{part}%" for part in rounded(100 * value, stderr and 100 * stderr).split())
+        return doubted(value, stderr, doubt)
+    return " ".join(f"{part}%" for part in doubted(100 * value, stderr and 100 * stderr, doubt).split())
 
 
 def _metric_table(views: Views, rows: pl.DataFrame) -> str:
@@ -135,8 +139,13 @@ def _metric_table(views: Views, rows: pl.DataFrame) -> str:
     statistics = [name for name in _STATISTICS if name in distinct(rows["statistic"])]
     series = rows.filter(pl.col("statistic").is_in(statistics[:2])).unique(place, maintain_order=True)
     chosen = series[thinned(range(len(series)), _TABLE_ROWS * (1 + (series["time"].null_count() > 0)))]
-    found = rows.join(chosen, on=place, how="semi", nulls_equal=True).select(*place, "statistic", "value", "stderr")
-    cells = {tuple(key): _cell(value, stderr, axis.percent) for *key, value, stderr in found.iter_rows()}
+    found = rows.join(chosen, on=place, how="semi", nulls_equal=True, maintain_order="left")
+    found = found.filter(pl.col("statistic").is_in(statistics))
+    figures = [
+        _cell(value, stderr, doubt, axis.percent) for value, stderr, doubt in found["value", "stderr", "doubt"].rows()
+    ]
+    figures, footnotes = footnoted(figures, found["doubt"].to_list())
+    cells = dict(zip(found.select(*place, "statistic").rows(), figures, strict=True))
     columns = [*views.keys, *(name for name in ("label", "time", "age") if chosen[name].null_count() < len(chosen))]
     lines = (
         [
@@ -147,5 +156,5 @@ def _metric_table(views: Views, rows: pl.DataFrame) -> str:
     )
     headings = [name.replace("_", " ") for name in key_titles(columns)] + list(map(statistic_name, statistics))
     rest = f"{len(chosen)} of {len(series):,} rows, evenly spread. annuum export gives all."
-    note = _note(rest) * (len(chosen) < len(series))
+    note = "".join(map(_note, [rest] * (len(chosen) < len(series)) + footnotes))
     return f"<section><h3>{escape(axis.title)}</h3>{_table(headings, lines)}{note}</section>"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from annuum.jobs.report.text import columns, key_titles, plain, rounded
+from annuum.jobs.report.text import columns, doubted, footnoted, key_titles, plain
 from annuum.jobs.spec.fields import as_ratio, folded
 from annuum.jobs.spec.problems import suggestion
 from annuum.storage.errors import InputError
@@ -62,7 +62,10 @@ def as_table(rows: pl.DataFrame) -> str:
     if rows.is_empty():
         return "No row meets all the conditions."
     shown = rows.head(TABLE_ROWS)
-    names = [name for name in rows.columns[1:-2] if shown[name].null_count() < len(shown)]
+    figures = [doubted(*figure) for figure in shown["value", "stderr", "doubt"].rows()]
+    cells, footnotes = footnoted(figures, shown["doubt"].to_list())
+    names = [name for name in rows.columns[1 : rows.columns.index("value")] if shown[name].null_count() < len(shown)]
+    shown = shown.with_columns(value=pl.Series(cells))
     same = [name for name in names if shown[name].n_unique() == 1 and name != "statistic"]
     varying = [name for name in names if name not in same]
     heading = _settings(shown, same) + "\n" * bool(same)
@@ -71,7 +74,8 @@ def as_table(rows: pl.DataFrame) -> str:
         text = "\n\n".join(_settings(block, varying[:lifted]) + _block(block, varying[lifted:]) for block in blocks)
         if max(map(len, text.splitlines())) <= _WIDTH:
             break
-    return heading + text
+    wrapped = (textwrap.fill(footnote, _WIDTH, subsequent_indent="    ") for footnote in footnotes)
+    return "\n".join([heading + text, *[""] * bool(footnotes), *wrapped])
 
 
 def _settings(rows: pl.DataFrame, names: Sequence[str]) -> str:
@@ -79,5 +83,4 @@ def _settings(rows: pl.DataFrame, names: Sequence[str]) -> str:
 
 
 def _block(rows: pl.DataFrame, names: Sequence[str]) -> str:
-    figures = rows.select(*names, "value", "stderr").iter_rows()
-    return columns([*key_titles(names), "value"], ([*map(plain, row[:-2]), rounded(*row[-2:])] for row in figures))
+    return columns([*key_titles(names), "value"], ([*map(plain, row)] for row in rows[[*names, "value"]].iter_rows()))

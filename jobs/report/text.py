@@ -1,15 +1,22 @@
 """Tables and figures for a terminal. Users' text is shown as it is, never read as markup or control codes."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from annuum.jobs.doubts import Bound, bound_of
+
 ANSWER_ROWS = 24
 _EXACT_DIGITS = 6
 _MARK = "*"
+# A bound is put this many standard errors out, since the figure's luck may have gone the other way.
+_BOUND_ERRORS = 2
+_BOUND_CELL = re.compile(r"[<>~]-?[0-9]")
+_BOUNDS_LEGEND = "A figure whose error means nothing is a bound (<, >) or a rough guess (~)."
 
 
 def plain(value: Any) -> str:
@@ -38,9 +45,29 @@ def rounded(value: float | None, stderr: float | None = None) -> str:
     return f"{value:z.{decimals}f} ±{stderr:.{decimals}f}"
 
 
-def marked(value: float | None, stderr: float | None, note: str | None) -> str:
-    """As `rounded`, with a mark where a warning applies to the figure."""
-    return rounded(value, stderr) + _MARK * (note is not None)
+def doubted(value: float | None, stderr: float | None, doubt: str | None) -> str:
+    """As `rounded`, except that a badly doubted figure has no ± and says only what is known of it."""
+    if value is None or (bound := bound_of(doubt)) is None:
+        return rounded(value, stderr)
+    outwards = {Bound.LOWER: -1, Bound.UPPER: 1, Bound.NEITHER: 0}[bound]
+    return bound.value + rounded(value + outwards * _BOUND_ERRORS * (stderr or 0.0), stderr).split()[0]
+
+
+def marked(value: float | None, stderr: float | None, doubt: str | None) -> str:
+    """As `doubted`, with a mark on every figure that has a doubt."""
+    return doubted(value, stderr, doubt) + _MARK * (doubt is not None)
+
+
+def footnoted(cells: Sequence[str], doubts: Sequence[str | None]) -> tuple[list[str], list[str]]:
+    """The cells, each with the number of its doubt, and the footnotes that spell those out."""
+    numbers = {doubt: f"[{number}]" for number, doubt in enumerate(dict.fromkeys(filter(None, doubts)), 1)}
+    footnotes = [f"{number} {plain(doubt)}." for doubt, number in numbers.items()]
+    numbered = [f"{cell} {numbers[doubt]}" if doubt else cell for cell, doubt in zip(cells, doubts, strict=True)]
+    return numbered, footnotes + [_BOUNDS_LEGEND] * _has_bound(cells)
+
+
+def _has_bound(cells: Iterable[str]) -> bool:
+    return any(_BOUND_CELL.search(cell) for cell in cells)
 
 
 def key_titles(keys: Sequence[str]) -> list[str]:
@@ -78,8 +105,9 @@ def table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]], cou
     lines = [title, "", columns(headers, body)]
     if count > ANSWER_ROWS:
         lines.append(f"... and {count - ANSWER_ROWS:,} more rows")
-    if any(cell.endswith(_MARK) for row in body for cell in row):
-        lines.append(f"{_MARK} See the warnings.")
+    if doubtful := [cell for row in body for cell in row if cell.endswith(_MARK)]:
+        lines.append(f"{_MARK} In doubt: annuum show says why.")
+        lines += [f"  {_BOUNDS_LEGEND}"] * _has_bound(doubtful)
     return "\n".join(lines)
 
 

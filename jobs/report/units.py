@@ -6,14 +6,14 @@ from annuum.jobs.report.charts import Axis
 
 _PERCENT = re.compile(
     r"(_share|_rate|^share|^rate|volatility|^irr.*|^break_even|^survival.*|^stress_increase|^funding_ratio|^indexation"
-    r"|collateral|capital|^capital_to_assets|^marginal_effect|^confidence|^loading|^exposure|^fee|_growth|_premium"
+    r"|collateral|capital|^capital_to_assets|^marginal_effect|^probability_change|^confidence|^loading|^exposure|^fee|_growth|_premium"
     r"|threshold|^interpolation_error|^longevity_stress)$"
 )
 _UNITS = {
     "years": r"duration|life_expectancy|years_in_retirement|.*age|guarantee_period|deferral|term|horizon|.*_maturity",
     "currency a year": r".*_annuity|.*guarantee|guarantee_by_step|.*_payment|guaranteed_floor|benefit|.*pension"
-    r"|payment_difference|contributions?",
-    "currency": r".*reserve|free_funds|assets|.*cash_flow"
+    r"|payment_difference|.*contributions?",
+    "currency": r".*reserve|free_funds|assets|pensions_due|.*cash_flow"
     r"|[a-z]{2,}_value|compensation|value_components|.*_notional|.*longevity_cost",
     "currency per basis point": r"rate_delta|inflation_delta",
     "for an annuity of 1 a year": r".*_var|expected_return|transfer_cost|annuity_price|annuity_due",

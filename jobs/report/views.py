@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
+from annuum.jobs.doubts import bound_of
 from annuum.jobs.report.charts import Axis, Chart, Line
 from annuum.jobs.report.text import plain
 from annuum.jobs.report.units import axis_of, spoken, statistic_name
@@ -40,7 +41,8 @@ def setting(key: str, value: Any) -> str:
 def line_of(name: str, rows: pl.DataFrame, x: str) -> Line:
     rows = rows.sort(x)
     rows = rows[thinned(range(len(rows)), _MOST_POSITIONS)]
-    return Line(name, numbers(rows[x]), numbers(rows["value"]), numbers(rows["stderr"]))
+    errors = np.where([bound_of(doubt) is None for doubt in rows["doubt"]], numbers(rows["stderr"]), np.nan)
+    return Line(name, numbers(rows[x]), numbers(rows["value"]), errors, doubted=rows["doubt"].is_not_null().to_numpy())
 
 
 class Views:
@@ -79,14 +81,16 @@ class Views:
         lines, fans = [], ""
         for one in thinned(series, _MOST_LINES):
             own = rows.filter(pl.col("metric") == one["metric"], pl.col("label").eq_missing(one["label"]))
-            line = line_of(spoken(one["metric"]) if len(metrics) > 1 else plain(one["label"]), own.filter(CENTRAL), x)
+            has_means = own.filter(CENTRAL)[x].n_unique() == own[x].n_unique()
+            centres = own.filter(CENTRAL if has_means else pl.col("statistic").is_in(["value", "q0.5"]))
+            line = line_of(spoken(one["metric"]) if len(metrics) > 1 else plain(one["label"]), centres, x)
             levels = sorted((name for name in distinct(own["statistic"]) if name[0] == "q"), key=lambda q: float(q[1:]))
             pairs = list(zip(levels[: len(levels) // 2], reversed(levels), strict=False))
             if len(series) <= 2 and pairs:
                 edges = {name: self._along(own.filter(statistic=name), x, line) for name in levels}
                 line = line._replace(bands=[(edges[low], edges[high]) for low, high in pairs])
                 spans = " and ".join(f"{100 * float(low[1:]):g} to {100 * float(high[1:]):g}%" for low, high in pairs)
-                fans = f"Lines are means; bands hold the quantiles {spans}. "
+                fans = f"Lines are {'means' if has_means else 'medians'}; bands hold the quantiles {spans}. "
             lines.append(line)
         caption += fans + f"{_MOST_LINES} of {len(series)} series are shown. " * (len(series) > _MOST_LINES)
         y = axis_of(metrics[0])
@@ -194,5 +198,7 @@ def _heat_map(rows: pl.DataFrame, keys: list[str], metric: str, title: str, capt
     cells = np.full((len(y.names), len(x.names)), np.nan)
     cells[rows["y"].to_numpy(), rows["x"].to_numpy()] = numbers(rows["value"])
     if rows["stderr"].null_count() < len(rows):
-        caption += f"The largest standard error is {np.nanmax(numbers(rows['stderr'])):.2g}."
+        caption += f"The largest standard error is {np.nanmax(numbers(rows['stderr'])):.2g}. "
+    if doubted := rows["doubt"].count():
+        caption += f"{doubted:,} of the {len(rows):,} figures are in doubt: annuum show says why."
     return Chart(title, x, y, caption=caption, heat=(cells, axis_of(metric)))

@@ -3,7 +3,7 @@
 import numbers
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar, cast
+from typing import Annotated, Any, ClassVar, TypeVar, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
@@ -128,6 +128,14 @@ class Section(BaseModel):
     """A part of a spec. Frozen, so that grid points share it and caches can key on it."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
+
+    # Keys that only some jobs read, each with the reason why the others do not. Planning warns of one that is given,
+    # unless some grid point has passed it to `Inputs.use`. A class has its parents' entries too.
+    idle_because: ClassVar[Mapping[str, str]] = {}
+
+    def is_given(self, key: str) -> bool:
+        """A key at its default does not count, so a run's resolved spec gives the same warnings as the user's."""
+        return bool(getattr(self, key) != type(self).model_fields[key].default)
 
     @model_validator(mode="before")
     @classmethod

@@ -53,6 +53,13 @@ class Grid:
         for sections in zip(*columns, strict=True):
             yield self._spec.model_construct(**dict(zip(self._variants, sections, strict=True)))
 
+    def sections(self) -> Iterator[tuple[str, Section]]:
+        """Each distinct form of each section, with its name."""
+        for name, variants in self._variants.items():
+            yield from (
+                (name, section) for section in {id(item): item for item in variants if item is not None}.values()
+            )
+
     def frame(self) -> pl.DataFrame:
         """The columns `point`, `case` and one for each grid key, with a row for each point."""
         columns = [pl.Series("case", list(self._cases), pl.String), *map(_column, self._values, self._values.values())]

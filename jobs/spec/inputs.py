@@ -34,6 +34,8 @@ class Inputs:
         self._built: dict[Hashable, Any] = {}
         self.files: dict[str, Source] = {}
         self.warnings: dict[str, None] = {}
+        self.assumptions: dict[str, str] = {}
+        self.used_keys: set[str] = set()
         self.point = 0  # the one being planned
         self.tables: dict[Hashable, ExtraTable] = {}
         self.fitted: list[dict[str, Any]] = []
@@ -63,7 +65,24 @@ class Inputs:
         self.tables.setdefault(identity, ExtraTable(name, self.point, make))
 
     def warn(self, message: str) -> None:
+        """Of something that the user should act on."""
         self.warnings[message] = None
+
+    def state(self, assumption: str, in_general: str | None = None) -> None:
+        """Have the answer end in this sentence: something that its reader must know, and need not change.
+
+        If grid points state different things with the same `in_general`, that stands in place of them all.
+        """
+        topic = in_general or assumption
+        self.assumptions[topic] = assumption if self.assumptions.get(topic, assumption) == assumption else topic
+
+    def use(self, *keys: str, when: bool = True) -> None:
+        """Record that this grid point reads keys listed in a section's `idle_because`.
+
+        A key inside an inner section is named without it: `mortality.closure` also covers `mortality.fit_to.closure`.
+        """
+        if when:
+            self.used_keys.update(keys)
 
 
 def _is_file(path: Path) -> bool:

@@ -1,6 +1,6 @@
 """The sections that every study shares."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -57,6 +57,11 @@ class Simulation(Section):
         Annotated[Many[Annotated[TargetFigure, BeforeValidator(_as_figure)]], Field(min_length=1)] | None
     ) = None
     max_paths: Paths | None = None
+    idle_because: ClassVar = {
+        "paths": "no chosen metric is simulated over them",
+        **dict.fromkeys(["seed", "sampling"], "this job draws no paths"),
+        "measure": "this job draws no economy from a model, and no chosen metric asks for the pricing measure",
+    }
 
     @model_validator(mode="after")
     def _check_paths(self) -> Self:
@@ -91,6 +96,12 @@ class Cohort(Section):
     year: CalendarYear | None = None
     max_age: Years = 120
     size: Annotated[Whole, Field(ge=1, le=10**9)] | None = None
+    idle_because: ClassVar = {
+        "year": "this mortality does not change with the calendar year",
+        "size": "only the longevity_capital study with method.individual_deaths = true counts single lives",
+    }
+    # Whether a select table's years count from the start.
+    is_newly_selected: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _check_ages(self) -> Self:
@@ -112,6 +123,9 @@ class Output(Section):
     tails: Annotated[Many[Level], Distinct] = ()
     thresholds: Annotated[Many[Ratio], Distinct] = ()
     paths: Flag = False
+    idle_because: ClassVar = dict.fromkeys(
+        ["quantiles", "risk_aversion", "tails", "thresholds", "paths"], "no chosen metric has a distribution over paths"
+    )
 
 
 class StudySpec(BaseModel):

@@ -41,15 +41,23 @@ class Series(NamedTuple):
     time: int | None
     kind: Kind
     rows: int  # how many outcomes it takes on each path
+    no_moments: str | None = None  # why its distribution has no mean, tail mean or higher moment
 
 
 class Figure(NamedTuple):
-    """`note` becomes a warning: why there is no value, or why to doubt it."""
+    """`doubt` says why there is no value, or why not to trust it. It also becomes a warning."""
 
     value: float | None
     stderr: float | None = None
-    note: str | None = None
-    fragile: bool = False  # one path makes up so much of the error that a target should not rest on it
+    doubt: str | None = None
+    fragile: bool = False  # more paths are needed before a target error can rest on this standard error
+
+
+class Gap(NamedTuple):
+    """Why a metric is NaN on some paths or, for a share, what the paths that it counts mean."""
+
+    reason: str
+    is_expected: bool = False  # on an ordinary run, so that it needs no warning
 
 
 class Offer(NamedTuple):
@@ -107,8 +115,12 @@ class Calculation(Generic[Setup]):
         # Setting up again on another worker is cheap, and what was set up may hold closures.
         return type(self), (self.works, self.prepared)
 
-    def gaps(self, work: Work[Setup]) -> Mapping[str, str]:
-        """By metric, the warning to give if it is NaN on some path."""
+    def gaps(self, work: Work[Setup]) -> Mapping[str, Gap]:
+        """By metric."""
+        return {}
+
+    def doubts(self, work: Work[Setup]) -> Mapping[Series, str]:
+        """Why no figure of a series can be trusted, whatever its paths show. Warning of it is left to the study."""
         return {}
 
     def figures(self, work: Work[Setup]) -> Iterable[Figure]:

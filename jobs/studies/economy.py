@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 import polars as pl
 from pydantic import Field
 
+from annuum.jobs import doubts
 from annuum.jobs.models.economy import NEEDS_PRICING, Economy, Flows, Market, Valuer, lacks
+from annuum.jobs.models.economy_base import EconomyUse
 from annuum.jobs.models.economy_specs import AnyEconomy
 from annuum.jobs.models.scenarios import Paths
 from annuum.jobs.report.answers import Pick, Results, headline
@@ -41,6 +43,7 @@ class EconomySimulation(Simulation):
 
 class EconomyOutput(Output):
     maturities: Annotated[Many[Term], Field(min_length=1), Distinct] = (1, 10, 30)
+    idle_because: ClassVar = {"maturities": "no chosen metric is a rate"}
 
 
 class EconomyStudySpec(StudySpec):
@@ -90,12 +93,16 @@ class EconomyStudy(Study[EconomyStudySpec, Economy]):
     calculation = _EconomyCalculation
 
     def plan(self, spec: EconomyStudySpec, inputs: Inputs) -> Work[Economy]:
-        economy, years = spec.economy.economy(spec.simulation, inputs), spec.simulation.years
+        economy, years = spec.economy.economy(inputs), spec.simulation.years
         if years is None:
             years = max(spec.output.times or [economy.last_year if economy.last_year < MOST_YEARS else _DEFAULT_YEARS])
         series = inputs.once(_series, spec.output, economy.offers, spec.simulation.measure == "pricing", years)
         needs = frozenset(market for metric in {item.metric for item in series} for market in _NEEDS[metric])
         scenarios = inputs.once(economy.scenarios, needs, spec.simulation, years)
+        use = EconomyUse(years + max(spec.output.maturities), years, reads_prices=True, reads_equity=True)
+        spec.economy.record_use(use, spec.simulation, inputs)
+        inputs.use("simulation.measure", when=any(item.metric.startswith("deflated") for item in series))
+        inputs.use("output.maturities", when=any(item.label for item in series))
         return Work(economy, series, scenarios, seconds=1e-3, seconds_per_path=3e-8 * len(series))
 
     def answer(self, results: Results) -> str:
@@ -130,7 +137,7 @@ def _by_date(results: Results) -> str:
     chosen = sorted({times[0], times[len(times) // 2], times[-1]})
     lines: dict[str, list[str]] = {}
     for metric, label, *figure in rows.filter(pl.col("time").is_in(chosen))[
-        "metric", "label", "value", "stderr", "note"
+        "metric", "label", "value", "stderr", "doubt"
     ].rows():
         lines.setdefault(f"{metric} {label or ''}".strip(), []).append(marked(*figure))
     title = "Means over paths ± standard error" if "mean" in rows["statistic"] else "Rates and indices"
@@ -149,11 +156,19 @@ def _martingale_test(results: Results) -> str:
         return "The martingale test needs standard errors, and so more than one path."
     # Where nothing is random there is only rounding to allow for.
     errors = ((pl.col("value") - 1).abs() / pl.col("stderr").fill_null(0).clip(1e-10)).fill_null(float("inf"))
-    worst = means.with_columns(errors=errors).sort("errors", maintain_order=True).row(-1, named=True)
-    if worst["errors"] <= (_MARTINGALE_ERRORS_OF_REPLICATES if results.has_replicates else _MARTINGALE_ERRORS):
+    limit = _MARTINGALE_ERRORS_OF_REPLICATES if results.has_replicates else _MARTINGALE_ERRORS
+    means = means.with_columns(errors=errors).sort("errors", maintain_order=True)
+    # In a sound economy too, a sample that has missed a heavy upper tail falls short of 1 by many errors.
+    is_excused = (pl.col("value") < 1) & pl.col("doubt").is_in([doubts.MAY_BE_LOW, doubts.TOO_LOW])
+    failed = means.filter(pl.col("errors") > limit, ~is_excused.fill_null(False))
+    worst = (failed if len(failed) else means).row(-1, named=True)
+    if worst["errors"] <= limit:
         return f"Martingale test passed: every deflated mean is within {worst['errors']:.1f} standard errors of 1."
     where = f"{worst['metric']} at year {worst['time']}" + f" of point {worst['point']}" * (len(results.points) > 1)
-    return f"Martingale test FAILED: the mean of {where} is {marked(worst['value'], worst['stderr'], None)}, not 1."
+    mean = f"the mean of {where} is {marked(worst['value'], worst['stderr'], worst['doubt'])}"
+    if failed.is_empty():
+        return f"Martingale test undecided: {mean}, but its error is in doubt. Add paths, or test fewer years."
+    return f"Martingale test FAILED: {mean}, not 1."
 
 
 STUDY = EconomyStudy()

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from annuum.jobs.models.economy import todays_discounts
-from annuum.jobs.models.economy_base import EconomySpec
+from annuum.jobs.models.economy_base import EconomySpec, EconomyUse
 from annuum.jobs.models.economy_specs import ECONOMY_MODELS
 from annuum.jobs.models.lee_carter import LeeCarterCohort
 from annuum.jobs.models.mortality import Mortality, life_annuity
@@ -53,7 +53,7 @@ class _MortalityCalculation(Calculation[Lives]):
                 yield Figure(lives.mortality.fit[item.label])
             elif item.kind is Kind.FIGURE:
                 values, time = by_date[item.metric], item.time or 0
-                yield Figure(values[time]) if time < len(values) else Figure(None, note=_NOBODY_ALIVE)
+                yield Figure(values[time]) if time < len(values) else Figure(None, doubt=_NOBODY_ALIVE)
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
         for work in self.works:
@@ -70,10 +70,14 @@ class MortalityStudy(Study[MortalityStudySpec, Lives]):
 
     def plan(self, spec: MortalityStudySpec, inputs: Inputs) -> Work[Lives]:
         mortality, years = spec.mortality.mortality(spec.cohort, inputs), spec.cohort.years
-        economy = spec.economy.economy(spec.simulation, inputs) if spec.economy else None
-        discounts = 1.0 if economy is None else inputs.once(todays_discounts, economy, years)
+        discounts: Floats | float = 1.0
+        if spec.economy is not None:
+            discounts = inputs.once(todays_discounts, spec.economy.economy(inputs), years)
+            spec.economy.record_use(EconomyUse(years), spec.simulation, inputs)
         if isinstance(mortality, LeeCarterCohort):
             inputs.add_table("life_table.csv", mortality.forecast, mortality.forecast.life_table)
+            if (last_year := inputs.once(mortality.forecast.last_table_year)) < mortality.forecast.table_years[-1]:
+                inputs.state(f"life_table.csv ends in {last_year}: later forecasts at the top ages cannot be closed.")
         last_alive = int(np.isfinite(mortality.hazard(np.arange(years + 1.0))).sum()) - 1
         series = inputs.once(_series, spec.output, years, last_alive, tuple(mortality.fit), type(mortality))
         scenarios: tuple[ScenarioUse, ...] = ()

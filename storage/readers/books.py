@@ -43,10 +43,19 @@ class _Fault:
 
 
 class Book:
-    """`totals[cohort]` holds the number of members, then the sums of their contributions and of each credit."""
+    """`totals[cohort]` holds the number of members, then the sums of their contributions and of each credit.
+
+    A book `is_updated` if its credits already hold this year's update. With None, one that says so itself is.
+    """
 
     def __init__(
-        self, source: Source, sheet: str | None, mark: DecimalMark | None, period: int, year: int | None
+        self,
+        source: Source,
+        sheet: str | None,
+        mark: DecimalMark | None,
+        period: int,
+        year: int | None,
+        is_updated: bool | None,
     ) -> None:
         _check_version(source)
         self.source, self._period, self._year = source, period, year
@@ -56,6 +65,9 @@ class Book:
         known = {*self._at.values(), *self._credits, *(find_column(table, name) for name in _RESULTS)}
         self._others = [at for at, heading in enumerate(table.headings) if heading and at not in known]
         self._check_columns()
+        self.is_updated = self._is_of_this_year() if is_updated is None else is_updated
+        if self.is_updated and (paid := find_column(table, "last_contribution")) is not None:
+            self._at["last_contribution"] = paid
         self._faults: dict[str, _Fault] = {}
         self.totals, self._first_rows = np.zeros((len(SEXES) * AGES, period + 2)), dict[int, list[int]]()
         self._add_up()
@@ -63,6 +75,15 @@ class Book:
     @property
     def has_sex(self) -> bool:
         return "sex" in self._at
+
+    def _is_of_this_year(self) -> bool:
+        """Whether it begins as this year's run wrote it. Every row is checked later."""
+        if "valuation_year" not in self._at:
+            return False
+        year, contribution = self._at["valuation_year"], self._at["contribution"]
+        for piece in self._table.read_ahead([], {year: 1.0, contribution: 1.0}):
+            return bool((piece.frame[str(year)] == self._year).any() and (piece.frame[str(contribution)] == 0).all())
+        return False
 
     def pieces(self) -> Iterator[Members]:
         texts = [at for name, at in self._at.items() if name in ("member_id", "sex")]
@@ -115,6 +136,10 @@ class Book:
         amounts = np.zeros((self._period + 1, len(rows)))
         for own, at in zip(amounts, [self._at["contribution"], *self._credits], strict=False):
             own[:] = frame[str(at)].to_numpy()
+        if "last_contribution" in self._at:  # of the year that has been applied
+            cause = "next year's contribution is filled in, though the book counts as this year's. Raise cohort.year"
+            self._note(amounts[0] > 0, rows, cause)
+            amounts[0] = frame[str(self._at["last_contribution"])].to_numpy()
         if not 0 <= amounts.min() <= amounts.max() < np.inf:
             for name, own in (("the contribution", amounts[:1]), ("a credit", amounts[1:])):
                 self._note(~np.isfinite(own.sum(axis=0)), rows, f"{name} is missing. Fill it in, with 0 for none")
@@ -138,10 +163,18 @@ class Book:
             name: piece.frame[str(at)].to_numpy() for name, at in self._at.items() if name.endswith(("age", "year"))
         }
         if (valued := found.get("valuation_year")) is not None:  # blank for a member who has just joined
-            self._note(valued >= year, rows, f"the year {year} has already been applied. Raise cohort.year")
-            self._note(valued < year - 1, rows, f"valuation_year is before {year - 1}. Apply each year in turn")
+            if self.is_updated:
+                self._note(
+                    abs(valued - year) > 0, rows, f"valuation_year is not {year}, as in an updated book. Correct it"
+                )
+            else:
+                advice = "Raise cohort.year, or set members.already_updated = true to value the book as it is"
+                self._note(valued >= year, rows, f"the year {year} has already been applied. {advice}")
+                self._note(valued < year - 1, rows, f"valuation_year is before {year - 1}. Apply each year in turn")
         ages = year - found["birth_year"] if "birth_year" in found else found["age"]
-        if "age" in found:
+        if "last_contribution" in self._at and "birth_year" not in found:
+            ages = ages - 1  # the run that wrote it made everyone a year older
+        elif "age" in found:
             ages = np.where(np.isnan(ages), found["age"], ages)
             self._note(abs(ages - found["age"]) > 0, rows, f"age is not {year} less birth_year. Keep one of the two")
         valid = (ages >= 0) & (ages < AGES) & (ages == np.floor(ages))

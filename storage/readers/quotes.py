@@ -72,6 +72,7 @@ class Quotes:
     warnings: list[str] = field(default_factory=list)
     ultimate_forward_rate: float | None = None
     alpha: float | None = None
+    last_liquid_point: float | None = None  # later rates are the publisher's own extrapolation
 
 
 class _Entry(NamedTuple):
@@ -267,8 +268,8 @@ def _read_eiopa(sheet: Sheet, labels: dict[str, tuple[int, int]], selection: Quo
             rates[tenor] = Quote(sheet.number(row, column, selection.divisor or 1.0) or 0.0, sheet.place(row))
     if not rates:
         raise sheet.error("there are no rates below the parameters. Download the workbook again.")
-    ufr, alpha = (
+    ufr, alpha, last_liquid_point = (
         sheet.number(labels[key][0], column, per) if key in labels else None
-        for key, per in (("ufr", 100), ("alpha", 1))
+        for key, per in (("ufr", 100), ("alpha", 1), ("llp", 1))
     )
-    return Quotes(False, dict(sorted(rates.items())), {}, [], ufr, alpha)
+    return Quotes(False, dict(sorted(rates.items())), {}, [], ufr, alpha, last_liquid_point)

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from files import delimited, workbook, write
-from specs import FLAT, GOMPERTZ, VASICEK, changed, figure, rolling, rows, value, values, warned
+from files import AGES, delimited, q, workbook, write, xtbml
+from specs import FLAT, GOMPERTZ, ORNSTEIN_UHLENBECK, VASICEK, changed, figure, rolling, rows, value, values, warned
 
 import annuum
 
@@ -181,3 +181,66 @@ def test_longevity_revisions_average_out_and_equity_earns_its_premium(run):
 def test_the_projection_does_not_depend_on_chunks(run):
     spec = fund(economy=VASICEK, mortality=LEE_CARTER, output={"times": [0, 20]})
     assert annuum.run(changed(spec, simulation__chunk_paths=77), "other").summary.equals(run(spec).summary)
+
+
+def test_the_funding_ratio_can_be_reconciled_from_the_output(run):
+    result = run(fund(economy=VASICEK, fund__indexation_threshold=1.02))
+    held, reserve = paths(result, "assets") + paths(result, "pensions_due"), paths(result, "projected_reserve")
+    np.testing.assert_allclose(held / reserve, paths(result, "funding_ratio"), rtol=1e-12)
+    np.testing.assert_allclose(held - reserve, paths(result, "free_funds"), atol=1e-7)
+    assert reserve[0, 0] == pytest.approx(value(result, "reserve"), rel=2e-3)
+    bought = value(result, "guaranteed_contributions")
+    assert bought == pytest.approx(0.8 * value(result, "contributions"))
+    assert bought == pytest.approx(value(result, "reserve") - value(result, "opening_reserve"))
+    assert "only 80% (fund.guaranteed_share) of this year's contributions" in result.manifest["answer"]
+
+
+@pytest.mark.parametrize("keys", [{"cohort": {"year": 2025}}, {}], ids=["by calendar year", "by age"])
+def test_a_finished_year_end_is_projected_as_it_would_have_been_at_once(run, keys):
+    spec = fund(economy=VASICEK, product__floor=True, **keys)
+    at_once = run(spec)
+    members = {"path": f"{at_once.location}/members.parquet"} | ({} if keys else {"already_updated": True})
+    later = run(changed(spec, members=members, fund__free_funds=value(at_once, "free_funds", time=0)))
+    assert value(later, "reserve") == pytest.approx(value(at_once, "reserve"), rel=1e-12)
+    for metric in ("funding_ratio", "pension", "net_cash_flow"):
+        np.testing.assert_allclose(paths(later, metric), paths(at_once, metric), rtol=1e-9)
+    assert "already holds this year's update" in " ".join(later.manifest["answer"].split())
+    assert later.manifest["files"] == {}
+
+
+def test_next_years_contributions_in_this_years_book_are_not_taken_for_a_finished_year_end(run, refused):
+    spec = fund(cohort={"year": 2025})
+    new_book(run(spec)).with_columns(contribution=100.0).write_parquet("next.parquet")
+    refused(changed(spec, members__path="next.parquet"), "2025 has already been applied")
+    refused(changed(spec, members={"path": "next.parquet", "already_updated": True}), "Raise cohort.year")
+
+
+@pytest.mark.parametrize("random_sex", ["male", "female"])
+def test_a_book_is_random_if_either_sex_is(run, random_sex):
+    def couple(other_volatility):
+        mortality = {sex: ORNSTEIN_UHLENBECK | {"volatility": other_volatility} for sex in ("male", "female")}
+        members = [[sex, sex, 70, 0, *[200] * 5] for sex in ("male", "female")]
+        spec = book(members, ["member_id", "sex", *HEADINGS[1:]], fund={"years": 10}, simulation={"paths": 500})
+        return run(changed(spec, mortality=mortality | {random_sex: ORNSTEIN_UHLENBECK}, cohort={"max_age": 105}))
+
+    certain, nearly_certain = (figure(couple(volatility), "funding_ratio", "std", time=10) for volatility in (0, 1e-9))
+    assert certain == pytest.approx(nearly_certain, rel=1e-4)
+
+
+def test_members_take_a_select_tables_ultimate_rates_unless_told_when_they_were_selected(run):
+    ultimate = {age: q(age) for age in AGES} | {101: 1.0}
+    select = {age: {year: q(age + year - 1, 0.5) for year in (1, 2, 3)} for age in range(60, 91)}
+    table = {"model": "table", "path": write("select.xml", xtbml(select, ultimate))}
+    spec = book([["1", 80, 0, 1000, 0, 0, 0, 0]], product__payments="annual", economy__rate=0)
+
+    def reserve(select_years):
+        rates = [q(age, 0.5 if age in select_years else 1) for age in range(80, 101)]
+        return pytest.approx(1000 * (1 + np.cumprod(1 - np.array(rates)).sum()))
+
+    by_default = run(changed(spec, mortality=table))
+    assert value(by_default, "reserve") == reserve(())
+    assert warned(by_default, "ultimate rates")
+    for age in (65, 78, 80, 85):
+        result = run(changed(spec, mortality=table | {"selected_at": age}))
+        assert value(result, "reserve") == reserve(range(age, age + 3))
+        assert not warned(result, "ultimate rates")

@@ -66,11 +66,14 @@ def test_the_exported_life_table_reads_back(run, closure):
     np.testing.assert_allclose(values(table, "survival"), values(fitted, "survival"), rtol=1e-11)
 
 
-def test_the_forecast_is_a_random_walk_from_the_last_fitted_year(run):
-    result = run(study(model(), cohort__year=2024, simulation__paths=40_000, output={"times": [1]}))
+@pytest.mark.parametrize("year", [2005, 2019, 2020, 2024, 2030])
+def test_the_first_year_brings_one_years_news_wherever_it_lies(run, year):
+    result = run(study(model(), cohort__year=year, simulation__paths=40_000, output={"times": [1]}))
     fit, a, b, k = parameters(result)
+    central = k[year - 1981] if year <= 2019 else k[-1] + (year - 2019) * fit["drift"]
+    assert warned(result, "as if they had brought no surprise") == (year == 2030)
     for statistic, deviate in [("q0.5", 0), ("q0.05", 1.6449)]:
-        expected = np.exp(-np.exp(a[5] + b[5] * (k[-1] + 5 * fit["drift"] + deviate * 5**0.5 * fit["volatility"])))
+        expected = np.exp(-np.exp(a[5] + b[5] * (central + deviate * fit["volatility"])))
         found, stderr = figure(result, "survival_index", statistic)
         assert found == pytest.approx(expected, abs=4 * stderr)
 
@@ -125,3 +128,29 @@ def test_belgiums_missing_war_years_and_another_countrys_exposures(run, refused)
     assert value(run(study(mortality)), "fit", label="converged") == 1
     refused(study(mortality | {"exposures": DATA / "hmd/DNK/Exposures_1x1.txt"}), "Belgium", "Denmark")
     assert warned(run(study(mortality | {"first_year": 1900})), "1914")
+
+
+def test_one_year_capital_does_not_depend_on_the_age_of_the_data(run):
+    spec = {"study": "longevity_capital", "cohort": {"age": 65}, "economy": FLAT, "product": {"premium": 1}}
+    grid = {"cohort.year": [2015, 2020, 2025]}
+    result = run(spec | {"mortality": model(), "output": {"metrics": ["one_year_capital"]}, "grid": grid})
+    capital = values(result, "one_year_capital")
+    np.testing.assert_allclose(capital, capital[1], rtol=0.1)
+
+
+def test_a_long_default_window_is_warned_of(run):
+    early = deaths_and_exposures().with_columns(pl.col("year") - len(YEARS))
+    mortality = model(pl.concat([early, deaths_and_exposures()]))
+    assert warned(run(study(mortality)), "all 78 years from 1942")
+    assert not warned(run(study(mortality | {"first_year": 1942})), "all 78 years")
+
+
+def test_a_top_age_whose_rate_rises_past_1_ends_the_life_table_and_not_the_run(run, refused):
+    rise = pl.when(pl.col("age") == 99).then((0.012 * (pl.col("year") - 1981)).exp()).otherwise(1)
+    mortality = model(deaths_and_exposures(exact=True).with_columns(pl.col("deaths") * rise))
+    result = run(study(mortality, cohort__age=90))
+    table = pl.read_csv(f"{result.location}/life_table.csv")
+    assert f"life_table.csv ends in {table['year'].max()}" in result.manifest["answer"]
+    assert 2049 <= table["year"].max() < 2150
+    assert table["q"].is_between(0, 1).all()
+    refused(study(mortality, cohort={"age": 90, "year": table["year"].max()}), "mortality.closure", "forces below 1")

@@ -178,7 +178,8 @@ def test_the_answer_names_the_best_period_for_each_risk_aversion(run):
     grid = {"economy.inflation.correlation": [0, 1], "product.guarantee_period": [1, 15, 30]}
     answer = run(simulated(grid=grid, output__risk_aversion=[2, 20])).manifest["answer"].splitlines()
     best = [[word for word in line.split() if word.endswith(":")] for line in answer if line[:2] in ("0 ", "1 ")]
-    assert best == [["30:", "30:"], ["30:", "15:"]]
+    assert best == [["30^:", "30^:"], ["30^:", "15:"]]
+    assert answer[-1].startswith("^ On the edge of the grid")
 
 
 @pytest.mark.parametrize(

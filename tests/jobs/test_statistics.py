@@ -46,7 +46,7 @@ def test_the_error_of_a_ratio_matches_its_scatter():
     below = np.random.default_rng(2).lognormal(0, 0.3, (500, 2000))
     above = below * np.random.default_rng(3).lognormal(0, 0.1, below.shape)
     ratios, errors, *_ = zip(
-        *(ratio_of_means(*pair, Spread.SAMPLED, Scatter.PLAIN) for pair in zip(above, below, strict=True)), strict=True
+        *(ratio_of_means(*pair, Scatter.PLAIN) for pair in zip(above, below, strict=True)), strict=True
     )
     assert np.mean(errors) == pytest.approx(np.std(ratios), rel=0.1)
 
@@ -58,7 +58,7 @@ def test_high_risk_aversion_does_not_overflow(scale, aversion):
     expected = np.exp((special.logsumexp((1 - aversion) * np.log(x)) - np.log(len(x))) / (1 - aversion))
     found = summarised(x, Statistics((), (), (), (aversion,))).row(-1, named=True)
     assert found["value"] == pytest.approx(expected, rel=1e-12, abs=0)
-    assert "worst paths" in found["note"]
+    assert "upper bound" in found["doubt"]
 
 
 @given(st.lists(st.floats(0.01, 1e6), min_size=2, max_size=40))
@@ -81,7 +81,7 @@ def test_a_figure_that_does_not_exist_is_null_with_a_reason(outcomes, nulls):
     found = summarised(outcomes)
     missing = found.filter(found["value"].is_null())
     assert set(missing["statistic"]) == nulls
-    assert missing["note"].null_count() == 0
+    assert missing["doubt"].null_count() == 0
     assert not found["value"].is_nan().any()
 
 
@@ -111,3 +111,10 @@ def test_selected_ranks_are_those_of_a_sort(shape, stretches):
     found = sorted_at(x[np.newaxis], [(first, first + more) for first, more in stretches])[0]
     for first, more in stretches:
         np.testing.assert_array_equal(found[first : first + more + 1], np.sort(x)[first : first + more + 1])
+
+
+@pytest.mark.parametrize("threshold", [0.0, 1.0, -250.0])
+def test_an_outcome_on_a_threshold_but_for_rounding_is_not_below_it(threshold):
+    scale = abs(threshold) or 1.0
+    outcomes = threshold + scale * np.array([-1e-6, -1e-13, 0, 1e-13, 1e-6])
+    assert summarised(outcomes, Statistics((), (), (threshold,), ()))["value"][-1] == 0.2

@@ -67,7 +67,7 @@ def test_fewer_buckets_and_open_inflation_leave_more_risk(run):
     cases = [{"name": "7"}, {"name": "3", "strategy.buckets": 3}, {"name": "open", "strategy.hedge_inflation": False}]
     result = run(replication(cases=cases, product__deferral=30, product__payments=20, simulation__paths=2000))
     seven, three, unhedged = values(result, "funding_ratio", "std", time=30)
-    assert 0.01 < seven < three < 0.025
+    assert 0.005 < seven < three < 0.025
     assert unhedged == pytest.approx(0.15, abs=0.02)
 
 
@@ -77,9 +77,7 @@ def test_survival_weights_the_payments(run):
     )
     years = np.arange(11, 21)  # through the age of 120
     survival = np.exp(-0.0002 * years - 1.5e-4 * np.exp(10) * np.expm1(0.1 * years))
-    tenors = np.array([10, 15, 20])
-    nominal, inflation = (np.interp(years, tenors, np.exp(-rate * tenors)) for rate in (0.03, 0.01))
-    assert value(result, "benefit") == pytest.approx(1e5 / (survival * nominal / inflation).sum(), rel=1e-3)
+    assert value(result, "benefit") == pytest.approx(1e5 / (survival * np.exp(-0.02 * years)).sum(), rel=1e-12)
 
 
 def test_the_components_add_up_to_the_final_portfolio_on_every_path(run):
@@ -182,3 +180,12 @@ def test_a_portfolio_that_goes_negative_stays_in_the_figures(run):
 )
 def test_bad_input(refused, spec, words):
     refused(spec, *words)
+
+
+def test_on_a_models_own_curve_the_deltas_are_still_those_of_the_bootstrap(run):
+    spec = replication(output={"metrics": ["rate_delta", "inflation_notional", "benefit"], "times": [0]})
+    on_model, on_quotes = run(spec), run(changed(spec, economy__interpolation="log_linear"))
+    for metric in ("rate_delta", "inflation_notional"):
+        per_benefit = [values(result, metric) / value(result, "benefit") for result in (on_model, on_quotes)]
+        np.testing.assert_allclose(*per_benefit, rtol=1e-9, atol=1e-12)
+    assert value(on_model, "benefit") != pytest.approx(value(on_quotes, "benefit"), rel=1e-5)

@@ -7,6 +7,7 @@ from files import workbook, write
 from generated import COVARIATES, EFFECTS, members
 from scipy import stats
 from specs import figure, value, warned
+from statsmodels.discrete.discrete_model import Probit
 
 
 def switching(table, covariates=("male", "wealth"), **keys):
@@ -93,3 +94,26 @@ def test_rows_with_missing_values_are_counted_and_reported(run):
 )
 def test_a_model_without_a_fit_is_refused_with_its_cause(refused, column, covariates, words):
     refused(switching(members(1500).with_columns(column), covariates), *words)
+
+
+def test_a_categorys_change_in_probability_is_the_difference_of_its_shares(run):
+    table = members(4000)
+    result = run(switching(table, [{"name": "region", "reference": "Copenhagen"}]))
+    by_region = (
+        table.group_by("region").agg(share=pl.mean("switched"), count=pl.len()).rows_by_key("region", unique=True)
+    )
+    variances = {region: share * (1 - share) / count for region, (share, count) in by_region.items()}
+    for region in ("Jutland", "Zealand"):
+        expected = (
+            by_region[region][0] - by_region["Copenhagen"][0],
+            (variances[region] + variances["Copenhagen"]) ** 0.5,
+        )
+        assert figure(result, "probability_change", label=f"region={region}") == pytest.approx(expected)
+
+
+def test_a_dummys_change_in_probability_matches_statsmodels_and_a_number_has_none(run):
+    table = members(4000).with_columns(pl.col("wealth") / 1e6)
+    result = run(switching(table))
+    covariates = np.column_stack([np.ones(len(table)), table["male"], table["wealth"]])
+    effects = Probit(table["switched"].to_numpy(), covariates).fit(disp=False).get_margeff(dummy=True)
+    assert figure(result, "probability_change") == pytest.approx((effects.margeff[0], effects.margeff_se[0]), rel=1e-5)

@@ -172,7 +172,7 @@ def test_leaving_out_some_paths_does_not_hide_a_thin_tail(run):
             CAPITAL, output=output, simulation__max_paths=400, simulation__target_figures="capital_to_assets q0.999"
         )
     )
-    assert warned(result, "leaves out the paths")
+    assert "are left out" in result.summary.filter(statistic="q0.999")["doubt"].item()
     assert warned(result, "Fewer than 10 paths lie beyond")
     assert not result.manifest["target_error"]["reached"]
 

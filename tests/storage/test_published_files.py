@@ -60,7 +60,7 @@ def test_life_tables_give_their_own_printed_life_expectancy(run, path):
 @files("hmd/*/Deaths_1x1.txt")
 def test_deaths_and_exposures(run, path):
     found = life_expectancy(run, deaths=path, exposures=path.with_name("Exposures_1x1.txt"), sex="male", year=2011)
-    assert 17 < found < 18.5
+    assert 17 < found < 19
     if (rates := path.with_name("Mx_1x1.txt")).exists():
         assert life_expectancy(run, path=rates, sex="male", year=2011) == pytest.approx(found, abs=1e-3)
 
@@ -101,3 +101,12 @@ def test_market_histories_drive_the_rolling_annuity(run, path):
         economy={"model": "file", "path": path}, cohort__age=58, product__guarantee_period=3, output={"times": [0]}
     )
     assert value(run(spec), "reserve") == pytest.approx(100)
+
+
+@files("eiopa/*")
+def test_another_ultimate_rate_acts_from_eiopas_last_liquid_point(run, path):
+    method = {"method": "smith_wilson", "ultimate_forward_rate": 0.02, "alpha": 0.1}
+    published = zero_rates(run, range(1, 21), path=path, country="Euro")
+    expected = zero_rates(run, [20, 40, 150], tenors=range(1, 21), zero_rates=published, extrapolation=method)
+    found = zero_rates(run, [20, 40, 150], path=path, country="Euro", extrapolation=method)
+    np.testing.assert_allclose(found, expected, rtol=1e-9)

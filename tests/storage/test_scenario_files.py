@@ -122,7 +122,7 @@ def with_row(number, row):
         (with_row(30, (8, 0, 0.01, "x", 0.01, 1)), ["line 30", "'x' is not a number"]),
         (with_row(30, (8, 0, 0.01, 0.01, 0.01, 1, 7)), ["line 30", "7 cells"]),
         (with_row(30, (8, 0, 0.01, 3.2, 0.01, 1)), ["line 30", "swap_10 = 3.2", 'unit = "percent"']),
-        (with_row(30, (8, 0, 0.01, 0.4, 0.01, 1)), ["line 30", "swap_10 = 0.4", "not positive"]),
+        ("year,swap_9,swap_10\n0,0.01,0.01\n1,0.01,0.4\n", ["line 3", "swap_10 = 0.4", "not positive"]),
         (with_row(30, (8, 0, 0.01, 0.01, 0.01, 0)), ["line 30", "price_index = 0"]),
         (with_row(30, (8, 0, 0.01, 0.01, 0.01, 0)).replace("\n8,0,", "\n\n\n8,0,"), ["line 32", "price_index = 0"]),
         (with_row(30, (8, 0.5, 0.01, 0.01, 0.01, 1)), ["line 30", "whole year"]),

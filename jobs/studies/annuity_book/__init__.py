@@ -3,21 +3,30 @@
 import numpy as np
 
 from annuum.jobs.models.economy import Market, lacks
-from annuum.jobs.models.scenarios import ScenarioUse
+from annuum.jobs.models.economy_base import EconomyUse
+from annuum.jobs.models.scenarios import ScenarioUse, Spread
 from annuum.jobs.models.stochastic_mortality import StochasticMortality
-from annuum.jobs.report.answers import Pick, Results, headline
+from annuum.jobs.report.answers import Results
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
+from annuum.jobs.studies.annuity_book.answer import answer
 from annuum.jobs.studies.annuity_book.cohorts import groups_of
 from annuum.jobs.studies.annuity_book.projection import PAID_AT_START, BookCalculation, Projection, Setup, World
 from annuum.jobs.studies.annuity_book.spec import AnnuityBookSpec, Fund
-from annuum.jobs.studies.annuity_book.year_end import Tariff, YearEnd
+from annuum.jobs.studies.annuity_book.year_end import UPDATE_METRICS, Tariff, YearEnd
 from annuum.jobs.studies.base import Kind, Offer, Shared, Study, Work, select_series
 from annuum.kernels.fund import FUND_OUTCOMES, Rules
 from annuum.storage.readers.books import Book
 
 _USUAL_YEARS = 30
-_TOTALS = ("members", "contributions", "reserve", "accumulated_guarantee", "duration", "stress_increase")
+_SHARE_STATED = (
+    "With [fund], only {} of this year's contributions buys guarantees, in members.parquet too. "
+    "The rest joins the free funds."
+)
+_ALREADY_UPDATED = (
+    "{} already holds this year's update, so it is valued as it stands and no new book is written. "
+    "Its contributions are not paid again: fund.free_funds, if given, is the amount after them."
+)
 
 
 class AnnuityBook(Study[AnnuityBookSpec, Setup]):
@@ -27,25 +36,34 @@ class AnnuityBook(Study[AnnuityBookSpec, Setup]):
 
     def plan(self, spec: AnnuityBookSpec, inputs: Inputs) -> Work[Setup]:
         keys, product, year, fund = spec.members, spec.product, spec.cohort.year, spec.fund
-        economy, source = spec.economy.economy(spec.simulation, inputs), inputs.file("members.path", keys.path)
-        book = inputs.once(Book, source, keys.sheet, keys.decimal_mark, product.guarantee_period, year)
+        economy, source = spec.economy.economy(inputs), inputs.file("members.path", keys.path)
+        # Without [fund], a book that is already updated is more likely a year applied twice by mistake.
+        is_updated = keys.already_updated if fund else bool(keys.already_updated)
+        book = inputs.once(Book, source, keys.sheet, keys.decimal_mark, product.guarantee_period, year, is_updated)
         groups = inputs.once(groups_of, book, spec.mortality, spec.cohort, product, inputs)
         tariff = inputs.once(Tariff, economy, groups, product)
         year_end = inputs.once(YearEnd, book, tariff, fund.guaranteed_share if fund else 1.0, year)
-        inputs.add_table("members.parquet", year_end, year_end.new_book)
-        if not book.totals[:, 1].any():
-            inputs.warn(f"{source.name} has no contributions. A new book starts with zeros: fill in this year's.")
+        _offer_new_book(book, year_end, fund, inputs)
+        last_payment = max(product.guarantee_period, *(group.years for group in groups))
         labels: dict[str, list[str | None]] = {}
         for metric, label in year_end.figures:
             labels.setdefault(metric, []).append(label)
         offers: dict[str, Offer | str] = {metric: Offer(Kind.FIGURE, [0], own) for metric, own in labels.items()}
+        if book.is_updated:
+            offers |= dict.fromkeys(UPDATE_METRICS, "belongs to the update, which this book has already had. Drop it.")
         if fund is None:
+            spec.economy.record_use(EconomyUse(last_payment), spec.simulation, inputs)
             offers |= dict.fromkeys([*FUND_OUTCOMES, "real_pension"], "needs the section [fund]. Add it.")
             return Work(Setup(year_end.figures, None), select_series(spec.output, offers))
 
         usual = min(_USUAL_YEARS, economy.last_year, max(group.payout.annuity.last_date for group in groups))
         world = World(economy, groups, spec.simulation, product.payments, product.guarantee_period, fund.years or usual)
         series = select_series(spec.output, offers | _fund_offers(world))
+        use = EconomyUse(world.years + last_payment, world.years, reads_prices=True, reads_equity=fund.equity_share > 0)
+        spec.economy.record_use(use, spec.simulation, inputs)
+        inputs.use("fund.indexation_threshold", when=fund.indexation_share > 0)
+        will_contribute = any(group.payout.retirement > 1 and book.totals[group.cohort, 1] for group in groups)
+        inputs.use("fund.contribution_growth", when=will_contribute)
         if not any(item.rows for item in series):
             return Work(Setup(year_end.figures, None), series)
         needs = {Market.DISCOUNT, *[Market.EQUITY_INDEX] * (fund.equity_share > 0)}
@@ -53,23 +71,26 @@ class AnnuityBook(Study[AnnuityBookSpec, Setup]):
             raise SpecError("fund.equity_share", f"this {lacks(Market.EQUITY_INDEX)}")
         needs |= {Market.PRICE_INDEX for item in series if item.metric == "real_pension"}
         setup = Setup(year_end.figures, _projection(world, book, year_end, fund, product.floor))
-        scenarios = inputs.once(_scenarios, world, frozenset(needs))
+        scenarios = inputs.once(_scenarios, world, frozenset(needs), inputs)
         cohort_years = len(groups) * world.years
         return Work(
             setup, series, scenarios, None, 1e-3, 1.5e-8 * cohort_years, shared=Shared(world, 1.5e-7 * cohort_years)
         )
 
     def answer(self, results: Results) -> str:
-        totals = [Pick(name, 0) for name in _TOTALS]
-        if "funding_ratio" not in results.metrics:
-            return headline(results, totals, "The book after this year's update")
-        outlook = [Pick("funding_ratio", spread=True), Pick("indexation"), Pick("real_pension", spread=True)]
-        projected = headline(results, outlook, "The fund at the end of the projection")
-        if "reserve" not in results.metrics:
-            return projected
-        for key in (key for key in results.keys if key.startswith("fund.") and key != "fund.guaranteed_share"):
-            results = results.without_key(key)
-        return headline(results, totals, "The book after this year's update") + "\n\n" + projected
+        return answer(results)
+
+
+def _offer_new_book(book: Book, year_end: YearEnd, fund: Fund | None, inputs: Inputs) -> None:
+    if book.is_updated:
+        inputs.state(_ALREADY_UPDATED.format(book.source.name))
+        return
+    inputs.add_table("members.parquet", year_end, year_end.new_book)
+    if not book.totals[:, 1].any():
+        inputs.warn(f"{book.source.name} has no contributions. A new book starts with zeros: fill in this year's.")
+    elif fund is not None and fund.guaranteed_share < 1:
+        share = f"{100 * fund.guaranteed_share:g}% (fund.guaranteed_share)"
+        inputs.state(_SHARE_STATED.format(share), in_general=_SHARE_STATED.format("fund.guaranteed_share"))
 
 
 def _fund_offers(world: World) -> dict[str, Offer | str]:
@@ -90,19 +111,31 @@ def _fund_offers(world: World) -> dict[str, Offer | str]:
 
 def _projection(world: World, book: Book, year_end: YearEnd, fund: Fund, floor: bool) -> Projection:
     totals = np.hstack([book.totals[:, :2], year_end.credits.T])[[group.cohort for group in world.groups]]
-    added = year_end.figures["reserve", None] - year_end.opening_reserve  # with the cost of the floor, if any
+    free_funds = fund.free_funds
+    if not book.is_updated:
+        added = year_end.figures["reserve", None] - year_end.opening_reserve  # with the cost of the floor, if any
+        free_funds = free_funds + year_end.figures["contributions", None] - added
     shares = fund.guaranteed_share, fund.equity_share, fund.indexation_threshold, fund.indexation_share
     rules = Rules(*shares, fund.contribution_growth, floor, PAID_AT_START[world.payments])
-    return Projection(world, totals, fund.free_funds + year_end.figures["contributions", None] - added, rules)
+    return Projection(world, totals, free_funds, rules)
 
 
-def _scenarios(world: World, needs: frozenset[Market]) -> tuple[ScenarioUse, ...]:
+def _scenarios(world: World, needs: frozenset[Market], inputs: Inputs) -> tuple[ScenarioUse, ...]:
     """One cohort's mortality stands for all in the store; the others' come from the same shocks as they are needed."""
     uses = world.economy.scenarios(needs, world.simulation, world.years)
-    for group in world.groups:
-        if isinstance(mortality := group.payout.annuity.mortality, StochasticMortality) and group.years:
-            return (*uses, mortality.scenarios(world.simulation, min(world.years, group.years)))
-    return uses
+    cohorts = [
+        mortality.scenarios(world.simulation, min(world.years, group.years))
+        for group in world.groups
+        if isinstance(mortality := group.payout.annuity.mortality, StochasticMortality) and group.years
+    ]
+    # The job is random if any cohort is.
+    random_cohorts = [use for use in cohorts if use.scenarios.spread is Spread.SAMPLED]
+    if len({use.scenarios.shocks for use in random_cohorts}) > 1:
+        inputs.warn(
+            "The two sexes' mortality models cannot share their shocks, which understates the fund's risk. "
+            "Give both the same kind of model."
+        )
+    return (*uses, *(random_cohorts or cohorts)[:1])
 
 
 STUDY = AnnuityBook()

@@ -1,6 +1,6 @@
 """The book's members grouped by sex and age, each group with its mortality."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,12 @@ from annuum.jobs.studies.annuity_book.spec import Calendar, Product
 from annuum.jobs.studies.rolling_annuity.member import Payout, payout_of
 from annuum.storage.errors import InputError
 from annuum.storage.readers.books import AGES, SEXES, Book
+
+
+class MemberCohort(Cohort):
+    """Members were underwritten when they joined, if ever, and not today."""
+
+    is_newly_selected: ClassVar[bool] = False
 
 
 class Group(NamedTuple):
@@ -35,7 +41,7 @@ def groups_of(
         raise book.source.error(f"For {book.rows_of(too_old)}, {cause}.")
     groups, faults = [], dict[int, ValueError]()
     for cohort in cohorts:
-        own = Cohort(age=cohort % AGES, year=calendar.year, max_age=calendar.max_age)
+        own = MemberCohort(age=cohort % AGES, year=calendar.year, max_age=calendar.max_age)
         try:
             model = models[cohort // AGES].mortality(own, inputs)
             groups.append(Group(cohort, own.years, payout_of(model, own, product.retirement_age, product.payments)))

@@ -106,7 +106,7 @@ class BookCalculation(Calculation[Setup]):
 
     def figures(self, work: Work[Setup]) -> Iterable[Figure]:
         found = (work.setup.figures[item.metric, item.label] for item in work.series if item.kind is Kind.FIGURE)
-        return (Figure(value) if np.isfinite(value) else Figure(None, note=_NO_RESERVE) for value in found)
+        return (Figure(value) if np.isfinite(value) else Figure(None, doubt=_NO_RESERVE) for value in found)
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
         on_paths = lru_cache(1)(lambda world: self._prices(world).on(paths))

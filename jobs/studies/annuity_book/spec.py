@@ -1,6 +1,6 @@
 """The keys of the annuity book."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, PlainValidator, SerializeAsAny
 
@@ -16,6 +16,7 @@ class MemberFile(Section):
     path: Text
     sheet: Text | None = None
     decimal_mark: DecimalMark | None = None
+    already_updated: Flag | None = None
 
 
 class Calendar(Section):
@@ -39,6 +40,10 @@ class Fund(Section):
     indexation_share: Share = 0.5
     contribution_growth: Rate = 0.0
     years: Term | None = None
+    idle_because: ClassVar = {
+        "indexation_threshold": "fund.indexation_share is 0",
+        "contribution_growth": "no member contributes after this year",
+    }
 
 
 class BySex(Section):

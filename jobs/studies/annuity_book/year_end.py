@@ -17,6 +17,7 @@ from annuum.kernels.fund import update_credits, value_members
 from annuum.storage.readers.books import AGES, FORMAT_VERSION, SEXES, VERSION_KEY, Book, Members
 from annuum.storage.tables import StreamedTable
 
+UPDATE_METRICS = ("opening_reserve", "contributions", "guaranteed_contributions")
 _TODAY = np.zeros(1, np.int64)
 
 
@@ -62,12 +63,13 @@ class Tariff:
 
 
 class YearEnd:
-    """`share` of each contribution buys guarantees."""
+    """`share` of each contribution buys guarantees. A book that is already updated is only valued."""
 
     def __init__(self, book: Book, tariff: Tariff, share: float, year: int | None) -> None:
         self._book, self._tariff, self._share, self._year = book, tariff, share, year
         self._before = np.ascontiguousarray(book.totals[:, 1:].T)
-        self.credits = tariff.updated(self._before, np.arange(len(book.totals)), share)
+        cohorts = np.arange(len(book.totals))
+        self.credits = self._before[1:] if book.is_updated else tariff.updated(self._before, cohorts, share)
 
     @cached_property
     def opening_reserve(self) -> float:
@@ -86,12 +88,15 @@ class YearEnd:
                 "members": self._book.totals[:, 0].sum(),
                 "opening_reserve": self.opening_reserve,
                 "contributions": self._before[0].sum(),
+                "guaranteed_contributions": self._share * self._before[0].sum(),
                 "reserve": reserve,
                 "accumulated_guarantee": credits.sum(),
                 "duration": (ladder * np.arange(len(ladder))).sum() / reserve,
                 "long_dated_share": (credits * tariff.long_dated).sum() / reserve,
                 "stress_increase": (credits * tariff.stressed).sum() / reserve - 1,
             }
+        if self._book.is_updated:
+            totals = {name: total for name, total in totals.items() if name not in UPDATE_METRICS}
         flows = enumerate(np.trim_zeros(ladder / tariff.discounts, "b"))
         figures: dict[tuple[str, str | None], float] = {(name, None): float(total) for name, total in totals.items()}
         return figures | {("hedge_cash_flow", str(maturity)): float(flow) for maturity, flow in flows}

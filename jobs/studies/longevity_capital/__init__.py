@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from annuum.jobs.models.economy import todays_discounts
+from annuum.jobs.models.economy_base import EconomyUse
 from annuum.jobs.models.stochastic_mortality import NOT_GAUSSIAN, GaussianIntensity, StochasticMortality
-from annuum.jobs.reduction import FEWEST_BEYOND
 from annuum.jobs.report.answers import Pick, Results, headline
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Output
 from annuum.jobs.studies.base import Kind, Offer, Preparation, Series, Study, Work, select_series
-from annuum.jobs.studies.longevity_capital.book import Book, LongevityCapitalSpec, Method
+from annuum.jobs.studies.longevity_capital.book import FEWEST_INNER_BEYOND, Book, LongevityCapitalSpec, Method
 from annuum.jobs.studies.longevity_capital.calculation import (
     CAPITAL_METRICS,
     CapitalCalculation,
@@ -22,8 +22,7 @@ from annuum.jobs.studies.longevity_capital.calculation import (
     preparations_of,
 )
 
-# Fewer than this beyond the quantile, and its standard error is itself off by a fifth or more.
-_FEWEST_INNER_BEYOND = 5 * FEWEST_BEYOND
+_NO_MOMENTS = "The assets can come close to 0, so this ratio has no mean or other moment; use its quantiles"
 
 
 class LongevityCapital(Study[LongevityCapitalSpec, Book]):
@@ -35,9 +34,8 @@ class LongevityCapital(Study[LongevityCapitalSpec, Book]):
     def plan(self, spec: LongevityCapitalSpec, inputs: Inputs) -> Work[Book]:
         book = _book(spec, inputs)
         _check_method(book, inputs)
-        series = inputs.once(
-            _series, spec.output, book.term, book.method, isinstance(book.mortality, GaussianIntensity)
-        )
+        is_gaussian = isinstance(book.mortality, GaussianIntensity)
+        series = inputs.once(_series, spec.output, book.term, book.method, is_gaussian, book.first_date_of_ruin)
         nested = {item.time or 0 for item in series if item.rows and item.metric in CAPITAL_METRICS}
         per_path = 1e-8 * book.term + 1e-7 * len(series)
         if book.method.nesting == "full":
@@ -75,7 +73,8 @@ def _book(spec: LongevityCapitalSpec, inputs: Inputs) -> Book:
     if product.deferral > term:
         cause = f"{product.deferral} is past the term of {term} years, so nothing would be paid"
         raise SpecError("product.deferral", f"{cause}. Both count from the start: give at most {term}.")
-    economy = spec.economy.economy(spec.simulation, inputs)
+    economy = spec.economy.economy(inputs)
+    spec.economy.record_use(EconomyUse(term), spec.simulation, inputs)
     if inputs.once(economy.has_rate_risk):
         raise SpecError("economy.model", 'this study needs rates that are not random. Choose "flat" or "curve".')
     if spec.method.individual_deaths and cohort.size is None:
@@ -95,6 +94,8 @@ def _book(spec: LongevityCapitalSpec, inputs: Inputs) -> Book:
 
 def _check_method(book: Book, inputs: Inputs) -> None:
     method = book.method
+    inputs.use("simulation.seed")  # for the inner paths
+    inputs.use("cohort.size", when=method.individual_deaths)
     if method.nesting == "interpolated" and method.inner_draws == "fresh":
         raise SpecError(
             "method.inner_draws", 'interpolation needs common draws. Remove this key, or set nesting = "full".'
@@ -111,15 +112,19 @@ def _check_method(book: Book, inputs: Inputs) -> None:
             "does not diversify and understates capital severalfold. Do not use it to set capital."
         )
     thinnest = min(min(level, 1 - level) for level in (book.level(0), method.confidence))
-    if (beyond := method.inner_paths * thinnest) < _FEWEST_INNER_BEYOND - 1e-6:
-        cause = f"Only {beyond:.0f} of {method.inner_paths:,} inner paths lie beyond the quantile"
-        advice = f"Raise method.inner_paths to {_FEWEST_INNER_BEYOND / max(thinnest, 1e-15):,.0f}."
+    if book.has_few_beyond(thinnest):
+        cause = (
+            f"Only {method.inner_paths * thinnest:.0f} of {method.inner_paths:,} inner paths lie beyond the quantile"
+        )
+        advice = f"Raise method.inner_paths to {FEWEST_INNER_BEYOND / max(thinnest, 1e-15):,.0f}."
         if book.simulation.target_error is not None:
             raise SpecError("simulation.target_error", f"no error could be trusted to meet it. {cause}. {advice}")
         inputs.warn(f"{cause}, so capital is biased and its error unreliable. {advice}")
 
 
-def _series(output: Output, term: int, method: Method, is_gaussian: bool) -> tuple[Series, ...]:
+def _series(
+    output: Output, term: int, method: Method, is_gaussian: bool, first_date_of_ruin: int | None
+) -> tuple[Series, ...]:
     shared, single = not method.draws_afresh, Offer(Kind.FIGURE)
     offers: dict[str, Offer | str] = {
         "benefit": single,
@@ -137,11 +142,14 @@ def _series(output: Output, term: int, method: Method, is_gaussian: bool) -> tup
         offers["interpolation_error"] = 'belongs to method.nesting = "interpolated". Drop it.'
     # An approximation always comes with its error.
     interpolates = method.nesting != "full" and bool(set(output.metrics or ()) & set(CAPITAL_METRICS))
-    # At inception all outer paths are in the same state.
-    return tuple(
-        item._replace(kind=Kind.FIGURE, rows=0) if item.metric in CAPITAL_METRICS and item.time == 0 else item
-        for item in select_series(output, offers, ["interpolation_error"] * interpolates)
-    )
+    series = []
+    for item in select_series(output, offers, ["interpolation_error"] * interpolates):
+        if item.metric in CAPITAL_METRICS and item.time == 0:  # at inception all outer paths are in the same state
+            item = item._replace(kind=Kind.FIGURE, rows=0)
+        elif item.metric == "capital_to_assets" and (item.time or 0) >= (first_date_of_ruin or term):
+            item = item._replace(no_moments=_NO_MOMENTS)
+        series.append(item)
+    return tuple(series)
 
 
 STUDY = LongevityCapital()

@@ -17,6 +17,8 @@ from annuum.kernels import Floats
 from annuum.kernels.nested import InnerLaw
 
 MOST_INNER_PATHS = 2_000_000
+# Fewer than this beyond the quantile, and its standard error is itself off by a fifth or more.
+FEWEST_INNER_BEYOND = 50
 # Capital this close to zero, as a share of the premium, is rounding.
 _ROUNDING = 1e-12
 
@@ -85,6 +87,19 @@ class Book:
     def level(self, date: int) -> float:
         compounded = self.method.confidence_rule == "compounded"
         return self.method.confidence ** (self.term - date) if compounded else self.method.confidence
+
+    def has_few_beyond(self, level: float) -> bool:
+        return self.method.inner_paths * min(level, 1 - level) < FEWEST_INNER_BEYOND - 1e-6
+
+    @cached_property
+    def first_date_of_ruin(self) -> int | None:
+        """From which the assets can be all but used up, however unlikely that is. None if mortality is certain."""
+        if self.size is None and not self.mortality.factor_law(1)[1]:
+            return None
+        if self.size is None and isinstance(self.mortality, GaussianIntensity):  # its survival index has no bound
+            return max(self.deferral, 1)
+        used_up = np.flatnonzero(self.assets(np.ones((self.term + 1, 1))) <= 0)
+        return int(used_up[0]) if len(used_up) else None
 
     def payments(self, date: int) -> Floats:
         """The benefits after the date, discounted to it."""

@@ -9,7 +9,7 @@ import numpy as np
 from annuum.jobs.models.scenarios import Paths, Stream, draw_paths
 from annuum.jobs.models.stochastic_mortality import GaussianIntensity, best_estimates
 from annuum.jobs.order_statistics import select_quantile
-from annuum.jobs.studies.base import Calculation, Figure, Kind, Preparation, Series, Work
+from annuum.jobs.studies.base import Calculation, Figure, Gap, Kind, Preparation, Series, Work
 from annuum.jobs.studies.longevity_capital.book import Book, shortfall
 from annuum.jobs.studies.longevity_capital.quantiles import (
     PUBLISHED_RETURNS,
@@ -30,8 +30,10 @@ STANDARD_FORMULA_SHOCK = 0.2
 _TOLERATED_ERROR = 0.001
 _PREPARATION_SECONDS = 0.5
 
-_NO_CAPITAL = "The IRR is null where capital at inception is not positive, since nothing is then invested"
-_NO_ASSETS = "capital_to_assets leaves out the paths on which the assets are used up"
+_NO_CAPITAL = Gap("The IRR is null where capital at inception is not positive, since nothing is then invested")
+_NO_ASSETS = Gap("The paths on which the assets are used up are left out", is_expected=True)
+_FEW_INNER_PATHS = "Too few inner paths lie beyond the quantile, so the figure is biased; raise method.inner_paths"
+_PUBLISHED_VARIANT = 'method.sampling = "independent_dates" understates capital severalfold'
 _ROUGH = 'Interpolated capital is off by over 0.1% of the premium on some path; method.nesting = "full" avoids that'
 
 
@@ -93,9 +95,21 @@ class _Capital:
                 return self._one_year_capital()
             case "interpolation_error":
                 error = self.nodes[series.time or 0][4, 0]
-                return Figure(error, note=_ROUGH if error > _TOLERATED_ERROR else None)
+                return Figure(error, doubt=_ROUGH if error > _TOLERATED_ERROR else None)
         per = self.first_assets if series.metric == "capital_to_assets" else 1.0
         return Figure(self.at_inception[0] / per, self.at_inception[1] / per or None)
+
+    def doubt(self, series: Series) -> str | None:
+        book, date = self.book, series.time or 0
+        if series.metric == "one_year_capital":
+            return _FEW_INNER_PATHS if book.has_few_beyond(book.method.confidence) else None
+        if series.metric not in (*CAPITAL_METRICS, *RETURN_METRICS):
+            return None
+        if book.method.sampling == "independent_dates":
+            return _PUBLISHED_VARIANT
+        if book.has_few_beyond(book.level(date)):
+            return _FEW_INNER_PATHS
+        return _ROUGH if date in self.nodes and self.nodes[date][4, 0] > _TOLERATED_ERROR else None
 
     def _one_year_capital(self) -> Figure:
         """On inner paths, which are always independent."""
@@ -163,10 +177,13 @@ class CapitalCalculation(Calculation[Book]):
     def figures(self, work: Work[Book]) -> Iterable[Figure]:
         return (self._points[work.setup].figure(item) for item in work.series if item.kind is Kind.FIGURE)
 
-    def gaps(self, work: Work[Book]) -> Mapping[str, str]:
+    def gaps(self, work: Work[Book]) -> Mapping[str, Gap]:
         point = self._points[work.setup]
         no_capital = 0 in point.nodes and point.at_inception[0] <= 0
         return {"capital_to_assets": _NO_ASSETS} | dict.fromkeys(RETURN_METRICS if no_capital else (), _NO_CAPITAL)
+
+    def doubts(self, work: Work[Book]) -> Mapping[Series, str]:
+        return {item: doubt for item in work.series if (doubt := self._points[work.setup].doubt(item))}
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
         for work in self.works:

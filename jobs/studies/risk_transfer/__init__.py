@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from annuum.jobs.models.economy import Economy
+from annuum.jobs.models.economy_base import EconomyUse
 from annuum.jobs.models.economy_specs import AnyEconomy
 from annuum.jobs.models.gaussian import StandardShocks
 from annuum.jobs.models.mortality import Mortality
@@ -17,7 +18,7 @@ from annuum.jobs.report.answers import Pick, Results, headline
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Cohort, Output, Simulation, StudySpec
-from annuum.jobs.studies.base import Calculation, Kind, Offer, Series, Study, Work, select_series
+from annuum.jobs.studies.base import Calculation, Gap, Kind, Offer, Series, Study, Work, select_series
 from annuum.jobs.studies.risk_transfer.frontier import Frontier, Instruments, Provider, Strategy
 from annuum.jobs.studies.risk_transfer.market import Exposures, Market
 from annuum.kernels import Floats
@@ -33,6 +34,7 @@ _DECISION = {
     "unhedged_var": "VaR before",
     "optimal_var": "VaR after",
 }
+_BREAKS_DOWN = "The mortality shocks lift survival probabilities above 1, so this overstates the risk, possibly by far"
 
 
 class RiskTransferSpec(StudySpec):
@@ -51,8 +53,13 @@ class _RiskTransferCalculation(Calculation[Provider]):
         metric, points = cache(lambda name: self._frontier.metric(name).tolist()), enumerate(self.works)
         return np.array([metric(item.metric)[index] for index, work in points for item in work.series if not item.rows])
 
-    def gaps(self, work: Work[Provider]) -> Mapping[str, str]:
-        return {"kink_share": "The frontier has no kink where the rate exposure keeps its sign at every share"}
+    def gaps(self, work: Work[Provider]) -> Mapping[str, Gap]:
+        return {"kink_share": Gap("The frontier has no kink where the rate exposure keeps its sign at every share")}
+
+    def doubts(self, work: Work[Provider]) -> Mapping[Series, str]:
+        if not work.setup.revaluation_breaks_down:
+            return {}
+        return {item: _BREAKS_DOWN for item in work.series if item.metric == "simulated_var"}
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
         """The loss on full revaluation. The reinsurer bears its share of the mortality surprise's effect."""
@@ -78,7 +85,8 @@ class RiskTransfer(Study[RiskTransferSpec, Provider]):
 
     def plan(self, spec: RiskTransferSpec, inputs: Inputs) -> Work[Provider]:
         keys = spec.strategy
-        models = spec.economy.economy(spec.simulation, inputs), spec.mortality.mortality(spec.cohort, inputs)
+        models = spec.economy.economy(inputs), spec.mortality.mortality(spec.cohort, inputs)
+        spec.economy.record_use(EconomyUse(max(spec.cohort.years, keys.bond_maturity)), spec.simulation, inputs)
         market = inputs.once(_market, *models, spec.cohort)
         instruments = inputs.once(_instruments, market, keys.bond_maturity, keys.cover_term, keys.horizon)
         if (cost := instruments.fair_cost * (1 + keys.loading)) > instruments.annuity.price:
@@ -95,8 +103,9 @@ class RiskTransfer(Study[RiskTransferSpec, Provider]):
             )
         if spec.output.risk_aversion and keys.risk_aversion is None:
             inputs.warn("output.risk_aversion has no effect here. For the best share, set strategy.risk_aversion.")
+            inputs.use("output.risk_aversion")  # that warning covers it
         return Work(
-            Provider(instruments, keys),
+            Provider(instruments, keys, breaks_down),
             series,
             scenarios,
             spec.cohort.age,

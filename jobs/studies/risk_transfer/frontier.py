@@ -52,6 +52,7 @@ class Instruments(NamedTuple):
 class Provider:
     instruments: Instruments
     strategy: Strategy
+    revaluation_breaks_down: bool = False
 
     @property
     def holds_bonds(self) -> bool:

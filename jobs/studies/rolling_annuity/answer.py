@@ -3,9 +3,10 @@
 import polars as pl
 
 from annuum.jobs.report.answers import Pick, Results, headline
-from annuum.jobs.report.text import key_titles, marked, plain, table
+from annuum.jobs.report.text import ANSWER_ROWS, key_titles, marked, plain, table
 
 _PERIOD = "product.guarantee_period"
+_EDGE = "^"
 _TIE = 1e-10  # of the value: a difference that is only rounding
 
 
@@ -38,9 +39,11 @@ def _best_periods(results: Results, metric: str) -> str:
         .sort("value", _PERIOD, descending=[True, False])
         .unique(["group", "statistic"], keep="first")
     )
-    figures = best.select("group", "statistic", _PERIOD, "tied", "value", "stderr", "note").rows()
+    figures = best.select("group", "statistic", _PERIOD, "tied", "value", "stderr", "doubt").rows()
+    # No period is shorter than a year, so that edge hides nothing.
+    edges = {results.points[_PERIOD].min(), results.points[_PERIOD].max()} - {1}
     cells = {
-        (group, name): f"{'any' if tied else period}: {marked(*figure)}"
+        (group, name): f"{'any' if tied else str(period) + _EDGE * (period in edges)}: {marked(*figure)}"
         for group, name, period, tied, *figure in figures
     }
     lines = (
@@ -48,4 +51,7 @@ def _best_periods(results: Results, metric: str) -> str:
         for *values, group in groups.iter_rows()
     )
     title = f"Best guarantee period in years: the {metric.replace('_', ' ')}'s {measure} ± standard error"
-    return table(title, [*key_titles(others), *criteria.values()], lines, len(groups))
+    text = table(title, [*key_titles(others), *criteria.values()], lines, len(groups))
+    if any(_EDGE in cell for (group, _), cell in cells.items() if group < ANSWER_ROWS):
+        text += f"\n{_EDGE} On the edge of the grid: a period beyond it may be better."
+    return text

@@ -1,7 +1,7 @@
 """The rolling annuity's spec, and the member that one grid point describes."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -26,6 +26,10 @@ class Product(Section):
     payments: Choice[PaymentMode] = "continuous"
     floor: Flag = False
     longevity_stress: Annotated[Ratio, Field(ge=0, lt=1)] = 0.2
+    idle_because: ClassVar = {
+        "contribution_growth": 'there are no later contributions with product.indexation = "fixed"',
+        **dict.fromkeys(["indexation", "last_contribution_age"], "there is only one contribution"),
+    }
 
 
 class RollingAnnuitySpec(StudySpec):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from annuum.jobs.models.economy import Market, lacks
+from annuum.jobs.models.economy_base import EconomyUse
 from annuum.jobs.report.answers import Pick, Results, headline
 from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.inputs import Inputs
@@ -19,12 +20,16 @@ from annuum.jobs.studies.swap_replication.account import (
 )
 from annuum.jobs.studies.swap_replication.calculation import COMPONENTS, ReplicationCalculation
 
-_IDLE_KEYS = {
-    "swaps": ("equity_share", "bond_maturity"),
-    "stocks_and_bonds": ("buckets", "sizing", "hedge_inflation", "rebalance_every", "cost_bp"),
-}
 _DEFAULT_BOND_MATURITY = 10
 _ALWAYS_REPORTED = ("negative_portfolio_share", "failed_curve_share")
+_PRICED_ON_QUOTES = (
+    "Because economy.interpolation is named, everything is priced on curves rebuilt from each year's quotes, and "
+    "positions gain or lose money as they roll between tenors. Remove the key to price on the model's own curve."
+)
+_EXTRAPOLATES_ONLY_DELTAS = (
+    "The annuity is priced on the model's own curve, so economy.extrapolation shapes only the deltas and the hedge. "
+    'To price on the extrapolated curve, set economy.interpolation = "log_linear".'
+)
 
 
 class SwapReplication(Study[SwapReplicationSpec, Account]):
@@ -33,9 +38,10 @@ class SwapReplication(Study[SwapReplicationSpec, Account]):
     calculation = ReplicationCalculation
 
     def plan(self, spec: SwapReplicationSpec, inputs: Inputs) -> Work[Account]:
-        economy, keys = spec.economy.economy(spec.simulation, inputs), spec.strategy
+        economy, keys = spec.economy.economy(inputs), spec.strategy
         own_tenors, method = spec.economy.quoting(inputs)
-        quoting = Quoting(economy, method, keys.tenors or own_tenors or STANDARD_TENORS)
+        tenors = keys.tenors or own_tenors or STANDARD_TENORS
+        quoting = Quoting(economy, method, tenors, prices_on_quotes=spec.economy.interpolation is not None)
         annuity, needs = _annuity(spec, inputs), {Market.DISCOUNT: "economy.model"}
         if annuity.is_real:
             needs |= dict.fromkeys([Market.PRICE_INDEX, Market.BREAK_EVEN], "product.kind")
@@ -56,12 +62,10 @@ class SwapReplication(Study[SwapReplicationSpec, Account]):
                 raise SpecError(key, f"this {lacks(market)}")
         account = Account(quoting, annuity, spec.product.premium, keys, buckets, bond_maturity)
         _check_buckets(account)
-        for name in _IDLE_KEYS[keys.kind]:
-            if getattr(keys, name) != type(keys).model_fields[name].default:
-                inputs.warn(f'strategy.{name} has no effect where strategy.kind = "{keys.kind}".')
         scenarios = inputs.once(economy.scenarios, frozenset(needs), spec.simulation, annuity.deferral)
         shape = annuity.deferral, quoting.tenors, buckets, annuity.is_real, not scenarios
         series = inputs.once(_series, spec.output, *shape)
+        _record_use(spec, account, series, inputs)
         seconds_per_path = 3e-8 * annuity.deferral + 2e-9 * len(series)
         neighbours = (len(quoting.tenors), method.log_linear, annuity.deferral, len(annuity.payments), annuity.is_real)
         age, shared = spec.cohort.age if spec.cohort else None, Shared((quoting, annuity), 1.5e-7 * annuity.deferral)
@@ -90,6 +94,40 @@ def _annuity(spec: SwapReplicationSpec, inputs: Inputs) -> Annuity:
                 "product.deferral", "nobody lives to the first payment. Shorten it, or check cohort.age and max_age."
             )
     return Annuity(tuple(np.trim_zeros(payments, "b").tolist()), product.deferral, product.kind == "real")
+
+
+def _record_use(spec: SwapReplicationSpec, account: Account, series: tuple[Series, ...], inputs: Inputs) -> None:
+    keys, annuity, quoting, has_swaps = spec.strategy, account.annuity, account.quoting, bool(account.buckets)
+    inputs.use("strategy.buckets", "strategy.rebalance_every", "strategy.cost_bp", when=has_swaps)
+    inputs.use("strategy.sizing", when=has_swaps and 0 < keys.rebalance_every < annuity.deferral)
+    inputs.use("strategy.hedge_inflation", when=has_swaps and annuity.is_real)
+    inputs.use("strategy.equity_share", when=not has_swaps)
+    inputs.use("strategy.bond_maturity", when=not has_swaps and keys.equity_share != 1)
+
+    longest_held = max(account.buckets, default=account.bond_maturity or 1)
+    longest_maturity = max(len(annuity.payments) - 1, longest_held)
+    has_curves = inputs.once(quoting.economy.model_curves, 1, 1, False) is not None
+    # A model reads later dates from today's curve, whereas a file has a new curve at each.
+    last_payment = max(len(annuity.payments) - 1, annuity.deferral + longest_held) if has_curves else longest_maturity
+    reads_equity = not has_swaps and bool(keys.equity_share)
+    spec.economy.record_use(
+        EconomyUse(last_payment, annuity.deferral, annuity.is_real, reads_equity), spec.simulation, inputs
+    )
+
+    is_priced_on_quotes = quoting.prices_on_quotes or not has_curves
+    if has_swaps or is_priced_on_quotes or any(item.metric.endswith("_delta") for item in series):
+        inputs.use("strategy.tenors")
+        extrapolates = longest_maturity > quoting.tenors[-1]
+        spec.economy.use_curve_keys(inputs, quoting.method, extrapolates)
+        if (
+            extrapolates
+            and quoting.method.smith_wilson
+            and not is_priced_on_quotes
+            and not quoting.economy.quoted_curve()
+        ):
+            inputs.state(_EXTRAPOLATES_ONLY_DELTAS)
+    if has_curves and spec.economy.interpolation == "log_linear":
+        inputs.warn(_PRICED_ON_QUOTES)
 
 
 def _check_buckets(account: Account) -> None:

@@ -1,7 +1,7 @@
 """The swap replication study's spec, and the account that one grid point describes."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter
@@ -50,6 +50,14 @@ class StrategyKeys(Section):
     fee: Annotated[Ratio, Field(ge=0, le=0.2)] = 0.0
     equity_share: Share | None = None
     bond_maturity: Term | None = None
+    idle_because: ClassVar = {
+        "tenors": "a mix of stocks and bonds is priced on the model's own curve, and no delta is asked for",
+        **dict.fromkeys(["buckets", "rebalance_every", "cost_bp"], 'no strategy.kind is "swaps"'),
+        "sizing": "no swaps are struck after the start",
+        "hedge_inflation": "no real annuity is hedged with swaps",
+        "equity_share": 'no strategy.kind is "stocks_and_bonds"',
+        "bond_maturity": "no strategy holds bonds",
+    }
 
 
 class SwapReplicationSpec(StudySpec):
@@ -67,6 +75,7 @@ class Quoting:
     economy: Economy
     method: CurveMethod
     tenors: tuple[int, ...]
+    prices_on_quotes: bool  # even if the economy has curves of its own
 
 
 @dataclass(frozen=True)

@@ -3,24 +3,25 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from annuum.jobs.models.economy import Market
 from annuum.jobs.models.scenarios import Paths
-from annuum.jobs.studies.base import Calculation, Series, Work
+from annuum.jobs.studies.base import Calculation, Gap, Series, Work
 from annuum.jobs.studies.swap_replication.account import Account, Quoting
 from annuum.kernels import Floats, Integers
 from annuum.kernels.hedging import COLLATERAL, GROSS_NOTIONAL, PORTFOLIO
 from annuum.kernels.packs import WIDTH
-from annuum.kernels.replication import Markets, Outcomes, Strategies, replicate
+from annuum.kernels.replication import Markets, Model, Outcomes, Strategies, replicate
 
 COMPONENTS = ("premium", "interest", "swap_results", "costs")
 BASIS_POINT = 1e-4
 _ACCOUNTS_AT_ONCE = 32
 
-_FAILED = "On some paths the quotes give no positive discount factor; figures from that date on leave those paths out"
-_NEGATIVE = "On some paths the portfolio goes negative; they stay in every figure"
+_FAILED = Gap("On some paths the quotes give no positive discount factor; figures from that date on leave those out")
+_NEGATIVE = Gap("On some paths the portfolio goes negative; they stay in every figure")
 
 
 def _reach(accounts: Sequence[Account]) -> Integers:
@@ -30,25 +31,39 @@ def _reach(accounts: Sequence[Account]) -> Integers:
     return longest
 
 
+class _MarketPaths(NamedTuple):
+    """The fields of the kernel's `Markets` that differ between paths."""
+
+    model: Model
+    swap_rates: Floats
+    break_evens: Floats
+    prices: Floats
+
+
 class _Market:
-    """One economy's quotes at every date, as far as any of its accounts needs them."""
+    """One economy's curves or quotes at every date, as far as any of its accounts needs them."""
 
     def __init__(self, quoting: Quoting, accounts: Sequence[Account]) -> None:
-        self._economy, reach = quoting.economy, _reach(accounts)
-        self._years, self._is_real = len(reach) - 1, any(account.annuity.is_real for account in accounts)
-        self._quoters = [
-            quoting.economy.quoter(np.array(quoting.tenors), reach, real) for real in (False, True)[: 1 + self._is_real]
-        ]
+        economy, reach = quoting.economy, _reach(accounts)
+        self._economy, self._years = economy, len(reach) - 1
+        self._is_real = any(account.annuity.is_real for account in accounts)
+        self._curves = (
+            None if quoting.prices_on_quotes else economy.model_curves(len(reach), reach.max(), self._is_real)
+        )
+        kinds = () if self._curves else (False, True)[: 1 + self._is_real]
+        self._quoters = [economy.quoter(np.array(quoting.tenors), reach, real) for real in kinds]
 
     def index(self, market: Market, paths: Paths) -> Floats:
         return self._economy.index(market, paths, self._years)
 
-    def quotes(self, paths: Paths) -> tuple[Floats, Floats, Floats]:
-        """Swap rates, break-evens and the price index."""
-        rates = self._quoters[0](paths)
-        if not self._is_real:
-            return rates, rates, np.empty((0, 0))
-        return rates, self._quoters[1](paths), self.index(Market.PRICE_INDEX, paths)
+    def on(self, paths: Paths) -> _MarketPaths:
+        prices = self.index(Market.PRICE_INDEX, paths) if self._is_real else np.empty((0, 0))
+        nothing = np.empty((0, 0, 0))
+        if self._curves:
+            model = Model(self._curves.intercepts, self._curves.loadings, self._curves.factors(paths))
+            return _MarketPaths(model, nothing, nothing, prices)
+        quotes = [quoter(paths) for quoter in self._quoters]
+        return _MarketPaths(Model(nothing, nothing, nothing), quotes[0], quotes[-1], prices)
 
 
 class _Group:
@@ -67,9 +82,9 @@ class _Group:
         self._wants_deltas = not metrics.isdisjoint(["rate_delta", "inflation_delta"])
         self._wants_notionals = not metrics.isdisjoint(["rate_notional", "inflation_notional"])
 
-    def outcomes(self, rates: Floats, break_evens: Floats, prices: Floats) -> Outcomes:
+    def outcomes(self, market: _MarketPaths, paths: int) -> Outcomes:
         """For a benefit of 1."""
-        dates, paths, (accounts, buckets) = len(self._reach), rates.shape[2], self._strategies.buckets.shape
+        dates, (accounts, buckets) = len(self._reach), self._strategies.buckets.shape
         out = Outcomes(
             np.empty((dates, paths)),
             np.empty((2 * self._wants_deltas, dates, len(self.quoting.tenors), paths)),
@@ -79,7 +94,8 @@ class _Group:
             np.empty((accounts, 3, paths)),
             np.empty((accounts, 2 * self._wants_notionals, dates, buckets, paths)),
         )
-        markets = Markets(self._rules, self._reach, rates, break_evens, prices if self._annuity.is_real else prices[:0])
+        prices = market.prices if self._annuity.is_real else market.prices[:0]
+        markets = Markets(self._rules, self._reach, market.model, market.swap_rates, market.break_evens, prices)
         replicate(markets, np.array(self._annuity.payments), self._strategies, out)
         return out
 
@@ -199,14 +215,14 @@ class ReplicationCalculation(Calculation[Account]):
             accounts.setdefault(work.setup.quoting, []).append(work.setup)
         self._markets = {quoting: _Market(quoting, own) for quoting, own in accounts.items()}
 
-    def gaps(self, work: Work[Account]) -> Mapping[str, str]:
+    def gaps(self, work: Work[Account]) -> Mapping[str, Gap]:
         return {item.metric: _FAILED for item in work.series} | {"negative_portfolio_share": _NEGATIVE}
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
-        quotes = lru_cache(1)(lambda market: market.quotes(paths))
+        on_paths = lru_cache(1)(lambda market: market.on(paths))
         for group in self._groups:
             market = self._markets[group.quoting]
-            found = group.outcomes(*quotes(market))
+            found = group.outcomes(on_paths(market), paths.count)
             for plan in group.plans:
                 replication = _Replication(plan.account, group, found, partial(market.index, paths=paths))
                 yield from (replication.metric(metric)[rows] for metric, rows in plan.rows.items())

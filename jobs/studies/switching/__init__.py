@@ -33,28 +33,33 @@ class Switching(Study[SwitchingSpec, Figures]):
         figures, labels = inputs.once(_fitted, spec.data, inputs), dict[str, list[str | None]]()
         for metric, label in figures:
             labels.setdefault(metric, []).append(label)
-        return Work(
-            figures,
-            select_series(spec.output, {metric: Offer(Kind.FIGURE, None, own) for metric, own in labels.items()}),
-        )
+        offers: dict[str, Offer | str] = {metric: Offer(Kind.FIGURE, None, names) for metric, names in labels.items()}
+        offers.setdefault("probability_change", "needs a covariate that is a category, banded, or yes and no. Drop it.")
+        return Work(figures, select_series(spec.output, offers))
 
     def answer(self, results: Results) -> str:
         effects = results.summary.filter(metric="marginal_effect")
         if len(results.points) > 1 or effects.is_empty():
             return headline(results, [Pick("pseudo_r2"), Pick("members"), Pick("marginal_effect")])
         chances = dict(results.summary.filter(metric="p_value").select("label", "value").iter_rows())
+        changes = results.summary.filter(metric="probability_change").select("label", "value", "stderr", "doubt")
+        by_level = {label: marked(*figure) for label, *figure in changes.iter_rows()}
         lines = (
-            [plain(label), marked(*figure), f"{chances[label]:.3f}" if label in chances else ""]
-            for label, *figure in effects.select("label", "value", "stderr", "note").iter_rows()
+            [
+                plain(label),
+                marked(*figure),
+                by_level.get(label, ""),
+                f"{chances[label]:.3f}" if label in chances else "",
+            ]
+            for label, *figure in effects.select("label", "value", "stderr", "doubt").iter_rows()
         )
         fit = (
             results.summary.filter(pl.col("metric").is_in(["pseudo_r2", "members"]))
             .select("metric", "value")
             .iter_rows()
         )
-        text = table(
-            "Average effect on the chance of the outcome", ["covariate", "effect", "p-value"], lines, len(effects)
-        )
+        headings = ["covariate", "derivative", "change from the reference", "p-value"]
+        text = table("Average effect on the chance of the outcome", headings, lines, len(effects))
         return "\n".join([text, "", *(f"{metric}: {rounded(value)}" for metric, value in fit)]).rstrip()
 
 

@@ -58,6 +58,7 @@ class Design(NamedTuple):
     outcome: Floats
     covariates: dict[str, Floats]
     members: pl.DataFrame
+    categories: list[list[str]]  # for each covariate that has levels, those besides the reference
 
 
 def read_design(source: Source, keys: Data) -> Design:
@@ -75,17 +76,21 @@ def read_design(source: Source, keys: Data) -> Design:
         cause = f"the outcome {keys.outcome} is {outcome[odd][0]:g}, but it must be binary ({odd.sum():,} rows are not)"
         raise table.error(f"{cause}. Write it as 1 or 0, or yes or no.", texts[ROW][int(odd.argmax())])
     covariates: dict[str, Floats] = {}
+    categories = []
     for covariate in keys.covariates:
         position, name = positions[covariate.name], covariate.name
         if covariate.reference is not None:
-            covariates |= _categories(name, texts[str(position)], covariate.reference)
-            continue
-        numbers = _numbers(table, texts, position, f'For a category, give {{name = "{name}", reference = "..."}}.')
-        covariates |= _bands(name, numbers, covariate.bands) if covariate.bands else {name: numbers}
+            columns = _categories(name, texts[str(position)], covariate.reference)
+        else:
+            numbers = _numbers(table, texts, position, f'For a category, give {{name = "{name}", reference = "..."}}.')
+            columns = _bands(name, numbers, covariate.bands) if covariate.bands else {name: numbers}
+        covariates |= columns
+        if all((np.isin(column, (0, 1)) | np.isnan(column)).all() for column in columns.values()):
+            categories.append(list(columns))
     members = texts.select(
         pl.col(ROW).alias("row"), *([] if identity is None else [pl.col(str(identity)).alias("member_id")])
     )
-    return Design(outcome, covariates, members)
+    return Design(outcome, covariates, members, categories)
 
 
 def _position(table: TableStream, name: str, key: str) -> int:

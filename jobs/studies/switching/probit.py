@@ -1,6 +1,7 @@
 """The probit fit, and the reasons why one may not exist."""
 
 import warnings
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -52,10 +53,8 @@ def fit_probit(design: Design) -> Probit:
         )
     to_own_units = np.diag(1 / scales)
     to_own_units[0] -= means / scales
-    coefficients, stderrs = (
-        to_own_units @ fit.params,
-        np.sqrt(np.diag(to_own_units @ fit.cov_params() @ to_own_units.T)),
-    )
+    coefficients, covariance = to_own_units @ fit.params, to_own_units @ fit.cov_params() @ to_own_units.T
+    stderrs = np.sqrt(np.diag(covariance))
     effects, figures = fit.get_margeff(at="overall", method="dydx"), dict[tuple[str, str | None], Figure]()
     for index, label in enumerate(labels):
         figures["coefficient", label] = Figure(coefficients[index], stderrs[index])
@@ -64,9 +63,34 @@ def fit_probit(design: Design) -> Probit:
             figures["marginal_effect", label] = Figure(
                 effects.margeff[index - 1] / scales[index], effects.margeff_se[index - 1] / scales[index]
             )
+    for levels in design.categories:
+        columns = [labels.index(level) for level in levels]
+        changes = _probability_changes(covariates, columns, coefficients, covariance)
+        figures |= {("probability_change", level): change for level, change in zip(levels, changes, strict=True)}
     counts = {"pseudo_r2": fit.prsquared, "members": len(outcome), "incomplete_rows": len(complete) - len(outcome)}
     figures |= {(metric, None): Figure(float(value)) for metric, value in counts.items()}
     return Probit(figures, ndtr(everyone @ coefficients))
+
+
+def _probability_changes(
+    covariates: Floats, columns: list[int], coefficients: Floats, covariance: Floats
+) -> Iterator[Figure]:
+    """For each level of one category, the mean change in probability when everyone moves to it from the reference.
+
+    The errors are by the delta method.
+    """
+    at_reference = covariates.copy()
+    at_reference[:, columns] = 0.0
+    before = at_reference @ coefficients
+    for column in columns:
+        after = before + coefficients[column]
+        gradient = (_density(after) - _density(before)) @ at_reference / len(before)
+        gradient[column] = _density(after).mean()
+        yield Figure(float((ndtr(after) - ndtr(before)).mean()), float(np.sqrt(gradient @ covariance @ gradient)))
+
+
+def _density(index: Floats) -> Floats:
+    return np.asarray(np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi))
 
 
 def _check_collinearity(standard: Floats, labels: list[str]) -> None:

@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from annuum.jobs.models.economy import Market, todays_discounts
+from annuum.jobs.models.economy_base import EconomyUse
 from annuum.jobs.models.lee_carter import LeeCarter
 from annuum.jobs.models.mortality import Mortality
 from annuum.jobs.models.scenarios import Paths
@@ -24,6 +25,7 @@ from annuum.kernels import Floats
 from annuum.kernels.payments import lifetime_equivalents
 
 _PAYMENTS = ("guaranteed_payment", "unguaranteed_payment", "payment_difference")
+_ROUNDING = 1e-12
 
 
 class _Comparison:
@@ -49,7 +51,8 @@ class _Comparison:
         if metric in _PAYMENTS:
             chosen = slice(dates[0], dates[-1] + 1) if dates[-1] - dates[0] + 1 == len(dates) else dates
             if metric == "payment_difference":
-                return self._unguaranteed[chosen] - self._guaranteed[chosen]
+                differences = self._unguaranteed[chosen] - self._guaranteed[chosen]
+                return np.where(np.abs(differences) < _ROUNDING * pension.floor, 0.0, differences)
             return (self._guaranteed if metric == "guaranteed_payment" else self._unguaranteed)[chosen]
         if metric == "compensation":
             return np.vstack([self._equivalents(float(str(item.label))) for item in series])
@@ -93,9 +96,9 @@ class _VariableAnnuityCalculation(Calculation[Pension]):
 
     def figure_of_pair(self, work: Work[Pension], series: Series, outcomes: Floats, scatter: Scatter) -> Figure:
         """Payments are proportional to wealth, so the compensation follows from the two certainty equivalents."""
-        ratio, stderr, note, fragile = ratio_of_equivalents(outcomes, float(str(series.label)), scatter)
+        ratio, stderr, doubt, fragile = ratio_of_equivalents(outcomes, float(str(series.label)), scatter)
         wealth = work.setup.product.wealth
-        return Figure(None if ratio is None else wealth * (ratio - 1), stderr and wealth * stderr, note, fragile)
+        return Figure(None if ratio is None else wealth * (ratio - 1), stderr and wealth * stderr, doubt, fragile)
 
 
 class VariableAnnuity(Study[VariableAnnuitySpec, Pension]):
@@ -104,11 +107,8 @@ class VariableAnnuity(Study[VariableAnnuitySpec, Pension]):
     calculation = _VariableAnnuityCalculation
 
     def plan(self, spec: VariableAnnuitySpec, inputs: Inputs) -> Work[Pension]:
-        economy, mortality = (
-            spec.economy.economy(spec.simulation, inputs),
-            spec.mortality.mortality(spec.cohort, inputs),
-        )
-        if (equity := inputs.once(economy.lognormal_equity, spec.simulation.measure)) is None:
+        economy, mortality = spec.economy.economy(inputs), spec.mortality.mortality(spec.cohort, inputs)
+        if (equity := inputs.once(economy.lognormal_equity)) is None:
             raise SpecError(
                 "economy.model", 'this study needs known rates and lognormal equity. Choose "black_scholes".'
             )
@@ -122,9 +122,12 @@ class VariableAnnuity(Study[VariableAnnuitySpec, Pension]):
         pension = Pension(
             spec.product, equity, inputs.once(todays_discounts, economy, years), mortality, survival, dates, revised
         )
-        if pension.hedge_share > 1 + 1e-12:
+        if pension.hedge_share > 1 + _ROUNDING:
             cause = f"it is above the risk-free rate, so securing it would take {pension.hedge_share:.1%} of the wealth"
             raise SpecError("product.guaranteed_rate", f"{cause}. Lower it.")
+        spec.economy.record_use(EconomyUse(years, years, reads_equity=True), spec.simulation, inputs)
+        inputs.use("product.time_preference", "output.risk_aversion", when=_has_compensation(spec.output))
+        inputs.use("product.bonus_exposure", when=pension.hedge_share < 1 - _ROUNDING)
         series = inputs.once(_series, spec.output, years, dates, revised is None)
         scenarios = inputs.once(economy.scenarios, frozenset({Market.EQUITY_INDEX}), spec.simulation, years)
         if revised is None and isinstance(mortality, StochasticMortality):
@@ -179,6 +182,10 @@ def _revised_tables(
                 "updates.count", f"{cause}. Give fewer updates, or an earlier mortality.last_year."
             ) from None
     return tuple(tables)
+
+
+def _has_compensation(output: Output) -> bool:
+    return bool(output.risk_aversion) and (output.metrics is None or "compensation" in output.metrics)
 
 
 def _series(output: Output, years: int, update_dates: range, simulated: bool) -> tuple[Series, ...]:

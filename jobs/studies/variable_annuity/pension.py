@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -28,6 +28,10 @@ class Product(Section):
     exposure: Exposure
     bonus_exposure: Exposure = 1.0
     time_preference: Rate = 0.0
+    idle_because: ClassVar = {
+        "bonus_exposure": "the guarantee takes all the wealth, so there is no bonus",
+        "time_preference": "it enters only the metric compensation, which needs output.risk_aversion",
+    }
 
 
 class Updates(Section):
@@ -77,7 +81,10 @@ class Pension:
         return self.floor * self._annuity(0.0) / self.product.wealth
 
     def _payments(self, paths: Paths, wealth: float, exposure: float, floor: float) -> Floats:
-        """A continuously rebalanced bucket is lognormal, and each is sized so that all have the same mean."""
+        """A continuously rebalanced bucket is lognormal, and each is sized so that all have the same mean.
+
+        That is the real world's mean: the measure changes the paths, and never the contract.
+        """
         years, equity = np.arange(len(self.survival), dtype=np.float64), self.equity
         offsets = -(exposure * equity.log_growth + (exposure * equity.volatility) ** 2 / 2) * years
         payments = np.empty((len(years), paths.count))

@@ -1,0 +1,38 @@
+"""What an annuity book run prints."""
+
+from annuum.jobs.report.answers import Pick, Results, headline
+
+_TOTALS = ("members", "contributions", "reserve", "accumulated_guarantee", "duration", "stress_increase")
+_BALANCE = ("assets", "pensions_due", "projected_reserve", "funding_ratio")
+_RECONCILIATION = """\
+At every date, funding_ratio = (assets + pensions_due) / projected_reserve.
+The projection pays at whole years, so its reserve is close to the book's."""
+
+
+def answer(results: Results) -> str:
+    is_projected, parts = "funding_ratio" in results.metrics, []
+    if "reserve" in results.metrics or not is_projected:
+        totals = [Pick(name, 0) for name in _TOTALS]
+        if is_projected:
+            totals.insert(_TOTALS.index("contributions") + 1, Pick("guaranteed_contributions", 0))
+        parts.append(
+            headline(_without_rules(results, "fund.guaranteed_share"), totals, "The book after this year's update")
+        )
+    if set(_BALANCE) <= set(results.summary.filter(time=0)["metric"].unique()):
+        balance = [Pick(name, 0, title=name) for name in (*_BALANCE, "free_funds")]
+        start = headline(
+            _without_rules(results, "fund.guaranteed_share", "fund.free_funds"), balance, "The fund at year 0"
+        )
+        parts.append(f"{start}\n{_RECONCILIATION}")
+    if is_projected:
+        outlook = [Pick("funding_ratio", spread=True), Pick("indexation"), Pick("real_pension", spread=True)]
+        parts.append(headline(results, outlook, "The fund at the end of the projection"))
+    return "\n\n".join(parts)
+
+
+def _without_rules(results: Results, *kept: str) -> Results:
+    """For figures at year 0, which the fund's other keys do not move."""
+    for key in results.keys:
+        if key.startswith("fund.") and key not in kept:
+            results = results.without_key(key)
+    return results
