@@ -1,4 +1,4 @@
-# The image of the Helm chart: docker build -t annuum:0.1.0 .
+# The image of the Helm chart: docker build -t annuum:0.2.0 .
 ARG BASE=python:3.11-slim
 
 FROM ${BASE} AS build

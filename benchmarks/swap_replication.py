@@ -69,7 +69,8 @@ def adjoint_deltas(log_linear, repeats=20_000):
 
 def comparisons():
     """From the same factors to the funding ratios, on one core."""
-    plan = plan_of(SPEC | {"output": {"metrics": ["funding_ratio"]}})
+    as_in_numpy = {"economy": SPEC["economy"] | {"interpolation": "linear"}}
+    plan = plan_of(SPEC | as_in_numpy | {"output": {"metrics": ["funding_ratio"]}})
     (work,) = plan.batches[0].works
     calculation, drawn = plan.study.calculation([work], []), draw_paths(work.scenarios, PATHS).variables
     factors, prices = np.stack([drawn["factor_1"], drawn["factor_2"]]), np.exp(drawn["log_price_index"])
@@ -89,7 +90,7 @@ def comparisons():
         best = best_of(
             8, whole=lambda: timed(numpy, PATHS), blocks=lambda: timed(numpy, 1000), annuum=lambda: timed(annuum)
         )
-    title = f"Yearly swap loop, one core, {PATHS:,} paths"
+    title = f"Yearly swap loop on linear curves, one core, {PATHS:,} paths"
     for name, peer, target in (("whole", "NumPy", 30), ("blocks", "NumPy in blocks", None)):
         np.testing.assert_allclose(best["annuum"].output, best[name].output, rtol=1e-10)
         yield Comparison(title, peer, best[name], best["annuum"], target)
