@@ -1,27 +1,42 @@
 """Figures that an earlier version got wrong, recognised from a stored run's manifest. CHANGELOG.md explains each."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import polars as pl
 
+_MOST_VARIANTS = 10_000
 _METRIC, _STATISTIC = pl.col("metric"), pl.col("statistic")
 
 
 class _StoredRun:
-    def __init__(self, manifest: dict[str, Any]) -> None:
-        self.manifest, self.study, spec = manifest, manifest["study"], manifest["spec"]
-        sections = {name: section for name, section in spec.items() if name not in ("grid", "cases")}
-        axes = [{key: value} for key, axis in spec.get("grid", {}).items() for value in axis]
-        self._settings = [pair for table in (sections, *spec.get("cases", []), *axes) for pair in _dotted(table)]
+    """One case of a run, at one choice on each axis that is not a number. Other axes keep all their values."""
+
+    def __init__(self, manifest: dict[str, Any], settings: list[tuple[str, Any]]) -> None:
+        self.manifest, self.study, self._settings = manifest, manifest["study"], settings
 
     def values(self, *endings: str) -> list[Any]:
-        """Of the keys that end so, at any grid point."""
+        """Of the keys that end so."""
         return [value for key, value in self._settings if key.endswith(endings) and value not in (None, [])]
 
     def reports(self, metric: str) -> bool:
         chosen = self.values("output.metrics")
         return not chosen or any(metric in metrics for metrics in chosen)
+
+
+def _variants(manifest: dict[str, Any]) -> Iterator[_StoredRun]:
+    """A correction that concerns any one of these concerns the run."""
+    spec = manifest["spec"]
+    base = {name: section for name, section in spec.items() if name not in ("grid", "cases")}
+    axes = [[(key, value) for value in values] for key, values in spec.get("grid", {}).items()]
+    choices = [axis for axis in axes if any(isinstance(value, str | dict) for _, value in axis)]
+    numbers = [setting for axis in axes if axis not in choices for setting in axis]
+    for case, *chosen in itertools.islice(itertools.product(spec.get("cases", [{}]), *choices), _MOST_VARIANTS):
+        overrides = case | dict(chosen)
+        replaced = tuple(f"{key}." for key in overrides)
+        kept = [(key, value) for key, value in _dotted(base) if not f"{key}.".startswith(replaced)]
+        yield _StoredRun(manifest, [*kept, *_dotted(overrides), *numbers])
 
 
 def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -57,10 +72,10 @@ def _lee_carter_starts_elsewhere(run: _StoredRun) -> bool:
 
 
 def _book_may_be_on_a_select_table(run: _StoredRun) -> bool:
-    tables = run.values("mortality.path", "male.path", "fit_to.path") if not run.values("table_number") else []
-    models = run.values("model")
-    is_table = "table" in models or bool(run.values("fit_to.path"))
-    return run.study == "annuity_book" and is_table and any(path.lower().endswith((".xml", ".csv")) for path in tables)
+    sections = [name for name in ("mortality", ".male", ".female") if "table" in run.values(f"{name}.model")]
+    sections += [f"{name}.fit_to" for name in ("mortality", ".male", ".female")]
+    paths = (path for name in sections if not run.values(f"{name}.table_number") for path in run.values(f"{name}.path"))
+    return run.study == "annuity_book" and any(path.lower().endswith((".xml", ".csv")) for path in paths)
 
 
 def _one_random_sex(run: _StoredRun) -> bool:
@@ -84,7 +99,7 @@ _CORRECTIONS = (
     _Correction(
         (0, 2, 0),
         _linear_between_quotes,
-        "it interpolated linearly between quotes, which moves any figure that reads the curve between them",
+        "if its quotes skip any year, or payments fall within a year, it interpolated linearly between quotes",
     ),
     _Correction(
         (0, 2, 0),
@@ -122,8 +137,8 @@ _CORRECTIONS = (
     ),
     _Correction(
         (0, 2, 0),
-        lambda run: run.study in ("swap_replication", "annuity_book") and run.values("output.thresholds"),
-        "an outcome that is on a threshold but for rounding may have counted as below it",
+        lambda run: run.values("output.thresholds"),
+        "an outcome on a threshold but for rounding may count as below it, and a rare share's error is too small",
     ),
     _Correction(
         (0, 2, 0),
@@ -142,8 +157,8 @@ _CORRECTIONS = (
 def _corrections_of(manifest: dict[str, Any]) -> list[_Correction]:
     made_by = tuple(int(part) for part in manifest["versions"]["annuum"].split(".")[:3] if part.isdecimal())
     later = [correction for correction in _CORRECTIONS if correction.version > made_by]
-    run = _StoredRun(manifest) if later else None
-    return [correction for correction in later if run and correction.applies(run)]
+    variants = list(_variants(manifest)) if later else []
+    return [correction for correction in later if any(map(correction.applies, variants))]
 
 
 def _version(correction: _Correction) -> str:

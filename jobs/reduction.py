@@ -138,9 +138,10 @@ class Reduction:
                 for fit, distance in zip(self._distance_fits, distances, strict=True)
             )
             yield f"{name} doubt", doubt_code(high, low) if order % 2 else doubt_code(above=np.maximum(high, low))
-            if order == 1:
-                yield "min doubt", doubt_code(below=low.clip(max=DOUBTFUL))
-                yield "max doubt", doubt_code(above=high.clip(max=DOUBTFUL))
+            if order == 1:  # an extreme that several paths share is a true limit, such as a total loss
+                low_is_alone, high_is_alone = (fit.lead > 0 for fit in self._distance_fits)
+                yield "min doubt", doubt_code(below=low.clip(max=DOUBTFUL) * low_is_alone)
+                yield "max doubt", doubt_code(above=high.clip(max=DOUBTFUL) * high_is_alone)
 
     def extremes(self) -> Columns:
         for name, outermost_first in (("min", self._ordered), ("max", self._ordered[:, ::-1])):

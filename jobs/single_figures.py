@@ -24,10 +24,12 @@ def _estimate(value: float, influences: Floats, scatter: Scatter, grades: tuple[
     if len(influences) == 1:
         return Figure(value)
     stderr, centred = scatter.error_of_mean(influences), influences - influences.mean()
+    if len(influences) < FEWEST_PATHS:
+        return Figure(value, stderr, doubts.FEW_PATHS, fragile=True)
     if not np.abs(centred).max() > _ROUNDING * abs(value):
         return Figure(value, stderr)
     above, below = grades or (upper_tail_grade(centred, 0.0), upper_tail_grade(-centred, 0.0))
-    doubt = doubts.FEW_PATHS if len(influences) < FEWEST_PATHS else DOUBT_BY_CODE[int(doubt_code(above, below))]
+    doubt = DOUBT_BY_CODE[int(doubt_code(above, below))]
     rests_on_one_path = bool((centred**2).max() > LARGEST_SHARE_OF_A_PATH * (centred**2).sum())
     return Figure(value, stderr, doubt, fragile=rests_on_one_path or doubt is not None)
 

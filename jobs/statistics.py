@@ -45,7 +45,7 @@ def number_label(number: float) -> str:
 
 def is_moment(statistic: str) -> bool:
     """Whether it is a mean of the outcome or of its powers, which not every distribution has."""
-    return statistic in MOMENTS or statistic.startswith("tail")
+    return statistic in (*MOMENTS, "ce0") or statistic.startswith("tail")
 
 
 def _named(prefix: str, number: float) -> str:

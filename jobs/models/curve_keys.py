@@ -44,8 +44,8 @@ class CurveMethodKeys(Section):
     interpolation: Choice[Literal["linear", "log_linear"]] | None = None
     extrapolation: Extrapolation | None = None
     idle_because: ClassVar = {
-        "interpolation": "this job builds no curve from quotes",
-        "extrapolation": "this job values nothing past the last tenor of a curve built from quotes",
+        "interpolation": "this job builds no curve from quotes with it",
+        "extrapolation": "this job values nothing past the last tenor of a curve that is built with it",
     }
 
     def is_given(self, key: str) -> bool:

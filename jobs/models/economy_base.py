@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from annuum.jobs.models.affine import AffineEconomy
 from annuum.jobs.models.curve_keys import CurveKeys, CurveMethodKeys
-from annuum.jobs.models.curves import CurveMethod
+from annuum.jobs.models.curves import CurveMethod, SmithWilson
 from annuum.jobs.models.economy import Economy, Market
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import Simulation
@@ -26,6 +26,7 @@ class EconomyUse(NamedTuple):
     simulated_years: int | None = None  # None if it reads only today's curve
     reads_prices: bool = False
     reads_equity: bool = False
+    reads_rate_risk: bool = False  # in closed form, without paths
 
 
 class EconomySpec(CurveMethodKeys):
@@ -45,23 +46,34 @@ class EconomySpec(CurveMethodKeys):
     def record_use(self, use: EconomyUse, simulation: Simulation, inputs: Inputs) -> None:
         inputs.once(_record_use, self, use, simulation.measure == "pricing", inputs)
 
-    def use_curve_keys(self, inputs: Inputs, method: CurveMethod, extrapolates: bool) -> None:
-        """For any curve that is built from quotes."""
-        inputs.use("economy.interpolation")
-        inputs.use("economy.extrapolation", when=extrapolates)
-        inputs.use("economy.ultimate_forward_rate", "economy.alpha", when=method.smith_wilson is not None)
-        if not method.log_linear:
-            inputs.warn(_LINEAR_WARNING)
+    def section_with(self, curve_key: str) -> str:
+        """Whose `interpolation` or `extrapolation` builds the economy's own quoted curve."""
+        return "economy"
+
+    def say_what_is_unused(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
+        """For keys that the model requires. The user cannot remove them, so they get a statement and no warning."""
+
+
+def use_curve_keys(inputs: Inputs, method: CurveMethod, extrapolates: bool, sections: tuple[str, str]) -> None:
+    """For a curve that is built from quotes. `sections` gave its interpolation and its extrapolation."""
+    inputs.use(f"{sections[0]}.interpolation")
+    inputs.use(f"{sections[1]}.extrapolation", when=extrapolates)
+    parameters = (f"{sections[1]}.extrapolation.{name}" for name in SmithWilson._fields)
+    inputs.use(*parameters, when=method.smith_wilson is not None)
+    if not method.log_linear:
+        inputs.warn(_LINEAR_WARNING)
 
 
 def _record_use(keys: EconomySpec, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
     economy = keys.economy(inputs)
     reads_prices = use.reads_prices and Market.PRICE_INDEX in economy.offers
-    inputs.use(*(f"economy.{key}" for key in _PRICE_KEYS), when=reads_prices)
+    inputs.use(*(f"economy.*.{key}" for key in _PRICE_KEYS), when=reads_prices)
     inputs.use("economy.equity_volatility", when=use.reads_equity)
     inputs.use("economy.equity_premium", when=use.reads_equity and not is_priced)
     if (quoted := economy.quoted_curve()) is not None:
-        keys.use_curve_keys(inputs, quoted.method, extrapolates=use.last_payment > quoted.last_tenor)
+        sections = keys.section_with("interpolation"), keys.section_with("extrapolation")
+        use_curve_keys(inputs, quoted.method, use.last_payment > quoted.last_tenor, sections)
+    keys.say_what_is_unused(use, is_priced, inputs)
     if use.simulated_years is None:
         return
     markets = economy.offers if use.reads_equity else economy.offers - {Market.EQUITY_INDEX}
@@ -80,6 +92,19 @@ class ModelSpec(EconomySpec):
     @abstractmethod
     def unshifted(self) -> AffineEconomy: ...
 
+    def section_with(self, curve_key: str) -> str:
+        return "economy.initial_curve" if getattr(self.initial_curve, curve_key, None) else "economy"
+
+    def say_what_is_unused(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
+        if use.simulated_years is not None or use.reads_rate_risk:
+            return
+        if self.initial_curve is not None:
+            inputs.state("All prices come from economy.initial_curve: the model's own keys do not enter them.")
+        else:
+            inputs.state(
+                "All prices come from the model's curve today: its real-world and equity keys do not enter them."
+            )
+
     def build(self, inputs: Inputs) -> Economy:
         economy = self.unshifted()
         if (keys := self.initial_curve) is None:
@@ -88,5 +113,5 @@ class ModelSpec(EconomySpec):
         curves = inputs.once(CurveKeys.curves, keys.model_copy(update=inherited), inputs, "economy.initial_curve")
         if curves.inflation and Market.PRICE_INDEX not in economy.offers:
             inputs.warn("The break-evens of economy.initial_curve had no effect, since the model has no inflation.")
-            inputs.use("economy.break_evens")  # that warning covers it
+            inputs.use("economy.*.break_evens")  # that warning covers it
         return replace(economy, start=curves)

@@ -11,7 +11,7 @@ from annuum.jobs.models.affine_spec import Affine
 from annuum.jobs.models.curve_keys import NOT_INDEXED, RATE_DIVISORS, CurveKeys, RateUnit
 from annuum.jobs.models.curves import CurveMethod
 from annuum.jobs.models.economy import Economy
-from annuum.jobs.models.economy_base import EconomySpec, ModelSpec
+from annuum.jobs.models.economy_base import EconomySpec, EconomyUse, ModelSpec
 from annuum.jobs.models.file_economy import FileEconomy, ImportedScenarios
 from annuum.jobs.models.gaussian import Dynamics
 from annuum.jobs.spec.fields import (
@@ -65,6 +65,13 @@ class BlackScholes(ModelSpec):
     equity_premium: Rate
     equity_volatility: EquityVolatility
 
+    def say_what_is_unused(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
+        super().say_what_is_unused(use, is_priced, inputs)
+        if use.simulated_years is not None and self.initial_curve is not None:
+            inputs.state("economy.initial_curve takes the place of economy.rate.")
+        if use.simulated_years is not None and not use.reads_equity:
+            inputs.state("This job holds no equity, so economy.equity_premium and equity_volatility do not enter it.")
+
     def unshifted(self) -> AffineEconomy:
         def dynamics(premium: float) -> Dynamics:
             growth = self.rate + premium - self.equity_volatility**2 / 2
@@ -117,6 +124,12 @@ class Vasicek(ModelSpec):
     pricing_long_run_rate: Rate | None = None
     inflation: Inflation | None = None
     idle_because: ClassVar = {"inflation": NOT_INDEXED}
+
+    def say_what_is_unused(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
+        super().say_what_is_unused(use, is_priced, inputs)
+        replaced = [key for key in ("mean_reversion", "long_run_rate") if getattr(self, f"pricing_{key}") is not None]
+        if is_priced and replaced and use.simulated_years is not None:
+            inputs.state(f"Under the pricing measure, the pricing keys take the place of {' and '.join(replaced)}.")
 
     def unshifted(self) -> AffineEconomy:
         reversion = self.mean_reversion if self.pricing_mean_reversion is None else self.pricing_mean_reversion

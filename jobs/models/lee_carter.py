@@ -154,10 +154,10 @@ class LeeCarter(ObservedKeys, MortalitySpec):
             cause = f"Kannisto's closure needs at least {_FEWEST_CLOSING_AGES} top ages, all with forces below 1"
             raise SpecError("mortality.closure", f'{cause}. Lower mortality.max_age, or set closure = "flat".')
         inputs.use("cohort.year")
-        inputs.use("mortality.closure", when=cohort.max_age > fit.ages[-1])
+        inputs.use("mortality.*.closure", when=cohort.max_age > fit.ages[-1])
         if (years_rolled := start - fit.years[-1] - 1) > _MOST_YEARS_ROLLED:
             inputs.warn(
-                f"The {years_rolled} years between the data's end and the start in {start} follow the central "
+                f"The {years_rolled} years between the data's end and the start follow the central "
                 "forecast, as if they had brought no surprise. Fit to more recent data if there is any."
             )
         # Every year from the start brings one year's news, wherever the start lies beside the data.

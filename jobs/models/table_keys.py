@@ -40,7 +40,6 @@ class TableKeys(Section):
     decimal_mark: DecimalMark | None = None
     idle_because: ClassVar = {
         "closure": "the table covers every age that this job needs",
-        "selected_at": "no select rates are read from this table",
     }
 
     @model_validator(mode="after")
@@ -80,9 +79,16 @@ class TableKeys(Section):
     def _selected_at(self, table: LifeTable, cohort: Cohort, inputs: Inputs, section: str) -> int | None:
         """The age at selection, or None for ultimate rates throughout."""
         if table.select is None:
+            if self.selected_at is not None:
+                inputs.warn(
+                    f"{section}.selected_at has no effect: no select rates are read from {table.rates.source.name}."
+                )
             return None
-        inputs.use("mortality.selected_at")
         if self.selected_at is not None:
+            if self.selected_at > cohort.age:
+                inputs.state(
+                    f"Those under {self.selected_at} take the ultimate rates until they are selected at that age."
+                )
             return self.selected_at
         if cohort.is_newly_selected:
             inputs.state(

@@ -153,7 +153,7 @@ class TableReading:
         if self.closure is None:
             advice = f'Set it to "kannisto", "flat" or "end", or set cohort.max_age = {last + 1}.'
             raise SpecError("mortality.closure", f"{stops}, and cohort.max_age is {self.cohort.max_age}. {advice}")
-        self.inputs.use("mortality.closure")
+        self.inputs.use("mortality.*.closure")
         if (year, last + 1) in table.places and table.quantity != "l":
             self.inputs.warn(
                 f"{table.source.name} has empty or zero rates at its top ages; the closure took their place."

@@ -23,7 +23,7 @@ def idle_key_warnings(sections: Iterable[tuple[str, Section]], used: Set[str]) -
 def _idle_keys(path: str, section: Section, used: Set[str]) -> Iterator[tuple[str, str]]:
     reasons, outermost = _reasons(type(section)), path.partition(".")[0]
     for key, value in vars(section).items():
-        if key in reasons and f"{outermost}.{key}" not in used and section.is_given(key):
+        if key in reasons and used.isdisjoint([f"{path}.{key}", f"{outermost}.*.{key}"]) and section.is_given(key):
             yield f"{path}.{key}", reasons[key]
         elif isinstance(value, Section):
             yield from _idle_keys(f"{path}.{key}", value, used)

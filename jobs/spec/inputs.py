@@ -79,7 +79,7 @@ class Inputs:
     def use(self, *keys: str, when: bool = True) -> None:
         """Record that this grid point reads keys listed in a section's `idle_because`.
 
-        A key inside an inner section is named without it: `mortality.closure` also covers `mortality.fit_to.closure`.
+        `mortality.*.closure` stands for that key at any depth, such as `mortality.male.fit_to.closure`.
         """
         if when:
             self.used_keys.update(keys)

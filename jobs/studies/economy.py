@@ -166,6 +166,8 @@ def _martingale_test(results: Results) -> str:
         return f"Martingale test passed: every deflated mean is within {worst['errors']:.1f} standard errors of 1."
     where = f"{worst['metric']} at year {worst['time']}" + f" of point {worst['point']}" * (len(results.points) > 1)
     mean = f"the mean of {where} is {marked(worst['value'], worst['stderr'], worst['doubt'])}"
+    if worst["statistic"] == "value":  # a model with nothing random would have passed
+        return f"There is no martingale test: {mean}, but one history can neither pass nor fail it."
     if failed.is_empty():
         return f"Martingale test undecided: {mean}, but its error is in doubt. Add paths, or test fewer years."
     return f"Martingale test FAILED: {mean}, not 1."

@@ -157,3 +157,16 @@ def test_an_idle_key_is_named(run, spec, key):
 
 def test_a_key_that_some_grid_point_reads_is_not_idle(run):
     assert not warned(run(simulated(grid={"product.indexation": ["fixed", "prices"]})), "no effect")
+
+
+@pytest.mark.parametrize("key", ["interpolation", "extrapolation"])
+def test_a_curve_key_that_the_initial_curve_overrides_is_idle(run, key):
+    keys = {"interpolation": "log_linear", "extrapolation": SMITH_WILSON}
+    economy = VASICEK | {"initial_curve": changed(CURVE, model=None) | keys, key: keys[key]}
+    (warning,) = run(simulated(economy=economy)).manifest["warnings"]
+    assert warning.startswith(f"economy.{key} has no effect")
+
+
+def test_a_required_key_that_goes_unused_is_stated(run):
+    result = run(example("variable-annuity", economy__initial_curve={"tenors": [1], "zero_rates": [0.03]}))
+    assert "economy.initial_curve takes the place of economy.rate." in result.manifest["assumptions"]

@@ -152,3 +152,9 @@ def test_the_pricing_measure_keeps_a_variable_annuitys_contract_and_prices_it_at
     for metric in ("guaranteed_payment", "unguaranteed_payment"):
         assert value(priced, metric, time=0) == value(real_world, metric, time=0)
         assert values(priced, metric) @ prices == pytest.approx(spec["product"]["wealth"], rel=2e-4)
+
+
+def test_one_history_neither_passes_nor_fails_the_martingale_test(run):
+    economy = {"model": "file", "path": "example:made-up-history.csv"}
+    answer = run({"study": "economy", "economy": economy, "simulation": {"measure": "pricing"}}).manifest["answer"]
+    assert "neither pass nor fail" in answer

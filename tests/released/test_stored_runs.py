@@ -71,6 +71,7 @@ def test_a_stored_member_book_is_next_years_input(run):
 
 
 BY_SEX = {"male": ORNSTEIN_UHLENBECK | {"volatility": 0.0}, "female": ORNSTEIN_UHLENBECK}
+SELECT = {"model": "table", "path": "t.xml"}
 EIOPA = {"model": "curve", "path": "eiopa.xlsx", "country": "Euro"}
 
 
@@ -82,9 +83,12 @@ EIOPA = {"model": "curve", "path": "eiopa.xlsx", "country": "Euro"}
         ("rolling_annuity", {"cases": [{"name": "market", "economy": CURVE}]}, "linearly between quotes"),
         ("rolling_annuity", {"economy": CURVE | {"interpolation": "log_linear"}}, None),
         ("rolling_annuity", {"economy": {"model": "file", "path": "h.csv", "interpolation": "linear"}}, "money_worth"),
+        ("swap_replication", {"cases": [{"name": 1}, {"name": 2, "economy.interpolation": "linear"}]}, "linearly"),
+        ("economy", {"grid": {"economy": [EIOPA, CURVE]}}, "linearly between quotes"),
+        ("annuity_book", {"mortality": {"male": SELECT, "female": SELECT | {"table_number": 2}}}, "select table"),
+        ("annuity_book", {"mortality": SELECT | {"table_number": 2}}, None),
         ("economy", {"economy": EIOPA}, None),
         ("economy", {"economy": EIOPA | {"extrapolation": {"method": "smith_wilson"}}}, "last liquid point"),
-        ("annuity_book", {"mortality": {"model": "table", "path": "t.xml"}}, "select table"),
         ("annuity_book", {"mortality": BY_SEX, "fund": {"guaranteed_share": 0.8}}, "ran one path"),
         ("annuity_book", {"output__thresholds": [1]}, "but for rounding"),
         ("variable_annuity", {"economy": BLACK_SCHOLES}, None),

@@ -86,7 +86,9 @@ class RiskTransfer(Study[RiskTransferSpec, Provider]):
     def plan(self, spec: RiskTransferSpec, inputs: Inputs) -> Work[Provider]:
         keys = spec.strategy
         models = spec.economy.economy(inputs), spec.mortality.mortality(spec.cohort, inputs)
-        spec.economy.record_use(EconomyUse(max(spec.cohort.years, keys.bond_maturity)), spec.simulation, inputs)
+        spec.economy.record_use(
+            EconomyUse(max(spec.cohort.years, keys.bond_maturity), reads_rate_risk=True), spec.simulation, inputs
+        )
         market = inputs.once(_market, *models, spec.cohort)
         instruments = inputs.once(_instruments, market, keys.bond_maturity, keys.cover_term, keys.horizon)
         if (cost := instruments.fair_cost * (1 + keys.loading)) > instruments.annuity.price:

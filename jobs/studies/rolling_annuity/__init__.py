@@ -27,6 +27,10 @@ class RollingAnnuity(Study[RollingAnnuitySpec, Member]):
         member = Member(economy, payout, product, spec.cohort.age)
         member.check()
         inputs.use("product.last_contribution_age", when=payout.retirement > 0)
+        if not payout.retirement:
+            inputs.state(
+                "At or past retirement, one contribution buys an immediate annuity, whatever the guarantee period."
+            )
         inputs.use("product.indexation", when=member.paying_years > 1)
         inputs.use("product.contribution_growth", when=member.paying_years > 1 and product.indexation == "fixed")
         if product.indexation == "prices" and Market.PRICE_INDEX not in economy.offers:

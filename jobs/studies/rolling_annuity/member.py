@@ -27,7 +27,7 @@ class Product(Section):
     floor: Flag = False
     longevity_stress: Annotated[Ratio, Field(ge=0, lt=1)] = 0.2
     idle_because: ClassVar = {
-        "contribution_growth": 'there are no later contributions with product.indexation = "fixed"',
+        "contribution_growth": "contributions follow prices, or there is only one",
         **dict.fromkeys(["indexation", "last_contribution_age"], "there is only one contribution"),
     }
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from annuum.jobs.models.economy import Market, lacks
-from annuum.jobs.models.economy_base import EconomyUse
+from annuum.jobs.models.economy_base import EconomyUse, use_curve_keys
 from annuum.jobs.report.answers import Pick, Results, headline
 from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.inputs import Inputs
@@ -25,6 +25,10 @@ _ALWAYS_REPORTED = ("negative_portfolio_share", "failed_curve_share")
 _PRICED_ON_QUOTES = (
     "Because economy.interpolation is named, everything is priced on curves rebuilt from each year's quotes, and "
     "positions gain or lose money as they roll between tenors. Remove the key to price on the model's own curve."
+)
+_GAPS_IN_THE_FILE = (
+    "Between the quoted tenors, prices are interpolated. Where the true curve bends there, positions gain or lose a "
+    "little as they roll: quotes at more tenors lessen that."
 )
 _EXTRAPOLATES_ONLY_DELTAS = (
     "The annuity is priced on the model's own curve, so economy.extrapolation shapes only the deltas and the hedge. "
@@ -118,7 +122,7 @@ def _record_use(spec: SwapReplicationSpec, account: Account, series: tuple[Serie
     if has_swaps or is_priced_on_quotes or any(item.metric.endswith("_delta") for item in series):
         inputs.use("strategy.tenors")
         extrapolates = longest_maturity > quoting.tenors[-1]
-        spec.economy.use_curve_keys(inputs, quoting.method, extrapolates)
+        use_curve_keys(inputs, quoting.method, extrapolates, ("economy", "economy"))
         if (
             extrapolates
             and quoting.method.smith_wilson
@@ -128,6 +132,8 @@ def _record_use(spec: SwapReplicationSpec, account: Account, series: tuple[Serie
             inputs.state(_EXTRAPOLATES_ONLY_DELTAS)
     if has_curves and spec.economy.interpolation == "log_linear":
         inputs.warn(_PRICED_ON_QUOTES)
+    if not has_curves and len(quoting.tenors) < quoting.tenors[-1]:
+        inputs.state(_GAPS_IN_THE_FILE)
 
 
 def _check_buckets(account: Account) -> None:

@@ -127,6 +127,7 @@ class VariableAnnuity(Study[VariableAnnuitySpec, Pension]):
             raise SpecError("product.guaranteed_rate", f"{cause}. Lower it.")
         spec.economy.record_use(EconomyUse(years, years, reads_equity=True), spec.simulation, inputs)
         inputs.use("product.time_preference", "output.risk_aversion", when=_has_compensation(spec.output))
+        inputs.use("updates.source", "updates.every", when=bool(dates))
         inputs.use("product.bonus_exposure", when=pension.hedge_share < 1 - _ROUNDING)
         series = inputs.once(_series, spec.output, years, dates, revised is None)
         scenarios = inputs.once(economy.scenarios, frozenset({Market.EQUITY_INDEX}), spec.simulation, years)

@@ -38,6 +38,7 @@ class Updates(Section):
     source: Choice[Literal["history", "simulated"]]
     every: Term
     count: Years
+    idle_because: ClassVar = dict.fromkeys(["source", "every"], "updates.count is 0")
 
     @property
     def dates(self) -> range:
