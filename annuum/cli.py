@@ -204,7 +204,7 @@ def _quoted(word: str) -> str:
 
 @app.command()
 def check(spec: Spec, settings: Settings = None, workers: Workers = None) -> None:
-    """Validate a spec and its input files, and say how large the job is."""
+    """Validate a spec, show what it reads from each file, and say how large the job is."""
     with _without_collecting():
         from annuum.cluster.threads import default_workers
         from annuum.jobs.report.text import counted, in_bytes, plain
@@ -224,6 +224,10 @@ def check(spec: Spec, settings: Settings = None, workers: Workers = None) -> Non
         "disk": f"about {in_bytes(largest.scenario_bytes + largest.run_bytes + largest.carried_bytes)}",
     }
     print(f"{plain(spec)} is valid.", *(f"{name:<15}{fact}" for name, fact in facts.items()), sep="\n")
+    for reading in plan.readings:
+        print(f"\nRead from {plain(reading['file'])}, as {reading['kind']}:")
+        for name, fact in reading["facts"].items():
+            print(textwrap.fill(plain(fact), 80, initial_indent=f"  {name:<13}", subsequent_indent=" " * 15))
     for assumption in plan.assumptions:
         print(f"\n{textwrap.fill(assumption, 80)}")
 

@@ -32,7 +32,7 @@ def example_path(name: str) -> Path:
 def plan_of(spec: SpecLike, settings: Sequence[str] = (), store: "Place | None" = None) -> "Plan":
     from annuum.jobs.plan import make_plan
     from annuum.jobs.spec.document import load_document
-    from annuum.storage.readers.source import Source
+    from annuum.storage.readers.cells.source import Source
 
     if isinstance(spec, Mapping):
         document = load_document(spec, settings)

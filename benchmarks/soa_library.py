@@ -13,8 +13,8 @@ from pathlib import Path
 
 from annuum import InputError
 from annuum.storage.readers.age_tables import Selection
+from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.life_tables import read_life_table, read_scale
-from annuum.storage.readers.source import Source
 
 
 def printed_values(text):

@@ -42,6 +42,8 @@ KINDS = {
 PLAIN_KINDS = {float: "number", int: "whole number", bool: "true or false", str: "text", date: "date"}
 OWN_READERS = {
     "_as_buckets": '`3`, `5`, `7`, `"all"` or a list of years',
+    "_as_columns": "table of Annuum's names and the file's headings or letters",
+    "_path_or_scale_keys": "text, or a section of `path` and the keys that say how to read that file",
     "_one_or_by_sex": "[a mortality model](#mortality-models), or one under each of `male` and `female`",
 }
 BOUNDS = {"gt": "> {}", "ge": "≥ {}", "lt": "< {}", "le": "≤ {}"}
@@ -113,7 +115,7 @@ def described(annotation: Any, notes: Iterable[Any] = ()) -> tuple[str, str, typ
         if validator in notes:
             return link(f"{'an' if family == 'economy' else 'a'} {family} model", f"{family} models"), "", None
     if any(isinstance(note, PlainValidator) for note in notes):
-        return OWN_READERS[readers[-1]], "", None
+        return next(OWN_READERS[name] for name in readers if name in OWN_READERS), "", None
     if get_origin(kind) is tuple:
         item, limits, section = described(get_args(kind)[0])
         filled = "not empty" * any(getattr(note, "min_length", 0) for note in notes)

@@ -1,6 +1,7 @@
 """A plan bound to a run folder: what is already there, and what is left to do."""
 
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from importlib.metadata import version
@@ -83,6 +84,7 @@ class Job:
             "points": len(plan.points),
             "paths": plan.paths,
             "input_files": {name: {"sha256": digest} for name, digest in plan.input_hashes.items()},
+            "readings": plan.readings,
             "fitted": plan.fitted,
             "scenario_sets": list(plan.scenario_sets),
             "files": self._files,
@@ -126,9 +128,10 @@ class Job:
     def _write_tables(self) -> dict[str, str]:
         """The study's own files, with their hashes. Where grid points differ in one, its name has the first point's."""
         tables, written = self.plan.tables, {}
+        counts = Counter(table.name for table in tables)
         for name, point, make in tables:
-            own = name.replace(".", f"-{point}.") if len(tables) > 1 else name
-            written[own] = write_table(self.folder.place / own, make())
+            file_name = name.replace(".", f"-{point}.") if counts[name] > 1 else name
+            written[file_name] = write_table(self.folder.place / file_name, make())
         return written
 
     def _spare_bytes(self, plan: Plan) -> int:

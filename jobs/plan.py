@@ -26,6 +26,7 @@ from annuum.storage.scenarios import BLOCK_PATHS, blocks_for, stored_description
 
 MOST_SUMMARY_ROWS = 50_000_000
 MOST_TASKS = 5_000_000
+_MOST_READINGS = 50  # a grid may read one file in thousands of ways
 _SUMMARY_ROW_BYTES = 250
 _LIBRARY_BYTES = 350 * 2**20
 _PRICED_UTILITY = (
@@ -44,6 +45,7 @@ class Plan:
     fitted: list[dict[str, Any]]
     warnings: list[str]
     assumptions: list[str]
+    readings: list[dict[str, Any]]
     tables: list[ExtraTable]
     groups: Groups
     target: Target | None
@@ -191,6 +193,10 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
         inputs.fitted,
         warnings,
         list(inputs.assumptions.values()),
+        [
+            {"file": file, "kind": kind, "facts": dict(facts)}
+            for file, kind, facts in list(inputs.readings)[:_MOST_READINGS]
+        ],
         [*inputs.tables.values()],
         groups,
         target,

@@ -3,29 +3,52 @@
 import hashlib
 import io
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import polars as pl
 
 from annuum.storage.place import Place
+from annuum.storage.spreadsheets import guarded_headings, guarded_texts, new_workbook
 
 _GROUP_ROWS = 100_000
 
 
 class StreamedTable(NamedTuple):
-    """A table for Parquet that may be larger than memory."""
+    """A table that may be larger than memory. Its `metadata` goes into Parquet's own, and otherwise into columns."""
 
     rows: pl.LazyFrame
     metadata: dict[str, str]
+    format: Literal["parquet", "csv", "xlsx"] = "parquet"
+    has_decimal_comma: bool = False  # in CSV, whose cells are then parted by semicolons
+    sheet: str = "Sheet1"
 
     def write(self, file: Path) -> str:
         try:
-            with file.open("wb") as sink:
-                self.rows.sink_parquet(sink, compression="lz4", row_group_size=_GROUP_ROWS, metadata=self.metadata)
+            {"parquet": self._write_parquet, "csv": self._write_csv, "xlsx": self._write_xlsx}[self.format](file)
         except pl.exceptions.PolarsError as error:  # Polars wraps a full disk too
             raise OSError(str(error).partition("\n")[0]) from error
         with file.open("rb") as written:
             return hashlib.file_digest(written, "sha256").hexdigest()
+
+    def _write_parquet(self, file: Path) -> None:
+        with file.open("wb") as sink:
+            self.rows.sink_parquet(sink, compression="lz4", row_group_size=_GROUP_ROWS, metadata=self.metadata)
+
+    def _write_csv(self, file: Path) -> None:
+        rows = self._with_metadata().with_columns(guarded_texts())
+        rows = rows.rename(guarded_headings(rows.collect_schema().names()))
+        separator = ";" if self.has_decimal_comma else ","
+        with file.open("wb") as sink:  # Excel needs the byte-order mark to see UTF-8
+            rows.sink_csv(sink, include_bom=True, separator=separator, decimal_comma=self.has_decimal_comma)
+
+    def _write_xlsx(self, file: Path) -> None:
+        rows = self._with_metadata()
+        cells = (row for frame in rows.collect_batches() for row in frame.iter_rows())
+        with new_workbook(file) as add_sheet:
+            add_sheet(self.sheet, rows.collect_schema().names(), cells, 12)
+
+    def _with_metadata(self) -> pl.LazyFrame:
+        return self.rows.with_columns(pl.lit(value).alias(key) for key, value in self.metadata.items())
 
 
 def write_table(place: Place, table: pl.DataFrame | StreamedTable) -> str:

@@ -9,17 +9,21 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from annuum.jobs.models.curves import Curve, CurveMethod, MarketCurves, SmithWilson
 from annuum.jobs.spec.fields import Choice, Many, Number, Rate, Section, Term, Text
+from annuum.jobs.spec.file_keys import FileKeys
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError, shown
 from annuum.kernels.curves import CurveRule
-from annuum.storage.readers.numbers import DecimalMark
-from annuum.storage.readers.quote_headings import DateOrder, date_readings
-from annuum.storage.readers.quotes import Quote, Quotes, QuoteSelection, read_quotes
+from annuum.storage.readers.compounding import NO_CONTINUOUS_COUPON, to_yearly
+from annuum.storage.readers.market_quotes import Quote, Quotes, QuoteSelection
+from annuum.storage.readers.meaning.dates import DateOrder, date_readings
+from annuum.storage.readers.meaning.quote_headings import Compounding
+from annuum.storage.readers.quotes import read_quotes
 
 RateUnit = Choice[Literal["decimal", "percent", "basis_points"]]
 RATE_DIVISORS = {None: None, "decimal": 1.0, "percent": 100.0, "basis_points": 10_000.0}
 NOT_INDEXED = "nothing in this job is indexed to prices"
-_FILE_KEYS = ("sheet", "country", "date", "date_order", "quotes", "unit", "decimal_mark")
+_FILE_KEYS: tuple[str, ...] = ("sheet", "country", "date", "date_order", "quotes", "unit", "decimal_mark", "encoding")
+_FILE_KEYS += ("column", "tenor_column", "date_column")
 _INLINE_KEYS = ("tenors", "swap_rates", "zero_rates", "break_evens")
 
 
@@ -66,19 +70,21 @@ class CurveMethodKeys(Section):
         return CurveMethod(self.interpolation != "linear", SmithWilson(*parameters))
 
 
-class CurveKeys(CurveMethodKeys):
+class CurveKeys(FileKeys, CurveMethodKeys):
     tenors: Annotated[Many[Term], Field(min_length=1)] | None = None
     swap_rates: Many[Rate] | None = None
     zero_rates: Many[Rate] | None = None
     break_evens: Many[Rate] | None = None
     path: Text | None = None
-    sheet: Text | None = None
+    column: Text | None = None
+    tenor_column: Text | None = None
+    date_column: Text | None = None
     country: Text | None = None
     date: Day | None = None
     date_order: Choice[DateOrder] | None = None
     quotes: Choice[Literal["swap", "zero"]] | None = None
     unit: RateUnit | None = None
-    decimal_mark: DecimalMark | None = None
+    compounding: Choice[Compounding] | None = None
     idle_because: ClassVar = {"break_evens": NOT_INDEXED}
 
     @model_validator(mode="after")
@@ -93,6 +99,8 @@ class CurveKeys(CurveMethodKeys):
             raise SpecError("tenors", "this key is missing. Give tenors with swap_rates or zero_rates, or give path.")
         if (self.swap_rates is None) == (self.zero_rates is None):
             raise SpecError("swap_rates", "give either this key or zero_rates, with a rate for each tenor.")
+        if self.swap_rates is not None and self.compounding == "continuous":
+            raise SpecError("compounding", NO_CONTINUOUS_COUPON)
         if repeated := [tenor for tenor in self.tenors if self.tenors.count(tenor) > 1]:
             raise SpecError("tenors", f"{repeated[0]} is given twice. Remove one.")
         for key in _INLINE_KEYS:
@@ -129,17 +137,28 @@ class CurveKeys(CurveMethodKeys):
         return MarketCurves(nominal, inflation, method, tuple(quotes.rates))
 
     def _inline(self) -> Quotes:
-        def by_tenor(rates: tuple[float, ...] | None) -> dict[int, Quote]:
-            return {tenor: Quote(rate, "") for tenor, rate in sorted(zip(self.tenors or (), rates or (), strict=False))}
+        def by_tenor(rates: tuple[float, ...] | None, is_par: bool = False) -> dict[int, Quote]:
+            given = dict(sorted(zip(self.tenors or (), rates or (), strict=False)))
+            yearly = to_yearly(
+                np.array([*given.values()]).reshape(-1, 1), [*given], self.compounding or "yearly", is_par
+            )
+            return {tenor: Quote(float(rate), "") for tenor, (rate,) in zip(given, yearly, strict=True)}
 
-        return Quotes(
-            self.swap_rates is not None, by_tenor(self.swap_rates or self.zero_rates), by_tenor(self.break_evens)
-        )
+        is_par = self.swap_rates is not None
+        return Quotes(is_par, by_tenor(self.swap_rates or self.zero_rates, is_par), by_tenor(self.break_evens))
 
     def _from_file(self, path: str, inputs: Inputs, section: str) -> Quotes:
-        keys = self.sheet, self.country, self.date, self.date_order, self.quotes
-        selection = QuoteSelection(*keys, RATE_DIVISORS[self.unit], self.decimal_mark)
-        quotes = inputs.once(read_quotes, inputs.file(f"{section}.path", path), selection)
-        for warning in quotes.warnings:
-            inputs.warn(warning)
+        same_names = ("sheet", "country", "date_order", "decimal_mark", "column", "tenor_column", "date_column")
+        selection = QuoteSelection(
+            day=self.date,
+            kind=self.quotes,
+            divisor=RATE_DIVISORS[self.unit],
+            compounding=self.compounding,
+            **{name: getattr(self, name) for name in same_names},
+        )
+        quotes = inputs.once(read_quotes, inputs.file(f"{section}.path", path, self.encoding), selection)
+        assert quotes.reading is not None
+        inputs.has_read(quotes.reading, quotes.warnings)
+        if left_out := dict(quotes.reading.facts).get("left out"):
+            inputs.state(f"{path}: {left_out} are left out.")
         return quotes

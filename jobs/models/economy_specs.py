@@ -25,8 +25,10 @@ from annuum.jobs.spec.fields import (
     Text,
     by_model,
 )
+from annuum.jobs.spec.file_keys import FileKeys
 from annuum.jobs.spec.inputs import Inputs
-from annuum.storage.readers.numbers import DecimalMark
+from annuum.storage.readers.meaning.quote_headings import Compounding
+from annuum.storage.readers.readings import Reading
 from annuum.storage.readers.scenario_files import ScenarioSelection
 
 
@@ -81,24 +83,26 @@ class BlackScholes(ModelSpec):
         return AffineEconomy(dynamics(self.equity_premium), dynamics(0.0))
 
 
-class File(EconomySpec):
+class File(FileKeys, EconomySpec):
     model: Literal["file"] = "file"
     path: Text
-    sheet: Text | None = None
     quotes: Choice[Literal["swap", "zero"]] | None = None
     unit: RateUnit | None = None
-    decimal_mark: DecimalMark | None = None
+    compounding: Choice[Compounding] | None = None
+    step: Choice[Literal["year", "month"]] | None = None
 
     def quoting(self, inputs: Inputs) -> tuple[tuple[int, ...], CurveMethod]:
         economy = inputs.once(File.build, self, inputs)
         return economy.tenors, economy.method
 
     def build(self, inputs: Inputs) -> FileEconomy:
-        source, method = inputs.file("economy.path", self.path), self.curve_method("economy")
-        selection = ScenarioSelection(self.sheet, self.quotes, RATE_DIVISORS[self.unit], self.decimal_mark)
+        source, method = inputs.file("economy.path", self.path, self.encoding), self.curve_method("economy")
+        selection = ScenarioSelection(
+            self.sheet, self.quotes, RATE_DIVISORS[self.unit], self.decimal_mark, self.compounding, self.step
+        )
         imported = inputs.once(ImportedScenarios, source, selection, method.log_linear, inputs.stored)
-        for warning in imported.facts["warnings"]:
-            inputs.warn(warning)
+        reading = Reading(source.name, "scenarios", tuple(map(tuple, imported.facts["reading"])))
+        inputs.has_read(reading, imported.facts["warnings"])
         economy = FileEconomy(source.name, imported.always_stored, imported.years, method)
         if imported.fixed_paths == 1:
             return replace(economy, history=imported.generate(0, 1))

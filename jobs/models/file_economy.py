@@ -18,8 +18,8 @@ from annuum.kernels import Floats, Integers
 from annuum.kernels.curves import CurveRule, values_on_curves
 from annuum.kernels.discounting import logarithms, yearly_rates
 from annuum.storage.errors import StorageError
+from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.scenario_files import ScenarioFile, ScenarioSelection, tenors_of
-from annuum.storage.readers.source import Source
 
 _INDICES = {Market.PRICE_INDEX: "price_index", Market.EQUITY_INDEX: "equity_index", Market.BOND_INDEX: "bond_index"}
 _CHECKED_AT_ONCE = 2048
@@ -51,7 +51,7 @@ class ImportedScenarios(ScenarioSet):
         self._identity = {
             "model": "file",
             "sha256": source.sha256,
-            "reading": list(selection),
+            "reading": [*selection, source.encoding],
             "log_linear": log_linear,
         }
         self.shocks = Shocks("economy", (source.sha256, selection.sheet))
@@ -81,6 +81,7 @@ class ImportedScenarios(ScenarioSet):
             "variables": file.variables,
             "start": start,
             "warnings": file.warnings,
+            "reading": file.reading.facts,
         }
 
     def describe(self) -> dict[str, Any]:

@@ -5,14 +5,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from annuum.jobs.models.table_keys import AnySex
-from annuum.jobs.spec.fields import CalendarYear, Section, Text, Years
+from annuum.jobs.models.table_keys import AgeFileKeys
+from annuum.jobs.spec.fields import CalendarYear, Text, Years
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.kernels import Floats
-from annuum.storage.readers.age_tables import AgeTable, Selection, cell_name
-from annuum.storage.readers.life_tables import check_counts, read_counts
-from annuum.storage.readers.numbers import DecimalMark
+from annuum.storage.readers.age_tables import AgeTable, cell_name
+from annuum.storage.readers.life_tables import read_counts
 
 FEWEST_YEARS = 3
 
@@ -26,17 +25,14 @@ class Observed(NamedTuple):
     exposures: Floats
 
 
-class ObservedKeys(Section):
+class ObservedKeys(AgeFileKeys):
     deaths: Text | None = None
     exposures: Text | None = None
     path: Text | None = None
-    sex: AnySex | None = None
     first_year: CalendarYear | None = None
     last_year: CalendarYear | None = None
     min_age: Years | None = None
     max_age: Years | None = None
-    sheet: Text | None = None
-    decimal_mark: DecimalMark | None = None
 
     @model_validator(mode="after")
     def _check_counts(self) -> Self:
@@ -47,13 +43,12 @@ class ObservedKeys(Section):
 
     def tables(self, inputs: Inputs, section: str) -> tuple[AgeTable, AgeTable]:
         keys = ["path"] * 2 if self.path else ["deaths", "exposures"]
-        deaths, exposures = (inputs.file(f"{section}.{key}", getattr(self, key)) for key in keys)
-        selection = Selection(self.sex, self.sheet, decimal_mark=self.decimal_mark)
-        tables = inputs.once(read_counts, deaths, exposures, selection)
+        deaths, exposures = (inputs.file(f"{section}.{key}", getattr(self, key), self.encoding) for key in keys)
+        tables = inputs.once(read_counts, deaths, exposures, self.selection())
         if None in tables[0].values or None in tables[1].values:
             raise SpecError(f"{section}.{keys[0]}", "the data has no years. Give deaths and exposures by year and age.")
-        for warning in inputs.once(check_counts, *tables, selection):
-            inputs.warn(warning)
+        for table, kind in zip(tables, ("deaths", "exposures"), strict=True):
+            inputs.once(_show_counts, table, kind, inputs)
         return tables
 
     def observed(self, inputs: Inputs, section: str, default_ages: range, default_years: int) -> Observed:
@@ -66,7 +61,13 @@ class ObservedKeys(Section):
         last_year = self.last_year or known["year"][-1]
         first_year = self.first_year or max(last_year - default_years + 1, known["year"][0])
         min_age = max(default_ages[0], known["age"][0]) if self.min_age is None else self.min_age
-        max_age = min(default_ages[-1], known["age"][-1]) if self.max_age is None else self.max_age
+        oldest_single_age = known["age"][-1] - (deaths.open_age == known["age"][-1])
+        if self.max_age is not None and self.max_age == deaths.open_age:
+            inputs.warn(
+                f"Age {deaths.open_age} of {deaths.source.name} is an open group, not a single age. "
+                f"Lower {section}.max_age."
+            )
+        max_age = min(default_ages[-1], oldest_single_age) if self.max_age is None else self.max_age
         for key, value in {
             "last_year": last_year,
             "first_year": first_year,
@@ -82,6 +83,9 @@ class ObservedKeys(Section):
             key, cause = ("first_year", f"fewer than {FEWEST_YEARS} years") if ages else ("min_age", "no ages")
             raise SpecError(f"{section}.{key}", f"the window has {cause}. Widen it.")
         for table, other in ((deaths, exposures), (exposures, deaths)):
+            for (year, age), flaw in table.flaws.items():
+                if year in years and age in ages:
+                    raise flaw
             if cell := next(((year, age) for year in years for age in ages if (year, age) not in table.places), None):
                 if cell in other.places:
                     cause = f"there is no row for {cell_name(*cell)}, which {other.source.name} has"
@@ -92,3 +96,9 @@ class ObservedKeys(Section):
             for t in (deaths, exposures)
         )
         return Observed(ages, years, *grids)
+
+
+def _show_counts(table: AgeTable, kind: str, inputs: Inputs) -> None:
+    year = max(table.values, key=lambda year: year or 0)
+    figure = f"{sum(table.values[year].values()):,.0f} in all in {year}"
+    inputs.has_read(table.reading(kind).adding(figures=figure), table.warnings)

@@ -1,46 +1,75 @@
 """The spec keys that name a life table, wherever one is taken."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from annuum.jobs.models.table_mortality import Closure, Improvement, TableReading
-from annuum.jobs.spec.fields import CalendarYear, Choice, Section, Text, Whole, Years
+from annuum.jobs.spec.fields import CalendarYear, Choice, Text, Whole, Years
+from annuum.jobs.spec.file_keys import FileKeys
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Cohort
 from annuum.kernels import Floats
-from annuum.storage.readers.age_headings import Sex, sex_of_code
-from annuum.storage.readers.age_tables import Selection
+from annuum.storage.errors import InputError
+from annuum.storage.readers.age_tables import AgeTable, Selection, YearKind, cell_name
+from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.life_tables import LifeTable, death_rates, read_counts, read_life_table, read_scale
-from annuum.storage.readers.numbers import DecimalMark
-from annuum.storage.readers.source import Source
+from annuum.storage.readers.meaning.age_headings import Sex, sex_of_code
+from annuum.storage.readers.plausibility import TELLING_AGE, implausibility, life_expectancy
 
 AnySex = Annotated[Sex, BeforeValidator(lambda value: (isinstance(value, str) and sex_of_code(value.strip())) or value)]
-_DIVISORS = {None: None, "decimal": 1.0, "percent": 100.0, "per_mille": 1000.0}
+_DIVISORS = {None: None, "decimal": 1.0, "percent": 100.0, "per_mille": 1000.0, "per_100000": 100_000.0}
 
 
-class TableKeys(Section):
+class AgeFileKeys(FileKeys):
+    """How to find numbers by age in a file."""
+
+    sex: AnySex | None = None
+    column: Text | None = None
+    age_column: Text | None = None
+    years: Choice[YearKind] | None = None
+
+    def selection(self) -> Selection:
+        return Selection(
+            self.sex,
+            self.sheet,
+            self.column,
+            decimal_mark=self.decimal_mark,
+            age_column=self.age_column,
+            years=self.years,
+        )
+
+
+class RateFileKeys(AgeFileKeys):
+    table_number: Annotated[Whole, Field(ge=1)] | None = None
+    unit: Choice[Literal["decimal", "percent", "per_mille", "per_100000"]] | None = None
+
+    def selection(self) -> Selection:
+        return super().selection()._replace(divisor=_DIVISORS[self.unit], table_number=self.table_number)
+
+
+class ScaleKeys(RateFileKeys):
+    path: Text
+
+
+def _path_or_scale_keys(value: Any) -> str | ScaleKeys:
+    return ScaleKeys.model_validate(value) if isinstance(value, dict) else TypeAdapter[str](Text).validate_python(value)
+
+
+class TableKeys(RateFileKeys):
     """Where a life table is, and how to read it."""
 
     path: Text | None = None
     deaths: Text | None = None
     exposures: Text | None = None
     year: CalendarYear | None = None
-    sex: AnySex | None = None
     closure: Choice[Closure] | None = None
-    improvement: Text | None = None
+    improvement: Annotated[Any, PlainValidator(_path_or_scale_keys)] = None
     base_year: CalendarYear | None = None
     selected_at: Years | None = None
-    sheet: Text | None = None
-    column: Text | None = None
-    table_number: Annotated[Whole, Field(ge=1)] | None = None
-    quantity: Choice[Literal["q", "m", "l"]] | None = None
-    unit: Choice[Literal["decimal", "percent", "per_mille"]] | None = None
-    decimal_mark: DecimalMark | None = None
-    idle_because: ClassVar = {
-        "closure": "the table covers every age that this job needs",
-    }
+    quantity: Choice[Literal["q", "m", "l", "p"]] | None = None
+    idle_because: ClassVar = {"closure": "the table covers every age that this job needs"}
 
     @model_validator(mode="after")
     def _check_files(self) -> Self:
@@ -56,15 +85,15 @@ class TableKeys(Section):
 
     def forces(self, cohort: Cohort, inputs: Inputs, section: str = "mortality", may_stop: bool = False) -> Floats:
         """The cohort's force of mortality in each year through `cohort.max_age`."""
-        keys = self.sex, self.sheet, self.column, self.quantity, _DIVISORS[self.unit], self.decimal_mark
-        selection = Selection(*keys, self.table_number)
+        selection = self.selection()._replace(quantity=self.quantity)
         if self.path is not None:
-            table = inputs.once(read_life_table, inputs.file(f"{section}.path", self.path), selection)
+            table = inputs.once(read_life_table, inputs.file(f"{section}.path", self.path, self.encoding), selection)
         else:
-            files = (inputs.file(f"{section}.{key}", getattr(self, key)) for key in ("deaths", "exposures"))
+            files = (
+                inputs.file(f"{section}.{key}", getattr(self, key), self.encoding) for key in ("deaths", "exposures")
+            )
             table = inputs.once(_observed_table, next(files), next(files), selection)
-        for warning in table.warnings:
-            inputs.warn(warning)
+        inputs.once(_show_table, table.rates, self.year or cohort.year, inputs)
         if self.year is not None and None in table.rates.values and self.improvement is None:
             inputs.warn(f"{table.rates.source.name} has no years, so {section}.year had no effect.")
         improvement = self._improvement(table, cohort, inputs, section)
@@ -115,12 +144,45 @@ class TableKeys(Section):
             )
         if ((cohort.year if by_year else self.year or cohort.year) or base_year) < base_year:
             inputs.warn(f"Years before {section}.base_year take the table's rates as they are.")
-        source = inputs.file(f"{section}.improvement", self.improvement)
-        scale = inputs.once(read_scale, source, Selection(self.sex, decimal_mark=self.decimal_mark))
+        keys = self.improvement
+        if not isinstance(keys, ScaleKeys):
+            keys = ScaleKeys.model_construct(path=keys, decimal_mark=self.decimal_mark)
+        source = inputs.file(f"{section}.improvement", keys.path, keys.encoding or self.encoding)
+        scale = inputs.once(
+            _scale, source, keys.selection()._replace(sex=keys.sex or self.sex), table.rates.sex, inputs
+        )
         if {scale.sex, table.rates.sex} == {"male", "female"}:
             inputs.warn(f"{source.name} is a {scale.sex} scale, and was applied to a {table.rates.sex} table.")
         return Improvement(scale, base_year)
 
 
 def _observed_table(deaths: Source, exposures: Source, selection: Selection) -> LifeTable:
-    return death_rates(*read_counts(deaths, exposures, selection), selection)
+    return death_rates(*read_counts(deaths, exposures, selection))
+
+
+def _show_table(table: AgeTable, wanted_year: int | None, inputs: Inputs) -> None:
+    """With the figures of the year that the run starts from."""
+    year = wanted_year if wanted_year in table.values else max(table.values, key=lambda year: year or 0)
+    rates = table.values[year]
+    age = min(rates, key=lambda age: abs(age - TELLING_AGE))
+    figures = [f"q at {shown} = {rates[shown]:.6g}" for shown in (age, age + 20) if shown in rates]
+    if (expectancy := life_expectancy(rates, age)) is not None:
+        figures.append(f"life expectancy at {age} about {expectancy:.1f}")
+    reading = table.reading("a life table").adding(
+        figures=", ".join(figures) + (f", on the rates of {year}" if year else "")
+    )
+    inputs.has_read(reading, filter(None, [*table.warnings, implausibility(table, year)]))
+
+
+def _scale(source: Source, selection: Selection, sex_of_table: Sex | None, inputs: Inputs) -> AgeTable:
+    try:
+        scale = read_scale(source, selection)
+    except InputError:
+        if selection.sex or not sex_of_table:
+            raise
+        scale = read_scale(source, selection._replace(sex=sex_of_table))  # a file for both sexes, beside a table of one
+    year = max(scale.values, key=lambda year: year or 0)
+    age = min(scale.values[year], key=lambda age: abs(age - TELLING_AGE))
+    figure = f"{scale.values[year][age]:.2%} a year at {cell_name(year, age)}"
+    inputs.has_read(scale.reading("an improvement scale").adding(figures=figure), scale.warnings)
+    return scale

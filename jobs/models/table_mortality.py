@@ -17,7 +17,9 @@ from annuum.storage.readers.life_tables import LifeTable
 
 Closure = Literal["kannisto", "flat", "end"]
 KANNISTO_AGES = 20
-_YOUNGEST_KANNISTO_START = 60
+_YOUNGEST_CLOSURE = 70
+_TOP_AGES_FROM = 100  # where data is thin, and an open age group holds few
+_NEGLIGIBLE_FROM = 110
 
 
 def force_of(q: float) -> float:
@@ -46,7 +48,9 @@ class Improvement:
         for passed in range(self.base_year + 1, year + 1):
             column = last_year and min(passed, last_year)
             rates = values.get(column, {})
-            if (rate := rates.get(age if age in rates else min(age, max(rates, default=age)))) is None:
+            self.scale.check(column, age)
+            youngest = min(rates, default=age) if self.scale.youngest_is_open and age not in rates else age
+            if (rate := rates.get(age if age in rates else min(max(age, youngest), max(rates, default=age)))) is None:
                 cause = f"the scale has no rate for {cell_name(column, age)}, which the run needs"
                 raise self.scale.error(column, age, f"{cause}. Add it, or change cohort.age or base_year.")
             factor *= 1 - rate
@@ -116,6 +120,7 @@ class TableReading:
         duration = age - selected_at
         if not 0 <= duration <= max(years or 0 for years, _ in select.places):
             return None
+        select.check(duration, selected_at)
         q = select.values.get(duration, {}).get(selected_at)
         if q or (q == 0 and age <= self._last_age(None)):
             return q
@@ -129,13 +134,41 @@ class TableReading:
     def _last_age(self, year: int | None) -> int:
         """Zeros at the top of a table are padding, or ages at which too few were seen for any to die."""
         if year not in self._last_ages:
-            rates = self.table.rates.values.get(year, {})
-            self._last_ages[year] = max([age for age, q in rates.items() if q > 0] or rates, default=MOST_YEARS)
+            table = self.table.rates
+            rates = table.values.get(year, {})
+            ages = [age for age, q in rates.items() if q > 0] + [age for when, age in table.flaws if when == year]
+            if table.open_age in rates and not self._keeps_open_age(rates):
+                ages = [age for age in ages if age != table.open_age]
+            gaps = (
+                age for age in range(_TOP_AGES_FROM + 1, max(ages, default=0)) if age not in rates and age not in ages
+            )
+            if self.closure is not None and (gap := next(gaps, None)) is not None:
+                ages = [age for age in ages if age < gap] or ages
+            self._last_ages[year] = max(ages or rates, default=MOST_YEARS)
         return self._last_ages[year]
+
+    def _keeps_open_age(self, rates: Mapping[int, float]) -> bool:
+        """The rate of a group such as 85+ is not that of age 85, and its q = 1 does not mean that all die at 85."""
+        age = self.table.rates.open_age or 0
+        if rates[age] < 1:
+            return age >= _TOP_AGES_FROM or self.closure == "flat"
+        return age >= _NEGLIGIBLE_FROM or (age >= _TOP_AGES_FROM and self.closure is None)
 
     def _rate(self, year: int | None, age: int) -> float:
         table = self.table.rates
         rates = table.values.get(year, {})
+        table.check(year, min(age, self._last_age(year)))
+        if (
+            age == table.open_age
+            and age < _NEGLIGIBLE_FROM
+            and rates.get(age) == 1
+            and self.closure is None
+            and age <= self._last_age(year)
+        ):
+            self.inputs.warn(
+                f"{table.source.name} ends in the open age group {age}+, whose q = 1 was taken as death at {age}. "
+                'Set mortality.closure = "kannisto" to let them live on.'
+            )
         if rates and age > self._last_age(year) and rates[self._last_age(year)] < 1:
             return self._closed(rates, year, age)
         if age == self.cohort.age and rates and not min(rates) <= age <= self._last_age(year):
@@ -147,23 +180,42 @@ class TableReading:
             raise table.error(year, age, f"there is no rate for {cell_name(year, age)}, which the run needs. Add it.")
         return rates[age]
 
+    def _judge_closure(self, year: int | None, last: int, stops: str) -> None:
+        table = self.table.rates
+        if last + 1 < _YOUNGEST_CLOSURE:
+            advice = "Check with `annuum check` that the whole table was read"
+            if self.closure != "end":
+                cause = f'{stops}, which is too young for the closure "{self.closure}" to stand for old age'
+                raise SpecError("mortality.closure", f"{cause}. Give a table that reaches age {_YOUNGEST_CLOSURE}.")
+            self.inputs.warn(f'{stops}, so with the closure "end" everyone dies at {last + 1}. {advice}.')
+        elif last + 1 == table.open_age:
+            return
+        elif any(age > last and q > 0 for age, q in table.values.get(year, {}).items()):
+            gap = f"{table.source.name} has no rate for {cell_name(year, last + 1)}, so the closure starts there."
+            self.inputs.state(
+                gap, in_general=f"{table.source.name} has gaps at its top ages; the closure starts there."
+            )
+        elif (year, last + 1) in table.places and table.quantity != "l":
+            self.inputs.warn(
+                f"{table.source.name} has empty or zero rates at its top ages; the closure took their place."
+            )
+
     def _closed(self, rates: Mapping[int, float], year: int | None, age: int) -> float:
         table, last = self.table.rates, self._last_age(year)
         stops = f"{table.source.name} stops at {cell_name(year, last)} without closing"
+        if table.open_age == last + 1:
+            stops = f"{table.source.name} ends in the open age group {last + 1}+"
         if self.closure is None:
             advice = f'Set it to "kannisto", "flat" or "end", or set cohort.max_age = {last + 1}.'
             raise SpecError("mortality.closure", f"{stops}, and cohort.max_age is {self.cohort.max_age}. {advice}")
         self.inputs.use("mortality.*.closure")
-        if (year, last + 1) in table.places and table.quantity != "l":
-            self.inputs.warn(
-                f"{table.source.name} has empty or zero rates at its top ages; the closure took their place."
-            )
+        self._judge_closure(year, last, stops)
         if self.closure != "kannisto":
             return rates[last] if self.closure == "flat" else 1.0
         top = {x: force_of(rates.get(x, 0.0)) for x in range(max(last - KANNISTO_AGES + 1, min(rates)), last + 1)}
         usable = {x: force for x, force in top.items() if 0 < force < 1}
         closed = np.zeros(2)
-        if len(usable) >= 3 and last >= _YOUNGEST_KANNISTO_START:
+        if len(usable) >= 3:
             closed = kannisto(
                 np.array(list(usable), float), np.array(list(usable.values())), np.array([age, age + 1.0])
             )

@@ -79,6 +79,7 @@ def page(summary: pl.DataFrame, manifest: dict[str, Any]) -> str:
         "<h2>Tables</h2>" + _note("± is one standard error. A figure without it is exact, or rests on one path."),
         *(_metric_table(views, rows) for rows in summary.partition_by("metric")),
         "<h2>Warnings</h2>" + _warnings(manifest),
+        _readings(manifest),
         "<h2>Assumptions</h2>" + _pairs(list(flattened(spec))[:1000]),
         "<h2>To reproduce this run</h2>" + _pairs(provenance(manifest)),
         _note("Save the spec in manifest.json as spec.json beside those files, and run: annuum run spec.json"),
@@ -106,6 +107,15 @@ def _warnings(manifest: dict[str, Any]) -> str:
     items = "".join(f"<li>{escape(warning)}</li>" for warning in manifest["warnings"][:_MOST_WARNINGS])
     more = _note("The rest are in manifest.json.") * (len(manifest["warnings"]) > _MOST_WARNINGS)
     return f"<ul>{items}</ul>{more}" if items else "<p>None.</p>"
+
+
+def _readings(manifest: dict[str, Any]) -> str:
+    parts = [
+        f"<section><h3>{escape(plain(reading['file']))}, as {reading['kind']}</h3>"
+        f"{_pairs(reading['facts'].items())}</section>"
+        for reading in manifest.get("readings", [])
+    ]
+    return "<h2>What was read</h2>" + "".join(parts) if parts else ""
 
 
 def _figure(chart: Chart) -> str:

@@ -12,9 +12,9 @@ from typing import Any
 from annuum.jobs.spec.fields import as_ratio, folded
 from annuum.jobs.spec.problems import SpecError, shown, suggestion
 from annuum.storage.errors import InputError
+from annuum.storage.readers.cells.numbers import has_unit
+from annuum.storage.readers.cells.source import LEGACY_ENCODING, Source, encoding_of
 from annuum.storage.readers.documents import SIZE_LIMIT, parse_document
-from annuum.storage.readers.numbers import has_unit
-from annuum.storage.readers.source import LEGACY_ENCODING, Source, encoding_of
 
 MOST_POINTS = 1_000_000
 _RANGE_KEYS = ("start", "stop", "step")

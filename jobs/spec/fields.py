@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, TypeVar, cast
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
 from annuum.jobs.spec.problems import SpecError, shown, suggestion
-from annuum.storage.readers.numbers import has_unit, read_number
-from annuum.storage.readers.quote_headings import LARGEST_BARE_RATE
+from annuum.storage.readers.cells.numbers import has_unit, read_number
+from annuum.storage.readers.meaning.quote_headings import LARGEST_BARE_RATE
 
 MOST_YEARS = 150
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}

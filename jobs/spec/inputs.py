@@ -1,13 +1,15 @@
 """What planning knows beyond the spec: the files it names, and what was built from them."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, TypeVarTuple
 
 import polars as pl
 
 from annuum.jobs.spec.problems import SpecError
-from annuum.storage.readers.source import Source
+from annuum.storage.readers.cells.source import Source
+from annuum.storage.readers.readings import Reading
 from annuum.storage.tables import StreamedTable
 
 Built = TypeVar("Built")
@@ -35,12 +37,13 @@ class Inputs:
         self.files: dict[str, Source] = {}
         self.warnings: dict[str, None] = {}
         self.assumptions: dict[str, str] = {}
+        self.readings: dict[Reading, None] = {}
         self.used_keys: set[str] = set()
         self.point = 0  # the one being planned
         self.tables: dict[Hashable, ExtraTable] = {}
         self.fitted: list[dict[str, Any]] = []
 
-    def file(self, key: str, written: str) -> Source:
+    def file(self, key: str, written: str, encoding: str | None = None) -> Source:
         """The file that the spec names at `key`."""
         if written not in self.files:
             # A spec saved on Windows may part its folders with backslashes.
@@ -49,7 +52,13 @@ class Inputs:
             if path is None:
                 raise SpecError(key, f"there is no file {spellings[0]}. Give its path relative to the spec.")
             self.files[written] = Source(path, written)
-        return self.files[written]
+        source = self.files[written]
+        return source if encoding is None else replace(source, encoding=encoding)
+
+    def has_read(self, reading: Reading, warnings: Iterable[str] = ()) -> None:
+        """Have `check`, the manifest and the report show this."""
+        self.readings[reading] = None
+        self.warnings |= dict.fromkeys(warnings)
 
     def once(self, build: Callable[[*Arguments], Built], *arguments: *Arguments) -> Built:
         """`build(*arguments)`, made once and then shared by every grid point that asks for it."""

@@ -1,1 +1,1 @@
-"""Readers of the files that users bring."""
+"""Users' files. Each reader stands on three layers: `cells`, then `layout`, then `meaning`."""

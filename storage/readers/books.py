@@ -1,8 +1,8 @@
 """A fund's book of members, streamed in pieces. It is checked and totalled in one pass, and can be read again."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -10,20 +10,23 @@ import polars as pl
 from numpy.typing import NDArray
 
 from annuum.kernels import Floats, Integers
-from annuum.storage.readers.age_headings import sex_of_code
-from annuum.storage.readers.members import find_column, open_members, plain_name
-from annuum.storage.readers.numbers import DecimalMark
-from annuum.storage.readers.source import Source
-from annuum.storage.readers.tables import Piece, is_parquet
+from annuum.storage.readers.book_columns import VERSION_KEY, BookColumns, BookSelection, open_book
+from annuum.storage.readers.cells.code_pages import check_guessed_text
+from annuum.storage.readers.cells.source import Source
+from annuum.storage.readers.cells.streams import Piece
+from annuum.storage.readers.cells.values import is_number
+from annuum.storage.readers.cells.workbooks import is_parquet
+from annuum.storage.readers.meaning.age_headings import sex_of_code
+from annuum.storage.readers.members import refuse_spreadsheet_errors
+from annuum.storage.readers.readings import Reading, span
 
-FORMAT_VERSION = 1
-VERSION_KEY = "annuum_book_format_version"
+FORMAT_VERSION = 2
 SEXES = ("male", "female")
 AGES = 151
 
-_COLUMNS = ("member_id", "sex", "age", "birth_year", "valuation_year", "contribution")
-_RESULTS = ("last_contribution", "pension", "reserve")  # of an earlier year, and written anew
 _ROWS_NAMED = 5
+_SAMPLE_ROWS = 1000  # from which the kind of an unused column is judged
+_LAST_YEARS_VALUES = ("reserve", "expected_reserve", "book_reserve")
 
 
 class Members(NamedTuple):
@@ -34,6 +37,25 @@ class Members(NamedTuple):
     amounts: Floats  # [contribution then each credit, member]
     others: pl.DataFrame
     rows: Integers
+
+
+@dataclass
+class LastYear:
+    """What the previous year end wrote, summed over the members who are still in the book."""
+
+    joined_credits: Floats  # [cohort, credit], of those whom it did not know
+    reserve: float = 0.0
+    expected_reserve: float | None = None  # not in format 1
+    book_reserves: set[float] = field(default_factory=set)  # with those who have left; one for each book merged here
+
+    def add(self, members: Members, values: dict[str, Floats]) -> None:
+        has_joined = np.isnan(values["reserve"])
+        np.add.at(self.joined_credits, members.cohorts[has_joined], members.amounts[1:, has_joined].T)
+        self.reserve += float(np.nansum(values["reserve"]))
+        if (expected := values.get("expected_reserve")) is not None:
+            self.expected_reserve = (self.expected_reserve or 0.0) + float(np.nansum(expected[~has_joined]))
+        if (totals := values.get("book_reserve")) is not None:
+            self.book_reserves.update(pl.Series(totals).drop_nans().unique())
 
 
 @dataclass
@@ -49,32 +71,57 @@ class Book:
     """
 
     def __init__(
-        self,
-        source: Source,
-        sheet: str | None,
-        mark: DecimalMark | None,
-        period: int,
-        year: int | None,
-        is_updated: bool | None,
+        self, source: Source, selection: BookSelection, period: int, year: int | None, is_updated: bool | None
     ) -> None:
-        _check_version(source)
         self.source, self._period, self._year = source, period, year
-        self._table = table = open_members(source, ["member_id", "contribution"], sheet, mark)
-        self._at = {name: at for name in _COLUMNS if (at := find_column(table, name)) is not None}
-        self._credits = self._find_credits()
-        known = {*self._at.values(), *self._credits, *(find_column(table, name) for name in _RESULTS)}
-        self._others = [at for at, heading in enumerate(table.headings) if heading and at not in known]
-        self._check_columns()
+        self._given_sexes = {code.strip().casefold(): sex for code, sex in selection.sexes}
+        self._male_letters: set[str] = set()  # those met so far
+        _check_version(source, _parquet_version(source))
+        self._table = open_book(source, selection)
+        self._columns = columns = BookColumns(self._table, selection, period)
+        self._check_version_column()
+        self._at, self.notes, self.warnings = dict(columns.named), columns.notes, list[str]()
+        if year is None and (dated := sorted(self._at.keys() & {"birth_year", "valuation_year"})):
+            cause = f"with the column {dated[0]}, the spec needs the year of this valuation"
+            raise self._table.error(f"{cause}. Set cohort.year.")
         self.is_updated = self._is_of_this_year() if is_updated is None else is_updated
-        if self.is_updated and (paid := find_column(table, "last_contribution")) is not None:
-            self._at["last_contribution"] = paid
+        if self.is_updated and "last_contribution" in columns.results:
+            self._at["last_contribution"] = columns.results["last_contribution"]
         self._faults: dict[str, _Fault] = {}
+        self._has_code_page_warning = False
         self.totals, self._first_rows = np.zeros((len(SEXES) * AGES, period + 2)), dict[int, list[int]]()
+        is_reconciled = "reserve" in columns.results and not self.is_updated
+        self.last_year = LastYear(np.zeros((len(self.totals), period))) if is_reconciled else None
         self._add_up()
 
     @property
     def has_sex(self) -> bool:
         return "sex" in self._at
+
+    @property
+    def reading(self) -> Reading:
+        headings, counts = self._table.headings, self.totals[:, 0]
+        names = self._columns.named | {f"credit_{number}": at for number, at in self._columns.credits.items()}
+        renamed = [f"{name} from {headings[at]!r}" for name, at in names.items() if headings[at] != name]
+        by_sex = counts.reshape(len(SEXES), AGES).sum(axis=1)
+        sexes = f" ({by_sex[0]:,.0f} male, {by_sex[1]:,.0f} female)" if self.has_sex else ""
+        return Reading.of(
+            self.source.name,
+            "member book",
+            sheet=self._table.sheet_name,
+            columns=", ".join(renamed),
+            members=f"{counts.sum():,.0f}{sexes}",
+            ages=span(np.flatnonzero(counts) % AGES),
+            contributions=f"{self.totals[:, 1].sum():,.2f}",
+            credits=f"{self.totals[:, 2:].sum():,.2f}" if self._columns.credits else "none, as in a new book",
+            not_used=", ".join(headings[at] for at in self._columns.others),
+        )
+
+    def _check_version_column(self) -> None:
+        if (at := self._columns.results.get(VERSION_KEY)) is not None:
+            for piece in islice(self._table.read_ahead([], {at: 1.0}), 1):
+                for version in piece.frame[str(at)].drop_nulls().unique():
+                    _check_version(self.source, f"{version:g}")
 
     def _is_of_this_year(self) -> bool:
         """Whether it begins as this year's run wrote it. Every row is checked later."""
@@ -86,9 +133,12 @@ class Book:
         return False
 
     def pieces(self) -> Iterator[Members]:
+        return map(self._members, self._read([]))
+
+    def _read(self, more_numbers: list[int]) -> Iterator[Piece]:
         texts = [at for name, at in self._at.items() if name in ("member_id", "sex")]
-        numbers = [at for at in (*self._at.values(), *self._credits) if at not in texts]
-        return map(self._members, self._table.read_ahead([*texts, *self._others], dict.fromkeys(numbers, 1.0)))
+        numbers = [at for at in (*self._at.values(), *self._columns.credits.values()) if at not in texts]
+        return self._table.read_ahead([*texts, *self._columns.others], dict.fromkeys([*numbers, *more_numbers], 1.0))
 
     def rows_of(self, cohorts: list[int]) -> str:
         rows = sorted(row for cohort in cohorts for row in self._first_rows[cohort])
@@ -97,31 +147,6 @@ class Book:
     def _named(self, fault: _Fault) -> str:
         rows = ", ".join(map(str, fault.rows[:_ROWS_NAMED])) + ", ..." * (fault.count > _ROWS_NAMED)
         return f"{fault.count:,} member{'s' * (fault.count > 1)} ({self._table.unit} {rows})"
-
-    def _find_credits(self) -> list[int]:
-        names = {at: plain_name(heading) for at, heading in enumerate(self._table.headings)}
-        found = sorted((int(name[7:]), at) for at, name in names.items() if re.fullmatch("credit_[0-9]+", name))
-        is_new = not found and not any("credit" in name for name in names.values())
-        if not is_new and [number for number, _ in found] != list(range(self._period)):
-            raise self._table.error(
-                f"product.guarantee_period is {self._period}, so every member needs the columns credit_0 to "
-                f"credit_{self._period - 1}, each once. The file has {len(found)} columns of that form. "
-                "Correct the period or the columns; a new book has none."
-            )
-        return [at for _, at in found]
-
-    def _check_columns(self) -> None:
-        table, present = self._table, self._at.keys()
-        for needed in (["member_id"], ["contribution"], ["age", "birth_year"]):
-            if present.isdisjoint(needed):
-                raise table.error(f"there is no column {' or '.join(needed)}. Add it, or rename the one that holds it.")
-        if self._year is None and (dated := sorted(present & {"birth_year", "valuation_year"})):
-            raise table.error(
-                f"with the column {dated[0]}, the spec needs the year of this valuation. Set cohort.year."
-            )
-        headings = [table.headings[at] for at in self._others]
-        if twice := [heading for heading in headings if headings.count(heading) > 1]:
-            raise table.error(f"two columns are called {twice[0]}. Rename or remove one.")
 
     def _note(self, at_fault: NDArray[np.bool_], rows: Integers, cause: str) -> None:
         if at_fault.any():
@@ -133,29 +158,60 @@ class Book:
         frame, rows = piece.frame, piece.numbers
         ids = frame[str(self._at["member_id"])]
         self._note((ids.is_null() | (ids == "")).to_numpy(), rows, "member_id is missing. Fill it in")
+        others = frame.select(pl.col(str(at)).alias(self._columns.new_heading(at)) for at in self._columns.others)
+        return Members(ids, self._sexes(piece) * AGES + self._ages(piece), self._amounts(piece), others, rows)
+
+    def _amounts(self, piece: Piece) -> Floats:
+        frame, rows, credits = piece.frame, piece.numbers, self._columns.credits
         amounts = np.zeros((self._period + 1, len(rows)))
-        for own, at in zip(amounts, [self._at["contribution"], *self._credits], strict=False):
-            own[:] = frame[str(at)].to_numpy()
+        amounts[0] = frame[str(self._at["contribution"])].to_numpy()
+        for number, at in credits.items():
+            amounts[1 + number] = frame[str(at)].to_numpy()
         if "last_contribution" in self._at:  # of the year that has been applied
             cause = "next year's contribution is filled in, though the book counts as this year's. Raise cohort.year"
             self._note(amounts[0] > 0, rows, cause)
             amounts[0] = frame[str(self._at["last_contribution"])].to_numpy()
         if not 0 <= amounts.min() <= amounts.max() < np.inf:
-            for name, own in (("the contribution", amounts[:1]), ("a credit", amounts[1:])):
-                self._note(~np.isfinite(own.sum(axis=0)), rows, f"{name} is missing. Fill it in, with 0 for none")
-                self._note(np.fmin.reduce(own) < 0, rows, f"{name} is negative. Correct it")
-        others = frame.select(pl.col(str(at)).alias(self._table.headings[at]) for at in self._others)
-        return Members(ids, self._sexes(piece) * AGES + self._ages(piece), amounts, others, rows)
+            amounts[1:, self._joiners(piece, amounts)] = 0.0
+            for name, some in (("the contribution", amounts[:1]), ("a credit", amounts[1:])):
+                self._note(~np.isfinite(some.sum(axis=0)), rows, f"{name} is missing. Fill it in, with 0 for none")
+                self._note(np.fmin.reduce(some) < 0, rows, f"{name} is negative. Correct it")
+        return amounts
+
+    def _joiners(self, piece: Piece, amounts: Floats) -> NDArray[np.bool_]:
+        """Those with every credit empty, unless an earlier year end has valued them."""
+        credits = amounts[[1 + number for number in self._columns.credits]]
+        joiners = np.asarray(np.isnan(credits).all(axis=0))
+        for at in (self._at.get("valuation_year"), self._columns.results.get("reserve")):
+            if str(at) in piece.frame.columns:
+                joiners &= piece.frame[str(at)].is_null().to_numpy()
+        note = f"In {self.source.name}, a member whose credits are all empty has just joined, and starts from 0."
+        if self._columns.credits and joiners.any() and note not in self.notes:
+            self.notes.append(note)
+        return joiners
 
     def _sexes(self, piece: Piece) -> Integers:
         if not self.has_sex:
             return np.zeros(len(piece.numbers), np.int64)
         codes = piece.frame[str(self._at["sex"])].fill_null("")
-        meanings = {code: sex_of_code(code.strip()) for code in codes.unique()}
+        meanings = {code: self._sex_of(code.strip().casefold()) for code in codes.unique()}
         numbers = {code: SEXES.index(sex) if sex in SEXES else -1 for code, sex in meanings.items()}
         sexes: Integers = codes.replace_strict(numbers, return_dtype=pl.Int64).to_numpy()
-        self._note(sexes < 0, piece.numbers, "sex is missing or an unknown code. Write male or female, or M or F")
+        cause = "sex is missing or an unknown code. Write male or female, or give your codes under [members.sexes]"
+        self._note(sexes < 0, piece.numbers, cause)
         return sexes.clip(0)
+
+    def _sex_of(self, code: str) -> str | None:
+        if self._given_sexes:
+            return self._given_sexes.get(code, code if code in SEXES else None)
+        if code in ("h", "m"):
+            self._male_letters.add(code)
+        if len(self._male_letters) > 1:
+            raise self._table.error(
+                "the codes H and M both mean a man in some languages, but in Spanish M is a woman. "
+                'Give them under [members.sexes], such as male = "H" and female = "M".'
+            )
+        return sex_of_code(code)
 
     def _ages(self, piece: Piece) -> Integers:
         rows, year = piece.numbers, self._year or 0
@@ -183,8 +239,11 @@ class Book:
         return np.where(valid, ages, 0).astype(np.int64)
 
     def _add_up(self) -> None:
-        hashes = bytearray()
-        for members in self.pieces():
+        hashes, results = bytearray(), self._columns.results
+        earlier = {name: results[name] for name in _LAST_YEARS_VALUES if name in results and self.last_year}
+        for number, piece in enumerate(self._read([*earlier.values()])):
+            self._check_texts(piece, is_first=number == 0)
+            members = self._members(piece)
             hashes += members.ids.drop_nulls().hash().to_numpy().tobytes()
             counts = np.bincount(members.cohorts, minlength=len(self.totals))
             for cohort in np.flatnonzero((counts > 0) & (self.totals[:, 0] < _ROWS_NAMED)):
@@ -193,10 +252,28 @@ class Book:
             self.totals[:, 0] += counts
             for column, amounts in enumerate(members.amounts, 1):
                 self.totals[:, column] += np.bincount(members.cohorts, amounts, len(self.totals))
+            if self.last_year:
+                self.last_year.add(members, {name: piece.frame[str(at)].to_numpy() for name, at in earlier.items()})
         if not self.totals[:, 0].any():
             raise self._table.error("there are no rows below the headings. Add the members.")
         if faults := self._faults or self._duplicates(np.frombuffer(hashes, np.uint64)):
             raise self._table.error(" ".join(f"For {self._named(fault)}, {cause}." for cause, fault in faults.items()))
+
+    def _check_texts(self, piece: Piece, is_first: bool) -> None:
+        table, others, identity = self._table, self._columns.others, self._at["member_id"]
+        for at in [identity, self._at["sex"]] if self.has_sex else [identity]:
+            refuse_spreadsheet_errors(table, at, piece.frame[str(at)], piece.numbers)
+        if is_first:
+            samples = {at: piece.frame[str(at)].head(_SAMPLE_ROWS).drop_nulls().unique().to_list() for at in others}
+            with_sexes = {at for at, cells in samples.items() if set(map(sex_of_code, cells[:9])) == set(SEXES)}
+            with_numbers = {at for at, cells in samples.items() if 2 * sum(map(is_number, cells)) > len(cells)}
+            self.warnings += self._columns.unused_warnings(with_sexes, with_numbers)
+        if table.has_guessed_code_page and not self.is_updated:
+            headings = pl.Series([table.headings[at] for at in others], dtype=pl.String)
+            written = pl.concat([*(piece.frame[str(at)] for at in (identity, *others)), headings])
+            if (warning := check_guessed_text(self.source, written)) and not self._has_code_page_warning:
+                self.warnings.append(warning)
+                self._has_code_page_warning = True
 
     def _duplicates(self, hashes: NDArray[np.uint64]) -> dict[str, _Fault]:
         """Only hashes are held; ids that share one are then compared in full."""
@@ -210,13 +287,17 @@ class Book:
         return {}
 
 
-def _check_version(source: Source) -> None:
+def _parquet_version(source: Source) -> str:
+    """A file that does not say is a user's own, which reads as the first format does."""
     if not is_parquet(source):
-        return
+        return "1"
     try:
         with source.path.open("rb") as file:
-            version = pl.read_parquet_metadata(file).get(VERSION_KEY, "1")
+            return pl.read_parquet_metadata(file).get(VERSION_KEY, "1")
     except (pl.exceptions.PolarsError, OSError):  # reading the table says what is wrong
-        return
+        return "1"
+
+
+def _check_version(source: Source, version: str) -> None:
     if not version.isdecimal() or int(version) > FORMAT_VERSION:
         raise source.error(f"this book has format version {version}, newer than this Annuum reads. Upgrade Annuum.")

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from annuum.storage.readers.source import Source
+from annuum.storage.readers.cells.source import Source
 
 SIZE_LIMIT = 1_000_000
 _NODE_LIMIT = 1_000_000

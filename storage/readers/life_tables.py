@@ -1,22 +1,26 @@
 """Life tables, improvement scales and counts of deaths, from any format that Annuum reads."""
 
 import math
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
-from annuum.storage.readers.age_headings import Quantity
-from annuum.storage.readers.age_tables import AgeTable, Layout, Selection, cell_name, open_layout
-from annuum.storage.readers.sheets import scaled
+from annuum.storage.errors import InputError
+from annuum.storage.readers.age_cells import read_cells
+from annuum.storage.readers.age_choice import AgeSheet, Table, open_age_sheet
+from annuum.storage.readers.age_tables import AgeTable, Selection, cell_name
+from annuum.storage.readers.cells.sheets import scaled
+from annuum.storage.readers.cells.source import Source
+from annuum.storage.readers.cells.workbooks import named_sheets, open_sheets
+from annuum.storage.readers.death_probabilities import MEANINGS, settle_quantity, to_probabilities
+from annuum.storage.readers.meaning.age_headings import Quantity
+from annuum.storage.readers.plausibility import expectancy_warnings
+from annuum.storage.readers.select_columns import read_select_columns
 from annuum.storage.readers.soa import is_soa_export, is_xml, parse_soa_export, parse_xtbml
 from annuum.storage.readers.soa_tables import soa_tables
-from annuum.storage.readers.source import Source
-from annuum.storage.readers.workbooks import named_sheets, open_sheets
 
 _LARGEST_IMPROVEMENT = 0.2
-_LARGEST_FORCE = 50.0
-_UNIT_ADVICE = 'If the table is in percent or per mille, set unit = "percent" or "per_mille".'
+_PREFERRED: tuple[Quantity, ...] = ("q", "m", "l", "p", "capital_l")
 
-_Opened = Layout | tuple[AgeTable, AgeTable | None]  # a sheet still to be read, or an SOA file's tables
+_Opened = AgeSheet | tuple[AgeTable, AgeTable | None]  # a sheet still to be read, or an SOA file's tables
 
 
 @dataclass
@@ -25,54 +29,83 @@ class LifeTable:
 
     rates: AgeTable
     select: AgeTable | None = None
-    warnings: list[str] = field(default_factory=list)
 
 
 def _open(source: Source, selection: Selection) -> _Opened:
     if is_xml(source):
-        file = parse_xtbml(source)
+        file, idle_keys = parse_xtbml(source), ["sheet", "decimal_mark"]
     else:
         sheets = named_sheets(source, open_sheets(source, selection.decimal_mark), selection.sheet)
         if len(sheets) > 1 or not is_soa_export(sheet := next(iter(sheets.values()))()):
-            return open_layout(source, sheets, selection)
-        file = parse_soa_export(sheet)
+            return open_age_sheet(source, sheets, selection)
+        file, idle_keys = parse_soa_export(sheet), []
     tables = soa_tables(file, selection.table_number)
     for table in filter(None, tables):
         for year, age, value in table.cells():
             table.values[year][age] = scaled(value, selection.divisor or 1.0)
+    tables[0].origin = {"table": file.name}
+    if idle := [key for key in (*idle_keys, "column", "age_column", "years") if getattr(selection, key)]:
+        tables[0].warnings.append(f"{source.name} is in a format of the SOA, so {' and '.join(idle)} had no effect.")
     return tables
 
 
-def _check_sex(table: AgeTable, selection: Selection) -> list[str]:
+def _check_keys(table: AgeTable, selection: Selection) -> None:
+    name = table.source.name
     if selection.sex and table.sex and table.sex != selection.sex:
         raise table.source.error(f"this table is {table.sex}, but sex is {selection.sex}. Change the key or the file.")
     if selection.sex and not table.sex:
-        return [f"{table.source.name} does not say which sex it is for; it was used as it is for {selection.sex}."]
-    return []
+        table.warnings.append(f"{name} does not say which sex it is for; it was used as it is for {selection.sex}.")
+    if selection.table_number and table.layout != "SOA":
+        table.warnings.append(f"{name} is not in a format of the SOA, so table_number had no effect.")
 
 
 def read_life_table(source: Source, selection: Selection) -> LifeTable:
-    opened = _open(source, selection)
-    if isinstance(opened, Layout):
+    opened, expectancies = _open(source, selection), None
+    if isinstance(opened, AgeSheet):
         counts_only = opened.has("deaths") and opened.has("exposures") and not (opened.has("q") or opened.has("m"))
-        if counts_only and selection.column is None:
-            return death_rates(_counts(opened, selection, "deaths"), _counts(opened, selection, "exposures"), selection)
-        found = opened.read(selection, [selection.quantity] if selection.quantity else ["q", "m", "l"])
-        if found.quantity == "l" and opened.has("deaths") and not (selection.quantity or selection.column):
-            _check_decrements(found, _counts(opened, selection, "deaths"))
-        opened = found, None
-    table, select = opened
-    warnings = _check_sex(table, selection)
-    quantity = selection.quantity or table.quantity or _likely_quantity(table, warnings)
-    if quantity in ("deaths", "exposures"):
-        raise source.error(
-            f"this file holds {quantity}, not rates. Give the keys deaths and exposures in place of path."
+        if counts_only and not (selection.column or selection.quantity):
+            return death_rates(_counts(opened, selection, "deaths"), _counts(opened, selection, "exposures"))
+        quantities: tuple[Quantity, ...] = (
+            _PREFERRED
+            if selection.quantity is None
+            else (("l", "capital_l") if selection.quantity == "l" else (selection.quantity,))
         )
-    if quantity == "improvement":
-        raise source.error("this is an improvement scale, not a life table. Give it under the key improvement.")
+        if selection.column is None and (both := read_select_columns(opened, selection, quantities)):
+            _check_keys(both[0], selection)
+            return LifeTable(*both)
+        chosen = opened.choose(selection, quantities)
+        table, select = read_cells(opened, chosen, selection), None
+        expectancies = _beside(opened, chosen, "expectancy")
+        if (
+            table.quantity == "l"
+            and not (selection.quantity or selection.column)
+            and (deaths := _beside(opened, chosen, "deaths"))
+        ):
+            _check_decrements(table, deaths)
+    else:
+        table, select = opened
+    _check_keys(table, selection)
+    quantity = settle_quantity(table, selection.quantity)
     for part in filter(None, (table, select)):
-        {"q": _check_probabilities, "m": _from_forces, "l": _from_survivors}[quantity](part)
-    return LifeTable(table, select, warnings)
+        to_probabilities(part, quantity)
+    table.origin["holds"] = MEANINGS[quantity] + ", select and ultimate" * (select is not None)
+    table.warnings += expectancy_warnings(table, expectancies) if expectancies else []
+    table.to_calendar_years()
+    return LifeTable(table, select)
+
+
+def _beside(found: AgeSheet, chosen: Table, quantity: Quantity) -> AgeTable | None:
+    """Another function of the same life table, if the sheet has just one that can be."""
+    first, years = chosen[0], {item.year for item in chosen}
+    alike = [item for item in found.series if (item.series.block, item.sex) == (first.series.block, first.sex)]
+    others = [item for item in alike if item.quantity == quantity and item.year in years]
+    tables = ({item.table for item in alike if item.quantity == kind} for kind in (quantity, first.quantity))
+    if not others or any(len(of_kind) > 1 for of_kind in tables):
+        return None
+    try:
+        return read_cells(found, others, Selection())
+    except InputError:  # the run does not need it
+        return None
 
 
 def _check_decrements(lives: AgeTable, deaths: AgeTable) -> None:
@@ -88,82 +121,36 @@ def _check_decrements(lives: AgeTable, deaths: AgeTable) -> None:
             )
 
 
-def _likely_quantity(table: AgeTable, warnings: list[str]) -> Quantity:
-    """For a table whose headings and title do not say."""
-    columns = [[by_age[age] for age in sorted(by_age)] for by_age in table.values.values()]
-    steps = [(value, later) for column in columns for value, later in pairwise(column)]
-    falling = sum(later < value for value, later in steps) > 10 * sum(later > value for value, later in steps)
-    if falling and max(column[0] for column in columns) > 0.5:
-        if max(column[0] for column in columns) < 1:
-            raise table.source.error(
-                "these could be the chances to survive one year, or the share of a cohort that is still alive. "
-                'For the first, give q = 1 - p in their place; for the second, set quantity = "l".'
-            )
-        return "l"
-    if table.layout == "HMD" and max(map(max, columns)) > _LARGEST_FORCE:
-        raise table.source.error(
-            "this file holds counts, not rates. Give the keys deaths and exposures in place of path."
-        )
-    quantity: Quantity = "m" if table.layout == "HMD" else "q"
-    if table.layout != "AG":
-        meaning = (
-            "central death rates, as in the Human Mortality Database" if quantity == "m" else "death probabilities"
-        )
-        warnings.append(
-            f"{table.source.name} does not say what its numbers are; they were read as {meaning}. "
-            'Set quantity = "q", "m" or "l" to settle it.'
-        )
-    return quantity
-
-
-def _check_probabilities(table: AgeTable) -> None:
-    for year, age, q in table.cells():
-        if not 0 <= q <= 1:
-            advice = f"Correct it. {_UNIT_ADVICE}" if q > 1 else "Correct it."
-            raise table.error(year, age, f"q = {q:g} at age {age} is outside 0 to 1. {advice}")
-
-
-def _from_forces(table: AgeTable) -> None:
-    for year, age, force in table.cells():
-        # Raw rates pass 1 only among the very few who reach the highest ages.
-        if not 0 <= force <= (_LARGEST_FORCE if age >= 85 else 2.0):
-            raise table.error(year, age, f"the death rate {force:g} at age {age} cannot be right. {_UNIT_ADVICE}")
-        table.values[year][age] = -math.expm1(-force)
-
-
-def _from_survivors(table: AgeTable) -> None:
-    for year, by_age in table.values.items():
-        for age, later in pairwise(sorted(by_age)):
-            if not 0 <= by_age[later] <= by_age[age]:
-                cause = f"l goes from {by_age[age]:g} to {by_age[later]:g} at age {later}, but survivors can only fall"
-                raise table.error(year, later, f"{cause}. Correct it, or set quantity if these are not survivors.")
-        pairs = ((age, alive, by_age.get(age + 1)) for age, alive in by_age.items() if alive > 0)
-        table.values[year] = {age: (alive - later) / alive for age, alive, later in pairs if later is not None}
-    table.values = {year: by_age for year, by_age in table.values.items() if by_age}
-    if not table.values:
-        raise table.source.error("no two consecutive ages have survivors. Give a table by single years of age.")
+def _read(opened: _Opened, selection: Selection, kind: Quantity) -> AgeTable:
+    if not isinstance(opened, AgeSheet):
+        return opened[0]
+    table = read_cells(opened, opened.choose(selection, [kind]), selection._replace(quantity=kind))
+    table.to_calendar_years()
+    return table
 
 
 def _counts(opened: _Opened, selection: Selection, kind: Quantity) -> AgeTable:
-    table = opened.read(selection._replace(column=None), [kind]) if isinstance(opened, Layout) else opened[0]
+    table = _read(opened, selection, kind)
     if table.quantity not in (kind, None):
-        held = table.quantity if len(table.quantity) > 1 else f"values of {table.quantity}"
+        held = MEANINGS[table.quantity]
         raise table.source.error(f"this file holds {held}, but it is given as {kind}. Check the two keys.")
-    for year, age, count in table.cells():
+    for year, age, count in [*table.cells()]:
         if count < 0:
-            raise table.error(year, age, f"{count:g} {kind} at age {age} is negative. Correct it.")
+            table.add_flaw(year, age, table.error(year, age, f"{count:g} {kind} at age {age} is negative. Correct it."))
+    _check_keys(table, selection)
     return table
 
 
 def read_counts(deaths: Source, exposures: Source, selection: Selection) -> tuple[AgeTable, AgeTable]:
-    """From two files, or from one with both columns given twice."""
+    """From two files, or from one with both columns given twice. A pair that cannot belong together is refused."""
     first = _open(deaths, selection)
     second = first if exposures.path == deaths.path else _open(exposures, selection)
-    return _counts(first, selection, "deaths"), _counts(second, selection, "exposures")
+    counts = _counts(first, selection, "deaths"), _counts(second, selection, "exposures")
+    _check_counts(*counts)
+    return counts
 
 
-def check_counts(deaths: AgeTable, exposures: AgeTable, selection: Selection) -> list[str]:
-    """Refuse a pair that cannot belong together, and return any warnings."""
+def _check_counts(deaths: AgeTable, exposures: AgeTable) -> None:
     for year, age, count in deaths.cells():
         exposure = exposures.values.get(year, {}).get(age)
         if exposure is not None and count > 2 * exposure + 2 and 0 < age < 85:
@@ -172,34 +159,36 @@ def check_counts(deaths: AgeTable, exposures: AgeTable, selection: Selection) ->
     if deaths.population and exposures.population and deaths.population != exposures.population:
         cause = f"these deaths are of {deaths.population}, but the exposures are of {exposures.population}"
         raise deaths.source.error(f"{cause}. Give deaths and exposures that match.")
-    return _check_sex(deaths, selection) + _check_sex(exposures, selection)
 
 
-def death_rates(deaths: AgeTable, exposures: AgeTable, selection: Selection) -> LifeTable:
+def death_rates(deaths: AgeTable, exposures: AgeTable) -> LifeTable:
     """Deaths over exposures. A cell with no exposure has no rate."""
-    warnings = check_counts(deaths, exposures, selection)
-    table = replace(deaths, quantity="m", values={})
+    _check_counts(deaths, exposures)
+    holds = f"deaths, over the exposures in {exposures.source.name}, {exposures.origin.get('values')}"
+    table = replace(
+        deaths, quantity="m", values={}, flaws=exposures.flaws | deaths.flaws, origin=deaths.origin | {"holds": holds}
+    )
+    table.warnings = [*deaths.warnings, *exposures.warnings]
     for year, age, count in deaths.cells():
         if exposure := exposures.values.get(year, {}).get(age):
             table.values.setdefault(year, {})[age] = -math.expm1(-count / exposure)
     if not table.values:
-        raise deaths.source.error(
-            f"it has no age and year in common with {exposures.source.name}. Give a matching pair."
-        )
-    return LifeTable(table, None, warnings)
+        cause = f"it has no age and year in common with {exposures.source.name}"
+        raise deaths.source.error(f"{cause}. Give a matching pair.")
+    return LifeTable(table)
 
 
 def read_scale(source: Source, selection: Selection) -> AgeTable:
     """Yearly rates at which death probabilities fall."""
-    opened = _open(source, selection)
-    table = opened.read(selection, ["improvement"]) if isinstance(opened, Layout) else opened[0]
+    table = _read(_open(source, selection), selection, "improvement")
     if table.quantity not in ("improvement", None):
         raise source.error("this is a life table, not an improvement scale. Give a scale under the key improvement.")
-    _check_sex(table, selection)
+    if selection.sex and table.sex and table.sex != selection.sex:
+        raise source.error(f"this scale is {table.sex}, but sex is {selection.sex}. Change the key or the file.")
     for year, age, rate in table.cells():
         if abs(rate) > _LARGEST_IMPROVEMENT:
             cause = f"{rate:g} at age {age} is too large for a yearly improvement"
-            raise table.error(year, age, f"{cause}. If it is a percentage, put % in the heading or the cells.")
+            raise table.error(year, age, f'{cause}. If it is a percentage, set the scale\'s unit = "percent".')
     rates = [rate for _, _, rate in table.cells()]
     if max(rates) <= 0 and min(rates) < 0:
         raise source.error(

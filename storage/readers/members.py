@@ -1,20 +1,24 @@
 """A file with a row for each member, read by the names of its columns."""
 
+import re
 from collections.abc import Sequence
 
 import polars as pl
 
-from annuum.storage.readers.numbers import DecimalMark
-from annuum.storage.readers.sheets import MISSING, Cell, text_of, words_of
-from annuum.storage.readers.source import Source
-from annuum.storage.readers.tables import TableStream, open_table
+from annuum.kernels import Integers
+from annuum.storage.readers.cells.numbers import CURRENCY, DecimalMark
+from annuum.storage.readers.cells.source import Source
+from annuum.storage.readers.cells.streams import TableStream, open_table
+from annuum.storage.readers.cells.values import MISSING, SPREADSHEET_ERROR, Cell, spreadsheet_fault, text_of, words_of
 
 ROW = "\0row"  # no heading can be called this
 
+_CURRENCY_SUFFIX = re.compile(rf"[\s_,]+(?:in )?[(\[]?(?:in )?{CURRENCY}[)\]]?$", re.IGNORECASE)
+
 
 def plain_name(heading: Cell) -> str:
-    """`Member ID` and `member_id` are one name."""
-    return "_".join(words_of(heading)) or text_of(heading)
+    """`Member ID` and `member_id` are one name, and so are `Contribution (EUR)` and `contribution`."""
+    return "_".join(words_of(_CURRENCY_SUFFIX.sub("", text_of(heading)))) or text_of(heading)
 
 
 def open_members(source: Source, names: Sequence[str], sheet: str | None, mark: DecimalMark | None) -> TableStream:
@@ -29,6 +33,7 @@ def open_members(source: Source, names: Sequence[str], sheet: str | None, mark: 
 
 def find_column(table: TableStream, name: str) -> int | None:
     found = [at for at, heading in enumerate(table.headings) if heading == name]
+    found = found or [at for at, heading in enumerate(table.headings) if words_of(heading) == words_of(name) != ()]
     found = found or [at for at, heading in enumerate(table.headings) if plain_name(heading) == plain_name(name)]
     if len(found) > 1:
         raise table.error(f"two columns are called {name}. Rename or remove one.")
@@ -42,7 +47,18 @@ def read_columns(table: TableStream, positions: Sequence[int], numeric: bool) ->
     frames = [piece.frame.with_columns(pl.Series(ROW, piece.numbers)) for piece in pieces]
     if not frames:
         raise table.error("there are no rows below the headings. Add the members.")
-    texts = pl.col(pl.String)
-    return pl.concat(frames).with_columns(
+    frame, texts = pl.concat(frames), pl.col(pl.String)
+    for at in () if numeric else distinct:
+        refuse_spreadsheet_errors(table, at, frame[str(at)], frame[ROW].to_numpy())
+    return frame.with_columns(
         pl.when(~texts.str.to_lowercase().is_in(list(MISSING - {"none"}))).then(texts).name.keep()
     )
+
+
+def refuse_spreadsheet_errors(table: TableStream, position: int, texts: pl.Series, rows: Integers) -> None:
+    """In a column of text, where `#REF!` would pass for an id or a category."""
+    if not (texts.str.starts_with("#") | texts.str.starts_with("Err:")).any():
+        return
+    if len(faulty := texts.str.contains(f"^(?:{SPREADSHEET_ERROR})$").arg_true()):
+        cause = f"under {table.headings[position]}, {spreadsheet_fault(texts[faulty[0]])}"
+        raise table.error(cause, int(rows[faulty[0]]))

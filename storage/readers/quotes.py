@@ -1,275 +1,266 @@
-"""One day's market quotes: from a table by tenor, a dated history (long or wide), or EIOPA's workbook."""
+"""One day's market quotes, from a table by tenor, a dated history or EIOPA's workbook."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from datetime import date
-from statistics import median
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from annuum.storage.readers.numbers import DecimalMark, has_unit
-from annuum.storage.readers.quote_headings import (
+import numpy as np
+
+from annuum.storage.readers.cells.sheets import Sheet
+from annuum.storage.readers.cells.source import Source, set_to_one_of
+from annuum.storage.readers.cells.values import is_number, readings, text_of
+from annuum.storage.readers.cells.workbooks import Sheets, named_sheets, open_sheets
+from annuum.storage.readers.compounding import NO_CONTINUOUS_COUPON, in_words, to_yearly
+from annuum.storage.readers.eiopa import USUAL_SHEET, parameter_labels, read_eiopa
+from annuum.storage.readers.layout.blocks import find_series
+from annuum.storage.readers.layout.series import Entry, Series
+from annuum.storage.readers.market_quotes import Quote, Quotes, QuoteSelection, telling_rates, unit_warnings
+from annuum.storage.readers.meaning.quote_headings import (
     LARGEST_BARE_RATE,
     LONGEST_TENOR,
+    OTHER,
     PERCENT_ADVICE,
-    DateOrder,
-    QuoteKind,
+    TENORS,
+    Compounding,
+    Publisher,
     compounding_in,
-    compounding_in_title,
-    date_readings,
-    evident_order,
-    is_other_quantity,
     kind_in,
-    quote_column,
-    rate_divisor_in,
-    tenor_of,
-    with_unit_of,
+    publisher_of,
 )
-from annuum.storage.readers.sheets import (
-    HEADER_ROWS,
-    Cell,
-    Sheet,
-    is_missing,
-    is_number,
-    text_of,
-    unit_phrases,
-    words_of,
-)
-from annuum.storage.readers.source import Source
-from annuum.storage.readers.workbooks import named_sheets, open_sheets
-
-EIOPA_SHEET = "RFR_spot_no_VA"
-_TENOR_WORDS = {"tenor", "tenors", "maturity", "maturities", "term", "looptijd", "laufzeit", "year", "years"}
-_DATE_WORDS = {"date", "dates", "datum", "periode", "period", "day"}
-_RATE_WORDS = {"rate", "rates", "value", "waarde", "yield", "quote", "rente"}
-_SUSPICIOUS_RATE = 0.2
+from annuum.storage.readers.meaning.units import divisor_in, unit_name
+from annuum.storage.readers.meaning.vocabulary import says
+from annuum.storage.readers.quote_choice import Curve, QuoteSheet
+from annuum.storage.readers.readings import Reading, span
 
 
-class QuoteSelection(NamedTuple):
-    """The spec keys that settle what a file leaves open."""
-
-    sheet: str | None = None
-    country: str | None = None
-    day: date | None = None
-    date_order: DateOrder | None = None
-    kind: Literal["swap", "zero"] | None = None
-    divisor: float | None = None
-    decimal_mark: DecimalMark | None = None
-
-
-class Quote(NamedTuple):
-    rate: float
-    place: str
-
-
-@dataclass
-class Quotes:
-    """By tenor, in rising order."""
-
-    is_par: bool
-    rates: dict[int, Quote]
-    break_evens: dict[int, Quote]
-    warnings: list[str] = field(default_factory=list)
-    ultimate_forward_rate: float | None = None
-    alpha: float | None = None
-    last_liquid_point: float | None = None  # later rates are the publisher's own extrapolation
-
-
-class _Entry(NamedTuple):
-    """One cell of a table of quotes, and what its headings say."""
-
-    row: int
-    column: int
-    tenor: Cell
-    heading: Cell
-
-
-class _Table(NamedTuple):
-    sheet: Sheet
-    header: int
-    date_column: int | None
-    entries: list[_Entry]
+class _Rates(NamedTuple):
+    quotes: dict[int, Quote]
+    divisor: float | None  # None if nothing states the unit
+    compounding: Compounding
+    left_out: list[float]  # tenors between whole years
+    blank: list[int]
 
 
 def read_quotes(source: Source, selection: QuoteSelection) -> Quotes:
     every_sheet = open_sheets(source, selection.decimal_mark)
-    default = EIOPA_SHEET if EIOPA_SHEET in every_sheet else None
-    sheets = [load() for load in named_sheets(source, every_sheet, selection.sheet or default).values()]
-    if len(sheets) == 1 and (labels := _eiopa_labels(sheets[0])):
-        return _read_eiopa(sheets[0], labels, selection)
+    name = selection.sheet or (USUAL_SHEET if USUAL_SHEET in every_sheet else None)
+    sheets = [load() for load in named_sheets(source, every_sheet, name).values()]
+    if len(sheets) == 1 and parameter_labels(sheets[0]):
+        return read_eiopa(sheets[0], selection)
     if selection.country is not None:
-        raise source.error("this is not EIOPA's workbook, so it has no countries. Remove the key country.")
-    tables = [table for sheet in sheets if (table := _find_table(sheet) or _find_table(sheet.transposed()))]
-    if not tables:
+        raise source.error("this is not EIOPA's workbook, so it has no countries. Name the curve with the key column.")
+    found = _sheet_of_quotes(source, sheets, selection)
+    return _read_sheet(found, _publisher(found, every_sheet))
+
+
+def _sheet_of_quotes(source: Source, sheets: list[Sheet], selection: QuoteSelection) -> QuoteSheet:
+    found = [
+        QuoteSheet(sheet, series, selection)
+        for sheet in sheets
+        if (series := find_series(sheet, TENORS, selection.tenor_column))
+    ]
+    found = [sheet for sheet in found if not says(_titles(sheet.series[0]), "other_curve")] or found
+    found = [sheet for sheet in found if sheet.series[0].axis.is_named] or found
+    if not found:
         raise source.error(
-            "no quotes were found. A table needs a column called tenor and one called swap or zero; "
-            "a history needs a column called date."
+            "no quotes were found. They need a run of tenors, down the rows or along the columns, with rates beside "
+            "it. If the tenors are there, name their column's letter or heading with tenor_column."
         )
-    if len(tables) > 1:
-        raise source.error(
-            f"several sheets hold quotes. Set sheet to one of {', '.join(str(t.sheet.name) for t in tables)}."
+    if len(found) > 1:
+        advice = set_to_one_of("sheet", (str(sheet.sheet.name) for sheet in found))
+        raise source.error(f"several sheets hold quotes. {advice}")
+    return found[0]
+
+
+def _titles(series: Series) -> str:
+    """With the tenors along the columns, the titles above them are in no series' header."""
+    sheet = series.sheet
+    above = sheet.upright.text_above(series.axis.column) if sheet.upright else ""
+    return " ; ".join([*series.titles, *series.sheet_titles, above, sheet.name or ""])
+
+
+def _publisher(found: QuoteSheet, every_sheet: Sheets) -> Publisher | None:
+    """De Nederlandsche Bank says only in its notes what its numbers are."""
+    first = found.series[0]
+    head = found.sheet.text_above(first.axis.column + 1 if first.sheet.upright else first.parts[0].rows[0] + 1)
+    notes = f"toelichting {every_sheet['Toelichting']().text_above(60)}" if "Toelichting" in every_sheet else ""
+    return publisher_of(head) or publisher_of(notes)
+
+
+def _read_sheet(found: QuoteSheet, publisher: Publisher | None) -> Quotes:
+    sheet, selection, name = found.sheet, found.selection, found.sheet.source.name
+    nominal, warnings = found.nominal(), []
+    titles = _titles(nominal.series)
+    if nominal.kind is None and says(titles, "other_curve"):
+        cause = "the title speaks of forward rates, real rates or discount factors, which are not read"
+        if selection.kind is None:
+            raise sheet.error(f'{cause}. If these are nominal swap or zero rates, set quotes = "swap" or "zero".')
+        warnings.append(f"{name}: {cause} as such. They were taken for nominal {selection.kind} rates.")
+    kind = nominal.kind or selection.kind or (publisher and publisher.kind) or kind_in(titles)
+    if kind not in ("swap", "zero"):
+        raise sheet.error('the headings do not say what the rates are. Set quotes = "swap" or "zero".')
+    rates = _rates(found, nominal, publisher, is_par=kind == "swap")
+    if rates.blank and (found.day is None or not rates.quotes):
+        entry = next(entry for entry in nominal.entries if entry.mark.value == rates.blank[0])
+        advice = "Add it." if found.day is None else "Choose another date."
+        raise nominal.series.sheet.error(
+            f"the rate for {rates.blank[0]} years is missing. {advice}", entry.row, entry.part.column
         )
-    # De Nederlandsche Bank says only in its notes that these are zero rates in percent.
-    headings = {word for cell in tables[0].sheet.rows[tables[0].header] for word in words_of(cell)}
-    is_dnb = {"looptijd", "periode", "waarde"} <= headings or (
-        "Toelichting" in every_sheet and "DNB" in every_sheet["Toelichting"]().text_above(HEADER_ROWS)
-    )
-    return _read_table(tables[0], selection, is_dnb)
-
-
-def _position(cells: list[Cell], words: set[str]) -> int | None:
-    plain = (at for at, cell in enumerate(cells) if not kind_in(cell) and len(words_of(cell)) <= 4)
-    return next((at for at in plain if words.intersection(words_of(cells[at])) and not quote_column(cells[at])), None)
-
-
-def _find_table(sheet: Sheet) -> _Table | None:
-    for header, cells in enumerate(sheet.rows[: min(HEADER_ROWS, len(sheet.rows) - 1)]):
-        date_column, tenor_column = _position(cells, _DATE_WORDS), _position(cells, _TENOR_WORDS)
-        others = [at for at, cell in enumerate(cells) if at not in (date_column, tenor_column) and cell != ""]
-        others = [at for at in others if not is_other_quantity(cells[at])]
-        wide = {at: found[1] for at in others if (found := quote_column(cells[at]))}
-        long = [at for at in others if kind_in(cells[at]) or _RATE_WORDS.intersection(words_of(cells[at]))]
-        if wide and (date_column is not None or (tenor_column is None and all(kind_in(cells[at]) for at in wide))):
-            rows = _rows(sheet, header, list(wide))
-            entries = [_Entry(row, at, tenor, cells[at]) for row in rows for at, tenor in wide.items()]
-        elif tenor_column is not None and long and not wide:
-            rows = _rows(sheet, header, [tenor_column, *long])
-            tenors = {row: with_unit_of(cells[tenor_column], sheet.cell(row, tenor_column)) for row in rows}
-            entries = [_Entry(row, at, tenor, cells[at]) for row, tenor in tenors.items() for at in long]
-        else:
-            continue
-        if entries:
-            return _Table(sheet, header, date_column, entries)
-    return None
-
-
-def _rows(sheet: Sheet, header: int, columns: list[int]) -> Iterator[int]:
-    """Those below the header, less notes and repeats of the header."""
-    for row in range(header + 1, len(sheet.rows)):
-        cells = [sheet.cell(row, column) for column in columns]
-        if sheet.rows[row] != sheet.rows[header] and any(is_number(cell) or tenor_of(cell) for cell in cells):
-            sheet.check_width(row, header)
-            yield row
-
-
-def _on_the_day(table: _Table, selection: QuoteSelection) -> list[_Entry]:
-    sheet, day = table.sheet, selection.day
-    if table.date_column is None:
-        if day is not None:
-            raise sheet.error("there is no column of dates. Remove the key date.")
-        return table.entries
-    cells = {entry.row: sheet.cell(entry.row, table.date_column) for entry in table.entries}
-    readings = {cell: date_readings(cell) for cell in set(cells.values())}
-    order = selection.date_order or evident_order([reading for reading in readings.values() if reading])
-    for row, cell in cells.items():
-        if order is None and readings[cell]:
-            raise sheet.error(
-                'the dates do not show which comes first. Set date_order = "day_first" or "month_first".', row
-            )
-        if order not in readings[cell]:
-            raise sheet.error(f"{text_of(cell)[:40]!r} is not a date. Write it as 2020-12-31.", row)
-    days = {row: readings[cell][order or "day_first"] for row, cell in cells.items()}
-    known = sorted(set(days.values()))
-    if day is None and len(known) > 1:
-        raise sheet.error(f"this is a history from {known[0]} to {known[-1]}. Set date to one of its days.")
-    if day is not None and day not in known:
-        nearest = min(known, key=lambda other: abs(other - day))
-        raise sheet.error(f"there are no quotes on {day}. Set date to a day that has them; the nearest is {nearest}.")
-    return [entry for entry in table.entries if days[entry.row] == (day or known[0])]
-
-
-def _read_table(table: _Table, selection: QuoteSelection, is_dnb: bool) -> Quotes:
-    sheet, warnings = table.sheet, []
-    title = f"{sheet.text_above(table.header)} {sheet.name or ''}"
-    unnamed = selection.kind or ("zero" if is_dnb else kind_in(title))
-    titled, compounded = (
-        rate_divisor_in(unit_phrases(title)),
-        compounding_in_title(title),
-    )
-    if unused := [text_of(cell) for cell in sheet.rows[table.header] if kind_in(cell) and is_other_quantity(cell)]:
-        warnings.append(f"{sheet.source.name}: these columns are not used: {', '.join(unused)}.")
-
-    def rate_of(entry: _Entry) -> float | None:
-        stated = selection.divisor or rate_divisor_in(entry.heading) or titled or (100.0 if is_dnb else None)
-        rate = sheet.number(entry.row, entry.column, stated or 1.0)
-        if rate and not stated and not has_unit(text_of(sheet.cell(entry.row, entry.column))):
-            if abs(rate) > LARGEST_BARE_RATE:
-                raise sheet.error(f"{rate:g} would be {rate:.0%} a year. {PERCENT_ADVICE}", entry.row)
-            bare.append(abs(rate))
-        return rate
-
-    bare: list[float] = []
-    rates = {entry: rate_of(entry) for entry in table.entries}  # of every day: any of them can show the unit
-    if bare and median(bare) > _SUSPICIOUS_RATE:
-        warnings.append(f"{sheet.source.name}: rates around {median(bare):.0%} a year were read. {PERCENT_ADVICE}")
-    found: dict[QuoteKind, dict[int, Quote | None]] = {"swap": {}, "zero": {}, "break_even": {}}
-    blanks: dict[QuoteKind, list[_Entry]] = {kind: [] for kind in found}
-    for entry in _on_the_day(table, selection):
-        if (kind := kind_in(entry.heading) or unnamed) is None:
-            raise sheet.error(
-                'the headings do not say what the rates are. Set quotes = "swap" or "zero".', table.header
-            )
-        if (tenor := tenor_of(entry.tenor)) is None:
-            cause = f"{text_of(entry.tenor)[:40]!r} is not a tenor of 1 to {LONGEST_TENOR} whole years"
-            raise sheet.error(f"{cause}. Correct it, or remove that quote.", entry.row)
-        if tenor in found[kind]:
-            raise sheet.error(f"the {tenor}-year {kind.replace('_', '-')} rate is given twice. Remove one.", entry.row)
-        rate, compounding = rates[entry], compounding_in(entry.heading) or compounded
-        if compounding == "periodic" or (compounding and kind == "swap"):
-            raise sheet.error(
-                "these rates are not compounded yearly. Convert them, and say so in the heading.", table.header
-            )
-        rate = math.expm1(rate) if rate and compounding else rate
-        found[kind][tenor] = None if rate is None else Quote(rate, sheet.place(entry.row))
-        blanks[kind] += [entry] * (rate is None)
-    quoted = {kind: {tenor: q for tenor, q in sorted(own.items()) if q is not None} for kind, own in found.items()}
-    nominal = selection.kind or ("swap" if quoted["swap"] else "zero")
-    if (selection.kind is None and quoted["swap"] and quoted["zero"]) or not quoted[nominal]:
-        cause = "both swap and zero rates" if quoted[nominal] else f"no {selection.kind or 'swap or zero'} rates"
-        raise sheet.error(f'the table has {cause}. Set quotes = "swap" or "zero" to the kind to use.', table.header)
-    if blanks[nominal]:
+    if not rates.quotes:
+        cause = f"no tenor is a number of whole years from 1 to {LONGEST_TENOR}"
         raise sheet.error(
-            f"the rate for {text_of(blanks[nominal][0].tenor)} years is missing. Add it.", blanks[nominal][0].row
+            f"{cause}: the first is {_tenor_text(nominal.series, nominal.entries[0])!r}. Add some that are."
         )
-    if gaps := [text_of(entry.tenor) for entry in blanks["break_even"]]:
+    by_tenor = {tenor: quote.rate for tenor, quote in rates.quotes.items()}
+    warnings += unit_warnings(name, by_tenor.values(), rates.divisor) + _count_warnings(nominal)
+    warnings += [
+        f"{name} has no rate on {found.day} at the tenors {_listed(rates.blank)}; the others give the curve."
+    ] * bool(rates.blank)
+    break_evens = _rates(found, curve, publisher, is_par=False) if (curve := found.break_evens(nominal)) else None
+    if break_evens and break_evens.blank:
         warnings.append(
-            f"{sheet.source.name} has no break-even at the tenors {', '.join(gaps)}; the others give the curve."
+            f"{name} has no break-even at the tenors {_listed(break_evens.blank)}; the others give the curve."
         )
-    return Quotes(nominal == "swap", quoted[nominal], quoted["break_even"], warnings)
-
-
-def _eiopa_labels(sheet: Sheet) -> dict[str, tuple[int, int]]:
-    """Where the rows of parameters begin, if this is one of EIOPA's sheets of curves."""
-    cells = ((row, at, cell) for row, cells in enumerate(sheet.rows[:20]) for at, cell in enumerate(cells[:3]))
-    labels = {cell.casefold(): (row, at) for row, at, cell in cells if isinstance(cell, str)}
-    return labels if {"llp", "coupon_freq"} <= labels.keys() and labels["coupon_freq"][0] >= 2 else {}
-
-
-def _read_eiopa(sheet: Sheet, labels: dict[str, tuple[int, int]], selection: QuoteSelection) -> Quotes:
-    if sheet.name == "VA":
-        raise sheet.error("this sheet holds adjustments, not rates. Set sheet to one with spot in its name.")
-    if selection.day or selection.kind == "swap":
-        raise sheet.error("EIOPA's workbook holds one day's zero rates. Remove the keys date and quotes.")
-    first, label_column = labels["coupon_freq"]
-    names, codes = sheet.rows[first - 2], sheet.rows[first - 1]
-    columns = {text_of(name).casefold(): at for at, name in enumerate(names) if at > label_column and name != ""}
-    by_code = {text_of(code).partition("_")[0].casefold(): at for at, code in enumerate(codes) if at > label_column}
-    if not selection.country or (column := (by_code | columns).get(selection.country.casefold())) is None:
-        cause = (
-            f"there is no curve for {selection.country}" if selection.country else "there is a curve for each country"
-        )
-        raise sheet.error(f"{cause}. Set country to one of {', '.join(text_of(names[at]) for at in columns.values())}.")
-    rates: dict[int, Quote] = {}
-    for row in range(first, len(sheet.rows)):
-        if (tenor := tenor_of(sheet.cell(row, label_column))) is not None:
-            if tenor in rates or is_missing(sheet.cell(row, column)):
-                cause = "is given twice" if tenor in rates else "is missing"
-                raise sheet.error(f"the {tenor}-year rate for {selection.country} {cause}. Check the workbook.", row)
-            rates[tenor] = Quote(sheet.number(row, column, selection.divisor or 1.0) or 0.0, sheet.place(row))
-    if not rates:
-        raise sheet.error("there are no rates below the parameters. Download the workbook again.")
-    ufr, alpha, last_liquid_point = (
-        sheet.number(labels[key][0], column, per) if key in labels else None
-        for key, per in (("ufr", 100), ("alpha", 1), ("llp", 1))
+    if unused := _unused(found):
+        warnings.append(f"{name}: these columns are not used: {', '.join(unused)}.")
+    if selection.date_order and found.day is None:
+        warnings.append(f"{name} has no dates, so date_order had no effect.")
+    reading = Reading.of(
+        name,
+        "a curve",
+        sheet=sheet.name,
+        values=nominal.series.where(),
+        date=None if found.day is None else str(found.day),
+        holds=f"{kind} rates in {unit_name(rates.divisor or 1.0)}, {in_words(rates.compounding)}"
+        + (
+            f", as {publisher.name} publishes them"
+            if publisher and not (selection.divisor and selection.compounding)
+            else ""
+        ),
+        tenors=f"{span(by_tenor)}, {len(by_tenor)} in all",
+        left_out=f"{len(rates.left_out)} tenors that are not whole years from 1 to {LONGEST_TENOR}"
+        * bool(rates.left_out),
+        rates=telling_rates(by_tenor),
+        break_evens=telling_rates({tenor: quote.rate for tenor, quote in break_evens.quotes.items()})
+        if break_evens and break_evens.quotes
+        else None,
     )
-    return Quotes(False, dict(sorted(rates.items())), {}, [], ufr, alpha, last_liquid_point)
+    return Quotes(kind == "swap", rates.quotes, break_evens.quotes if break_evens else {}, warnings, reading)
+
+
+def _rates(found: QuoteSheet, curve: Curve, publisher: Publisher | None, is_par: bool) -> _Rates:
+    series, sheet = curve.series, curve.series.sheet
+    _check_strays(series)
+    quotes, left_out, blank, divisors = dict[int, Quote](), [], [], []
+    for entry in curve.entries:
+        if not (entry.mark.value.is_integer() and 1 <= entry.mark.value <= LONGEST_TENOR):
+            left_out.append(entry.mark.value)
+            continue
+        tenor, column = int(entry.mark.value), entry.part.column
+        divisor = _divisor(found.selection, series, entry, publisher)
+        if tenor in quotes:
+            raise sheet.error(f"the {tenor}-year rate is given twice. Remove one.", entry.row, column)
+        if (rate := series.number(entry, divisor or 1.0)) is None:
+            blank.append(tenor)
+            continue
+        divisors.append(1.0 if sheet.has_unit(entry.row, column) else divisor)
+        quotes[tenor] = Quote(rate, series.place(entry))
+    if None in divisors:
+        _check_bare_rates(found, series)
+    compounding, tenors = _compounding(found.selection, curve, publisher, is_par), sorted(quotes)
+    yearly = to_yearly(np.array([quotes[tenor].rate for tenor in tenors]).reshape(-1, 1), tenors, compounding, is_par)
+    converted = {tenor: Quote(float(rate), quotes[tenor].place) for tenor, (rate,) in zip(tenors, yearly, strict=True)}
+    return _Rates(
+        converted, None if None in divisors else max(filter(None, divisors), default=1.0), compounding, left_out, blank
+    )
+
+
+def _tenor_text(series: Series, entry: Entry) -> str:
+    return text_of(series.sheet.cell(entry.row, entry.part.axis.column))
+
+
+def _divisor(selection: QuoteSelection, series: Series, entry: Entry, publisher: Publisher | None) -> float | None:
+    stated = (divisor_in(text) for text in (_tenor_text(series, entry), *series.labels))
+    by_file = next(filter(None, stated), None) or divisor_in(_titles(series), is_title=True)
+    return selection.divisor or by_file or (publisher.divisor if publisher else None)
+
+
+def _compounding(selection: QuoteSelection, curve: Curve, publisher: Publisher | None, is_par: bool) -> Compounding:
+    series = curve.series
+    texts = " ".join([*series.labels, _tenor_text(series, curve.entries[0])])
+    usual = "yearly" if publisher is None else publisher.par_compounding if is_par else publisher.zero_compounding
+    compounding = (
+        selection.compounding or compounding_in(texts) or compounding_in(_titles(series), is_title=True) or usual
+    )
+    if compounding == "more_often":
+        raise series.sheet.error(
+            "these rates compound more often than twice a year. Convert them, and set compounding."
+        )
+    if compounding == "continuous" and is_par:
+        raise series.sheet.error(NO_CONTINUOUS_COUPON)
+    return compounding
+
+
+def _check_bare_rates(found: QuoteSheet, chosen: Series) -> None:
+    """On every day of a history, since any of them can show that the unit is percent."""
+    for series in found.series:
+        if series is chosen or (found.day is not None and (series.sheet.upright or series.headings == chosen.headings)):
+            for entry in series.entries():
+                cell = series.sheet.cell(entry.row, entry.part.column)
+                is_bare = (
+                    entry.mark.form != OTHER
+                    and is_number(cell)
+                    and not series.sheet.has_unit(entry.row, entry.part.column)
+                )
+                numbers = (
+                    []
+                    if not is_bare
+                    else [cell]
+                    if isinstance(cell, float)
+                    else [n for n in readings(cell) if n is not None]
+                )
+                if numbers and abs(rate := min(numbers, key=abs)) > LARGEST_BARE_RATE:
+                    cause = f"{rate:g} would be {rate:.0%} a year"
+                    raise series.sheet.error(f"{cause}. {PERCENT_ADVICE}", entry.row, entry.part.column)
+
+
+def _check_strays(series: Series) -> None:
+    """A rate beside a mistyped tenor would otherwise be lost. Along the columns, other series often stand between."""
+    for part in series.parts if not (series.sheet.upright or series.tags) else ():
+        for row in [*range(part.rows[0], part.rows[-1]), *part.stray_rows]:
+            tenor = text_of(series.sheet.cell(row, part.axis.column))
+            if (
+                row not in part.axis.marks
+                and is_number(series.sheet.cell(row, part.column))
+                and tenor.upper() not in ("ON", "O/N")
+            ):
+                raise series.sheet.error(f"{tenor[:40]!r} is not a tenor. Correct it, or remove that quote.", row)
+
+
+def _count_warnings(curve: Curve) -> list[str]:
+    series = curve.series
+    at_zero = [
+        entry
+        for entry in curve.entries
+        if entry.mark.value == 0 and is_number(series.sheet.cell(entry.row, entry.part.column))
+    ]
+    if series.axis.is_named or not at_zero or not series.number(at_zero[0]):
+        return []
+    return [
+        f"The tenors of {series.sheet.source.name} have no heading and start at 0, whose rate was left out. "
+        "If they only count the rows, so that the first is the one-year rate, number them from 1; if not, name them "
+        "with tenor_column."
+    ]
+
+
+def _unused(found: QuoteSheet) -> list[str]:
+    """Those that name a quote and hold something else."""
+    others = (curve for curve in found.curves(None) if curve.kind == OTHER)
+    texts = (
+        _tenor_text(curve.series, entry) if entry.mark.form else " ".join(curve.series.labels)
+        for curve in others
+        for entry in curve.entries
+    )
+    return list(dict.fromkeys(text for text in texts if kind_in(text)))[:12]
+
+
+def _listed(tenors: list[int]) -> str:
+    return ", ".join(map(str, tenors))

@@ -10,32 +10,34 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from annuum.kernels import Floats, Integers
 from annuum.storage.errors import StorageError
-from annuum.storage.readers.numbers import DecimalMark, read_number
-from annuum.storage.readers.quote_headings import (
+from annuum.storage.readers.cells.numbers import DecimalMark, read_number
+from annuum.storage.readers.cells.source import Source
+from annuum.storage.readers.cells.streams import Piece, TableStream, open_table
+from annuum.storage.readers.cells.values import Cell, text_of
+from annuum.storage.readers.compounding import NO_CONTINUOUS_COUPON, in_words, to_yearly
+from annuum.storage.readers.market_quotes import telling_rates, unit_warnings
+from annuum.storage.readers.meaning.quote_headings import (
     LARGEST_BARE_RATE,
     LONGEST_TENOR,
+    OTHER,
     PERCENT_ADVICE,
+    Compounding,
     compounding_in,
-    compounding_in_title,
-    quote_column,
-    rate_divisor_in,
     tenor_of,
 )
-from annuum.storage.readers.sheets import Cell, unit_phrases, words_of
-from annuum.storage.readers.source import Source
-from annuum.storage.readers.tables import Piece, TableStream, open_table
+from annuum.storage.readers.meaning.units import divisor_in, unit_name
+from annuum.storage.readers.meaning.vocabulary import besides, is_just, says
+from annuum.storage.readers.readings import Reading, span
 
 _MOST_YEARS = 150
-_NAMES = {
-    "path": ("path", "scenario", "simulation", "trial", "pathid", "scenarioid"),
-    "year": ("year", "time", "t"),
-    "price_index": ("priceindex", "cpi"),
-    "equity_index": ("equityindex",),
-    "bond_index": ("bondindex",),
-}
+_INDICES = ("price_index", "equity_index", "bond_index")
+_NAMES = ("path", "year", *_INDICES)
+_KINDS = ("swap", "zero", "break_even")
+_STEP_ADVICE = 'Set step = "year" or "month".'
 
 # From the quotes [tenor, row] of one kind and their tenors, the first impossible row and tenor position, if any.
 CurveCheck = Callable[[Floats, str, list[int]], tuple[int, int] | None]
@@ -46,6 +48,8 @@ class ScenarioSelection(NamedTuple):
     kind: Literal["swap", "zero"] | None = None
     divisor: float | None = None
     decimal_mark: DecimalMark | None = None
+    compounding: Compounding | None = None
+    step: Literal["year", "month"] | None = None
 
 
 def tenors_of(variables: Sequence[str], kind: str) -> list[int]:
@@ -53,9 +57,19 @@ def tenors_of(variables: Sequence[str], kind: str) -> list[int]:
 
 
 def _name_of(heading: Cell) -> str | None:
-    if (quote := quote_column(heading)) and quote[0]:
-        return f"{quote[0]}_{tenor_of(quote[1])}"
-    return next((name for name, spellings in _NAMES.items() if "".join(words_of(heading)) in spellings), None)
+    """The variable in a column. A quote between whole years is called `between`."""
+    if (mark := tenor_of(heading)) and mark.form and mark.form != OTHER:
+        return (
+            f"{mark.form}_{mark.value:g}" if mark.value.is_integer() and 1 <= mark.value <= LONGEST_TENOR else "between"
+        )
+    if (
+        text_of(heading).casefold() != "m"
+        and says(heading, "year", "months", "step")
+        and not besides(heading, "year", "months", "step")
+    ):
+        return "year"
+    joined = re.sub(r"(?i)(?<=[a-z])(index|id)$", r" \1", text_of(heading))
+    return next((name for name in ("path", *_INDICES) if is_just(joined, name)), None)
 
 
 def _is_header(cells: Sequence[Cell]) -> bool:
@@ -105,14 +119,22 @@ class ScenarioFile:
         needs = "the columns path and year, and a swap_N or zero_N for each tenor N"
         self._table: TableStream = open_table(source, _is_header, needs, selection.sheet, selection.decimal_mark)
         self.warnings: list[str] = []
+        self._left_out: list[str] = []
         self._columns = self._find_columns(selection)
         self.variables = [name for name in self._columns if name not in ("path", "year")]
+        self._steps_a_year = self._find_steps_a_year(selection)
+        self._divisors = {name: self._find_divisor(name, selection) for name in self.variables if name not in _NAMES}
+        self._compounding = {
+            kind: self._find_compounding(kind, selection) for kind in _KINDS if tenors_of(self.variables, kind)
+        }
         self._spool = _Spool(len(self.variables))
         self._ids: dict[str, int] = {}
-        pieces = list(self._read(selection, check_curves))
+        self._has_units: float | None = None  # 1 once a cell has shown its own % sign
+        pieces = list(self._read(check_curves))
         if not pieces:
             raise self._table.error("there are no rows below the headings. Add the scenarios.")
         self._rows = self._arrange(*(np.concatenate(part) for part in zip(*pieces, strict=True)))
+        self.reading = self._describe()
 
     @property
     def years(self) -> int:
@@ -129,13 +151,12 @@ class ScenarioFile:
 
     def _find_columns(self, selection: ScenarioSelection) -> dict[str, int]:
         table, columns, unused = self._table, dict[str, int](), []
-        for position, heading in enumerate(table.headings):
-            if (name := _name_of(heading)) is None:
+        # A column of years comes before one of months or steps, which then only repeats it.
+        for position, heading in sorted(enumerate(table.headings), key=lambda item: not is_just(item[1], "years")):
+            if (name := _name_of(heading)) is None or (name == "year" and name in columns):
                 unused += [heading] * bool(heading)
-            elif name.endswith("_None"):
-                raise table.error(f"the column {heading} has no tenor of 1 to {LONGEST_TENOR} whole years. Remove it.")
-            elif compounding_in(heading) or compounding_in_title(table.title):
-                raise table.error("a heading or the title says that rates are not compounded yearly. Convert them.")
+            elif name == "between":
+                self._left_out.append(heading)
             elif columns.setdefault(name, position) != position:
                 raise table.error(f"two columns hold {name}. Remove one.")
         present = [kind for kind in ("swap", "zero") if tenors_of(list(columns), kind)]
@@ -148,18 +169,60 @@ class ScenarioFile:
         quotes = [f"{own}_{tenor}" for own in (kind, "break_even") for tenor in tenors_of(list(columns), own)]
         return {name: columns[name] for name in [*quotes, *_NAMES] if name in columns}
 
-    def _read(self, selection: ScenarioSelection, check_curves: CurveCheck) -> Iterator[tuple[Integers, ...]]:
+    def _find_steps_a_year(self, selection: ScenarioSelection) -> int:
+        heading = self._table.headings[self._columns["year"]]
+        said = "month" if says(heading, "months") else "year" if besides(heading, "step") else None
+        if not (selection.step or said):
+            cause = f"the column {heading} was read as years, but it may count months"
+            self.warnings.append(f"{self._table.source.name}: {cause}. {_STEP_ADVICE}")
+        return 12 if (selection.step or said) == "month" else 1
+
+    def _find_divisor(self, name: str, selection: ScenarioSelection) -> float | None:
+        heading = self._table.headings[self._columns[name]]
+        return selection.divisor or divisor_in(heading) or divisor_in(self._table.title, is_title=True)
+
+    def _find_compounding(self, kind: str, selection: ScenarioSelection) -> Compounding:
+        table = self._table
+        headings = (table.headings[self._columns[f"{kind}_{tenor}"]] for tenor in tenors_of(self.variables, kind))
+        titled = compounding_in(table.title, is_title=True)
+        stated = {selection.compounding or compounding_in(heading) or titled or "yearly" for heading in headings}
+        if len(stated) > 1 or (compounding := stated.pop()) == "more_often":
+            raise table.error(
+                f"the {kind} rates must all compound yearly, half-yearly or continuously. Set compounding."
+            )
+        if kind == "swap" and compounding == "continuous":
+            raise table.error(NO_CONTINUOUS_COUPON)
+        return compounding
+
+    def _describe(self) -> Reading:
+        table, kind = self._table, self.variables[0].partition("_")[0]
+        start, tenors = self.block(0, 1, years=0), tenors_of(self.variables, kind)
+        rates, divisor = (
+            {tenor: float(start[f"{kind}_{tenor}"][0, 0]) for tenor in tenors},
+            self._divisors[self.variables[0]],
+        )
+        self.warnings += unit_warnings(table.source.name, rates.values(), divisor or self._has_units)
+        return Reading.of(
+            table.source.name,
+            "scenarios",
+            sheet=table.sheet_name,
+            paths=f"{self.paths:,}",
+            years=f"0 to {self.years}" + ", from every twelfth month" * (self._steps_a_year > 1),
+            holds=f"{kind} rates in {unit_name(divisor or 1.0)} at the tenors {span(tenors)}, "
+            + in_words(self._compounding[kind]),
+            also=", ".join(dict.fromkeys(name.rstrip("_0123456789") for name in self.variables[len(tenors) :])),
+            left_out=", ".join(self._left_out),
+            first_curve=telling_rates(rates),
+        )
+
+    def _read(self, check_curves: CurveCheck) -> Iterator[tuple[Integers, ...]]:
         """Each piece's paths, years and line numbers, once its values are checked and put aside."""
-        table, columns = self._table, self._columns
-        stated = {
-            name: selection.divisor
-            or rate_divisor_in(table.headings[columns[name]])
-            or rate_divisor_in(unit_phrases(table.title))
-            for name in self.variables
-            if name not in _NAMES
-        }
+        table, columns, stated = self._table, self._columns, self._divisors
         divisors = {at: stated.get(name) or 1.0 for name, at in columns.items() if name != "path"}
         for piece in table.read_ahead([columns["path"]] if "path" in columns else [], divisors):
+            if self._steps_a_year > 1 and not len((piece := self._at_whole_years(piece)).numbers):
+                continue
+            self._has_units = 1.0 if piece.has_units else self._has_units
             for name, at in columns.items():
                 if piece.frame[str(at)].has_nulls():
                     self._refuse(piece, piece.frame[str(at)].is_null().to_numpy(), name, "is missing. Fill it in.")
@@ -184,16 +247,26 @@ class ScenarioFile:
             self._spool.add(values)
             yield self._path_numbers(piece), years.astype(np.int16), piece.numbers
 
+    def _at_whole_years(self, piece: Piece) -> Piece:
+        months = pl.col(str(self._columns["year"]))
+        is_kept = piece.frame.select((months % self._steps_a_year == 0).fill_null(True)).to_series()
+        frame = piece.frame.filter(is_kept).with_columns(months / self._steps_a_year)
+        return piece._replace(frame=frame, numbers=piece.numbers[is_kept.to_numpy()])
+
     def _refuse(self, piece: Piece, at_fault: Floats, name: str, cause: str) -> None:
         row = int(at_fault.argmax())
         value = piece.frame[str(self._columns[name])][row]
         raise self._table.error(f"{name}{'' if value is None else f' = {value:g}'} {cause}", piece.numbers[row])
 
     def _check_curves(self, piece: Piece, values: Floats, check_curves: CurveCheck) -> None:
-        for kind in ("swap", "zero", "break_even"):
+        """They are first made yearly, in place."""
+        for kind in _KINDS:
             if tenors := tenors_of(self.variables, kind):
                 first = self.variables.index(f"{kind}_{tenors[0]}")
-                if (found := check_curves(values[first : first + len(tenors)], kind, tenors)) is not None:
+                quotes = values[first : first + len(tenors)]
+                if self._compounding[kind] != "yearly":
+                    quotes[:] = to_yearly(quotes, tenors, self._compounding[kind], is_par=kind == "swap")
+                if (found := check_curves(quotes, kind, tenors)) is not None:
                     cause = "implies a discount factor that is not positive. Correct the quotes of this row."
                     self._refuse(piece, np.arange(values.shape[1]) == found[0], f"{kind}_{tenors[found[1]]}", cause)
 
@@ -213,7 +286,8 @@ class ScenarioFile:
         if 0 < first_year < 1000 or span > _MOST_YEARS + 1:
             raise table.error(
                 f"the years run from {first_year} to {first_year + span - 1}. "
-                f"Start with today's market, as year 0 or a calendar year, and give at most {_MOST_YEARS} more."
+                f"Start with today's market, as year 0 or a calendar year, and give at most {_MOST_YEARS} more. "
+                'If they are months, set step = "month".'
             )
         ids = sorted(self._ids, key=lambda text: (read_number(text, ".") or 0.0, text))
         ranks = np.argsort([self._ids[text] for text in ids])

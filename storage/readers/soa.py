@@ -7,9 +7,10 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from annuum.storage.readers.numbers import read_number
-from annuum.storage.readers.sheets import Sheet, text_of, whole_number
-from annuum.storage.readers.source import Source, encoding_of
+from annuum.storage.readers.cells.numbers import read_number
+from annuum.storage.readers.cells.sheets import Sheet
+from annuum.storage.readers.cells.source import Source, encoding_of
+from annuum.storage.readers.cells.values import text_of, whole_number
 
 XML_LIMIT = 20_000_000
 
@@ -113,7 +114,7 @@ def parse_soa_export(sheet: Sheet) -> SoaFile:
 
 
 def _add_export_row(sheet: Sheet, row: int, first: int, columns: list[tuple[int, int | None]], table: SoaTable) -> None:
-    key = whole_number(sheet.cell(row, columns[0][0] - 1), r"\+")
+    key = whole_number(text_of(sheet.cell(row, columns[0][0] - 1)).rstrip("+ "))
     if key is None and all(cell == "" for cell in sheet.rows[row][first + 1 :]):
         return  # a note
     if any(cell != "" for cell in sheet.rows[row][columns[-1][0] + 1 :]):

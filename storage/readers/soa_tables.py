@@ -4,8 +4,8 @@ import re
 from itertools import pairwise
 from statistics import median
 
-from annuum.storage.readers.age_headings import Sex, sex_in
 from annuum.storage.readers.age_tables import AgeTable
+from annuum.storage.readers.meaning.age_headings import Sex, sex_in
 from annuum.storage.readers.soa import SoaFile, SoaTable
 
 _MORTALITY = re.compile(r"mortality|cso|life table|group life", re.IGNORECASE)

@@ -91,9 +91,9 @@ def test_a_year_is_applied_once_and_in_turn(run, refused):
     refused(changed(spec, cohort={"year": 2027}), "each year in turn")
     refused(spec, "cohort.year")
     assert warned(run(changed(spec, cohort={"year": 2026})), "no contributions")
-    pl.read_parquet(path).write_parquet("newer.parquet", metadata={"annuum_book_format_version": "2"})
+    pl.read_parquet(path).write_parquet("newer.parquet", metadata={"annuum_book_format_version": "3"})
     refused(changed(spec, members__path="newer.parquet"), "Upgrade")
-    assert pl.read_parquet_metadata(path)["annuum_book_format_version"] == "1"
+    assert pl.read_parquet_metadata(path)["annuum_book_format_version"] == "2"
 
 
 def test_each_sex_has_its_own_mortality(run):

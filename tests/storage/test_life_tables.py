@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from specs import figure, value, values, warned
 
-from annuum.storage.readers import workbooks
-from annuum.storage.readers.numbers import read_number
+from annuum.storage.readers.cells import grids
+from annuum.storage.readers.cells.numbers import read_number
 
 ROWS = [(age, q(age)) for age in AGES]
 PLAIN = delimited([("age", "qx"), *ROWS])
@@ -196,30 +196,41 @@ def test_a_gap_that_the_run_does_not_need_is_no_error_and_the_manifest_has_the_h
     assert run(spec(path, {"age": 62})).manifest["input_files"] == {"t.csv": {"sha256": digest}}
 
 
+def with_row(row):
+    """A run that needs age 101."""
+    return spec(write("t.csv", PLAIN + row), {"max_age": 102})
+
+
+@pytest.mark.parametrize("row", ["101,1.5", "101,high", "101,#REF!", "101-105,0.5"])
+def test_a_flaw_that_the_run_does_not_need_is_no_error(run, row):
+    clean = run(spec(write("clean.csv", PLAIN))).summary
+    assert run(spec(write("t.csv", PLAIN + row))).summary.equals(clean)
+
+
 BAD = {
     "gap": (lambda: spec(write("t.csv", PLAIN.replace(f"70,{q(70)}\n", ""))), ["t.csv", "no rate for age 70"]),
     "blank": (lambda: spec(write("t.csv", PLAIN.replace(f"70,{q(70)}", "70,"))), ["t.csv, line 12", "age 70"]),
     "duplicate": (lambda: spec(write("t.csv", PLAIN + "60,0.5")), ["line 43", "twice", "line 2"]),
-    "above 1": (lambda: spec(write("t.csv", PLAIN + "101,1.5")), ["line 43", "outside 0 to 1", "unit"]),
-    "negative": (lambda: spec(write("t.csv", PLAIN + "101,-0.1")), ["line 43", "outside 0 to 1"]),
-    "word": (lambda: spec(write("t.csv", PLAIN + "101,high")), ["line 43", "'high' is not a number"]),
-    "unquoted comma": (lambda: spec(write("t.csv", PLAIN + "101,0,5")), ["line 43", "3 cells"]),
-    "age group": (lambda: spec(write("t.csv", PLAIN + "101-105,0.5")), ["line 43", "age group"]),
+    "above 1": (lambda: with_row("101,1.5"), ["line 43", "outside 0 to 1", "unit"]),
+    "negative": (lambda: with_row("101,-0.1"), ["line 43", "outside 0 to 1"]),
+    "word": (lambda: with_row("101,high"), ["line 43", "'high' is not a number"]),
+    "unquoted comma": (lambda: with_row("101,0,5"), ["line 43", "3 cells"]),
+    "age group": (lambda: with_row("101-105,0.5"), ["line 43", "age group"]),
     "too young": (lambda: spec(write("t.csv", PLAIN), {"age": 50}), ["cohort.age", "60 to 100"]),
     "not closed": (lambda: spec(write("t.csv", PLAIN), {"max_age": 120}), ["mortality.closure", "stops at age 100"]),
     "rising l": (lambda: spec(write("t.csv", "age,l\n60,100\n61,101")), ["line 3", "can only fall"]),
     "open mark": (lambda: spec(write("t.csv", "age;l\n60;100.000\n61;1.500\n62;900")), ["line 2", "decimal_mark"]),
-    "which sex": (lambda: spec(write("t.txt", hmd()), year=2000), ["Set sex to one of female, male, total"]),
+    "which sex": (lambda: spec(write("t.txt", hmd()), year=2000), ['"female", "male", "total"']),
     "wrong sex": (lambda: spec(write("t.xml", xtbml(dict(ROWS), name="X - Male")), sex="female"), ["is male"]),
     "which year": (lambda: spec(write("t.txt", hmd()), sex="male"), ["mortality.year", "1999 to 2000", "cohort.year"]),
     "years run out": (lambda: spec(write("t.txt", hmd()), {"year": 1999}, sex="male"), ["cohort.year", "62 in 2001"]),
     "which column": (
         lambda: spec(write("t.csv", "age,ours,theirs\n60,0.1,0.2")),
-        ["Set column to one of ours, theirs"],
+        ['Set column to one of "ours", "theirs"'],
     ),
     "which sheet": (
         lambda: spec(workbook("t.xlsx", A=[("age", "q"), *ROWS], B=[("age", "q"), *ROWS])),
-        ["Set sheet to one of A, B"],
+        ['Set sheet to one of "A", "B"'],
     ),
     "which table": (lambda: spec(write("t.xml", xtbml(dict(ROWS), dict(ROWS)))), ["table_number"]),
     "counts": (lambda: spec(write("t.txt", hmd("", lambda age: 900.0)), sex="male"), ["deaths and exposures"]),
@@ -251,7 +262,7 @@ def test_oversized_workbooks_are_refused_before_they_are_loaded(refused, monkeyp
     refused(spec("far.xlsx"), "1,048,576 rows", "10,000,000 cells")
     with zipfile.ZipFile(workbook("padded.xlsx", T=[("age", "q"), *ROWS]), "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", bytes(2_000_000))
-    monkeypatch.setattr(workbooks, "UNPACKED_LIMIT", 1_000_000)
+    monkeypatch.setattr(grids, "UNPACKED_LIMIT", 1_000_000)
     refused(spec("padded.xlsx"), "unpacks to more than the limit of 1 MB")
 
 

@@ -89,8 +89,8 @@ def test_other_quantities_are_not_quotes(run, model, text, unused):
 
 
 def test_what_cannot_be_told_is_refused(refused):
-    refused(curve(write("a.csv", "term (days),zero\n30,0.01\n90,0.02\n")), "30 days", "whole years")
-    refused(curve(write("b.csv", "tenor,swap (semi-annual)\n1,0.01\n10,0.02\n")), "compounded yearly")
+    refused(curve(write("a.csv", "term (days),zero\n30,0.01\n90,0.02\n")), "'30'", "whole years")
+    refused(curve(write("b.csv", "tenor,swap (compounded quarterly)\n1,0.01\n10,0.02\n")), "compound")
     refused(curve(write("c.csv", "year,zero_1,CPI\n0,0.01,2%\n1,0.01,3%\n"), "file"), "index levels")
     yearly = [(age, 1 - rate) for age, rate in RATES]
     refused(table(write("d.csv", delimited([("age", "survival probability"), *yearly]))), "survive one year")

@@ -7,8 +7,8 @@ import pytest
 from specs import DATA, needs_data, rolling, value, values
 
 from annuum.storage.readers.age_tables import Selection
+from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.life_tables import read_life_table
-from annuum.storage.readers.source import Source
 
 pytestmark = needs_data
 SCALES = {"t924": 1994, "t2583": 2012, "t3609": 2012, "t3610": 2012}

@@ -101,7 +101,7 @@ HISTORY = "date,zero_1\n01/02/2020,0.01\n01/03/2020,0.02\n"
         ("tenor,rate\n1,0.01", {}, ['quotes = "swap" or "zero"']),
         ("tenor,swap,zero\n1,0.01,0.01", {}, ["both swap and zero", "quotes"]),
         ("tenor,swap\n1,0.01\n1Y,0.02", {}, ["line 3", "twice"]),
-        ("tenor,swap\n6M,0.01\n1Y,0.02", {}, ["line 2", "'6M' is not a tenor"]),
+        ("tenor,swap\n6M,0.01\n18M,0.02", {}, ["whole years", "'6M'"]),
         ("tenor,swap\n1,0.01\n2,\n3,0.02", {}, ["line 3", "missing"]),
         ("tenor,swap\n1,0.01\n20,0.01\n21,0.2", {}, ["line 4", "21-year", "not positive"]),
         (HISTORY, {"date": "2020-02-01"}, ["date_order"]),
@@ -121,4 +121,4 @@ def test_bad_inline_quotes_and_a_missing_country_are_refused(refused):
     refused(spec(tenors=[1, 1], swap_rates=[0.01, 0.01]), "economy.tenors", "twice")
     refused(spec(tenors=[20, 21], swap_rates=[0.01, 0.2]), "economy.swap_rates", "21-year")
     refused(spec(tenors=[1], swap_rates=[0.01], extrapolation={"method": "smith_wilson"}), "ultimate_forward_rate")
-    refused(spec(path=workbook("c.xlsx", RFR_spot_no_VA=eiopa(RATES))), "Set country to one of Euro, Norway")
+    refused(spec(path=workbook("c.xlsx", RFR_spot_no_VA=eiopa(RATES))), 'Set country to one of "Euro", "Norway"')

@@ -8,7 +8,7 @@ from files import delimited, workbook, write
 from specs import changed, figure, warned
 
 from annuum.specs import plan_of
-from annuum.storage.readers import tables
+from annuum.storage.readers.cells import streams as tables
 from annuum.storage.readers.scenario_files import ScenarioFile
 
 HEADINGS = ["path", "year", "swap_1", "swap_10", "break_even_5", "price_index"]

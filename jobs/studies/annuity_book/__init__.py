@@ -11,12 +11,17 @@ from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.studies.annuity_book.answer import answer
 from annuum.jobs.studies.annuity_book.cohorts import groups_of
+from annuum.jobs.studies.annuity_book.member_file import MemberFile
+from annuum.jobs.studies.annuity_book.movement import has_copied_reserves
 from annuum.jobs.studies.annuity_book.projection import PAID_AT_START, BookCalculation, Projection, Setup, World
 from annuum.jobs.studies.annuity_book.spec import AnnuityBookSpec, Fund
-from annuum.jobs.studies.annuity_book.year_end import UPDATE_METRICS, Tariff, YearEnd
+from annuum.jobs.studies.annuity_book.tariff import Tariff
+from annuum.jobs.studies.annuity_book.year_end import MOVEMENT, UPDATE_METRICS, YearEnd
 from annuum.jobs.studies.base import Kind, Offer, Shared, Study, Work, select_series
 from annuum.kernels.fund import FUND_OUTCOMES, Rules
 from annuum.storage.readers.books import Book
+from annuum.storage.spreadsheets import EXCEL_ROWS
+from annuum.storage.tables import StreamedTable
 
 _USUAL_YEARS = 30
 _SHARE_STATED = (
@@ -36,19 +41,21 @@ class AnnuityBook(Study[AnnuityBookSpec, Setup]):
 
     def plan(self, spec: AnnuityBookSpec, inputs: Inputs) -> Work[Setup]:
         keys, product, year, fund = spec.members, spec.product, spec.cohort.year, spec.fund
-        economy, source = spec.economy.economy(inputs), inputs.file("members.path", keys.path)
+        economy, source = spec.economy.economy(inputs), inputs.file("members.path", keys.path, keys.encoding)
         # Without [fund], a book that is already updated is more likely a year applied twice by mistake.
         is_updated = keys.already_updated if fund else bool(keys.already_updated)
-        book = inputs.once(Book, source, keys.sheet, keys.decimal_mark, product.guarantee_period, year, is_updated)
+        book = inputs.once(Book, source, keys.selection, product.guarantee_period, year, is_updated)
+        _report_reading(book, inputs)
         groups = inputs.once(groups_of, book, spec.mortality, spec.cohort, product, inputs)
         tariff = inputs.once(Tariff, economy, groups, product)
         year_end = inputs.once(YearEnd, book, tariff, fund.guaranteed_share if fund else 1.0, year)
-        _offer_new_book(book, year_end, fund, inputs)
+        _offer_new_book(book, year_end, keys, fund, inputs)
         last_payment = max(product.guarantee_period, *(group.years for group in groups))
         labels: dict[str, list[str | None]] = {}
         for metric, label in year_end.figures:
             labels.setdefault(metric, []).append(label)
         offers: dict[str, Offer | str] = {metric: Offer(Kind.FIGURE, [0], own) for metric, own in labels.items()}
+        offers.setdefault(MOVEMENT, "needs the book that last year's run wrote, with its column reserve. Drop it.")
         if book.is_updated:
             offers |= dict.fromkeys(UPDATE_METRICS, "belongs to the update, which this book has already had. Drop it.")
         if fund is None:
@@ -81,11 +88,33 @@ class AnnuityBook(Study[AnnuityBookSpec, Setup]):
         return answer(results)
 
 
-def _offer_new_book(book: Book, year_end: YearEnd, fund: Fund | None, inputs: Inputs) -> None:
+def _report_reading(book: Book, inputs: Inputs) -> None:
+    inputs.has_read(book.reading, book.warnings)
+    for note in book.notes:
+        inputs.state(note)
+    if book.last_year and has_copied_reserves(book.last_year):
+        inputs.warn(
+            f"{book.source.name}: the column reserve adds up to more than last year's book_reserve, so "
+            "reserve_movement counts too few leavers. Leave reserve empty for those who have joined."
+        )
+
+
+def _offer_new_book(book: Book, year_end: YearEnd, keys: MemberFile, fund: Fund | None, inputs: Inputs) -> None:
     if book.is_updated:
         inputs.state(_ALREADY_UPDATED.format(book.source.name))
         return
     inputs.add_table("members.parquet", year_end, year_end.new_book)
+    inputs.use("members.new_book")
+    if keys.new_book == "xlsx" and (members := book.totals[:, 0].sum()) >= EXCEL_ROWS:
+        cause = f"the book has {members:,.0f} members, and a sheet in Excel holds {EXCEL_ROWS - 1:,}"
+        raise SpecError("members.new_book", f'{cause}. Use "csv".')
+    if (kind := keys.new_book or "parquet") != "parquet":
+        # Written so that the same keys read it next year.
+        def for_spreadsheet() -> StreamedTable:
+            has_comma, sheet = keys.decimal_mark == ",", keys.sheet or "members"
+            return year_end.new_book()._replace(format=kind, has_decimal_comma=has_comma, sheet=sheet)
+
+        inputs.add_table(f"members.{kind}", (year_end, kind), for_spreadsheet)
     if not book.totals[:, 1].any():
         inputs.warn(f"{book.source.name} has no contributions. A new book starts with zeros: fill in this year's.")
     elif fund is not None and fund.guaranteed_share < 1:

@@ -1,6 +1,8 @@
 """What an annuity book run prints."""
 
 from annuum.jobs.report.answers import Pick, Results, headline
+from annuum.jobs.report.text import table
+from annuum.jobs.studies.annuity_book.year_end import MOVEMENT
 
 _TOTALS = ("members", "contributions", "reserve", "accumulated_guarantee", "duration", "stress_increase")
 _BALANCE = ("assets", "pensions_due", "projected_reserve", "funding_ratio")
@@ -18,6 +20,8 @@ def answer(results: Results) -> str:
         parts.append(
             headline(_without_rules(results, "fund.guaranteed_share"), totals, "The book after this year's update")
         )
+    if MOVEMENT in results.metrics:
+        parts.append(_movement(_without_rules(results, "fund.guaranteed_share")))
     if set(_BALANCE) <= set(results.summary.filter(time=0)["metric"].unique()):
         balance = [Pick(name, 0, title=name) for name in (*_BALANCE, "free_funds")]
         start = headline(
@@ -28,6 +32,15 @@ def answer(results: Results) -> str:
         outlook = [Pick("funding_ratio", spread=True), Pick("indexation"), Pick("real_pension", spread=True)]
         parts.append(headline(results, outlook, "The fund at the end of the projection"))
     return "\n\n".join(parts)
+
+
+def _movement(results: Results) -> str:
+    title = "From last year's reserve to this year's"
+    if len(results.points) > 1:
+        return f"{title}: see the metric {MOVEMENT} for each grid point."
+    rows = results.summary.filter(metric=MOVEMENT, point=results.points["point"][0])
+    steps = [*rows.select("label", "value").iter_rows(), ("this_year", rows["value"].sum())]
+    return table(title, ["step", "amount"], ([step, f"{amount:,.2f}"] for step, amount in steps), len(steps))
 
 
 def _without_rules(results: Results, *kept: str) -> Results:

@@ -7,16 +7,9 @@ from pydantic import Field, PlainValidator, SerializeAsAny
 from annuum.jobs.models.economy_specs import AnyEconomy
 from annuum.jobs.models.mortality import PaymentMode
 from annuum.jobs.models.mortality_specs import MORTALITY_MODELS, AnyMortality
-from annuum.jobs.spec.fields import CalendarYear, Choice, Flag, Number, Rate, Ratio, Section, Share, Term, Text, Years
+from annuum.jobs.spec.fields import CalendarYear, Choice, Flag, Number, Rate, Ratio, Section, Share, Term, Years
 from annuum.jobs.spec.sections import StudySpec
-from annuum.storage.readers.numbers import DecimalMark
-
-
-class MemberFile(Section):
-    path: Text
-    sheet: Text | None = None
-    decimal_mark: DecimalMark | None = None
-    already_updated: Flag | None = None
+from annuum.jobs.studies.annuity_book.member_file import MemberFile
 
 
 class Calendar(Section):

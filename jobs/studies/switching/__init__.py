@@ -65,8 +65,9 @@ class Switching(Study[SwitchingSpec, Figures]):
 
 def _fitted(keys: Data, inputs: Inputs) -> Figures:
     """On the client, which alone can see the member file, and in time to refuse a model that has no fit."""
-    source = inputs.file("data.path", keys.path)
+    source = inputs.file("data.path", keys.path, keys.encoding)
     design = read_design(source, keys)
+    inputs.has_read(design.reading, design.warnings)
     figures, probabilities = fit_probit(design)
     if missing := figures["incomplete_rows", None].value:
         inputs.warn(

@@ -8,14 +8,16 @@ import polars as pl
 from pydantic import BeforeValidator, Field, model_validator
 
 from annuum.jobs.spec.fields import Many, Ratio, Section, Text
+from annuum.jobs.spec.file_keys import FileKeys
 from annuum.jobs.spec.problems import SpecError, shown, suggestion
 from annuum.jobs.statistics import number_label
 from annuum.kernels import Floats
+from annuum.storage.readers.cells.code_pages import check_guessed_text
+from annuum.storage.readers.cells.source import Source
+from annuum.storage.readers.cells.streams import TableStream
+from annuum.storage.readers.cells.values import is_number, whole_number
 from annuum.storage.readers.members import ROW, find_column, open_members, read_columns
-from annuum.storage.readers.numbers import DecimalMark
-from annuum.storage.readers.sheets import is_number, whole_number
-from annuum.storage.readers.source import Source
-from annuum.storage.readers.tables import TableStream
+from annuum.storage.readers.readings import Reading
 
 _TRUTHS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
 _MOST_LEVELS = 100
@@ -43,13 +45,11 @@ def _as_covariate(value: Any) -> Any:
     return value if isinstance(value, dict) else {"name": value}
 
 
-class Data(Section):
+class Data(FileKeys):
     path: Text
     outcome: Text
     covariates: Annotated[Many[Annotated[Covariate, BeforeValidator(_as_covariate)]], Field(min_length=1)]
     id: Text | None = None
-    sheet: Text | None = None
-    decimal_mark: DecimalMark | None = None
 
 
 class Design(NamedTuple):
@@ -59,6 +59,8 @@ class Design(NamedTuple):
     covariates: dict[str, Floats]
     members: pl.DataFrame
     categories: list[list[str]]  # for each covariate that has levels, those besides the reference
+    reading: Reading
+    warnings: list[str]
 
 
 def read_design(source: Source, keys: Data) -> Design:
@@ -90,7 +92,17 @@ def read_design(source: Source, keys: Data) -> Design:
     members = texts.select(
         pl.col(ROW).alias("row"), *([] if identity is None else [pl.col(str(identity)).alias("member_id")])
     )
-    return Design(outcome, covariates, members, categories)
+    written = pl.concat([pl.Series(list(covariates), dtype=pl.String), *members.drop("row")])
+    warning = check_guessed_text(source, written) if table.has_guessed_code_page else None
+    reading = Reading.of(
+        source.name,
+        "member file",
+        sheet=table.sheet_name,
+        columns=", ".join(table.headings[position] for position in positions.values()),
+        members=f"{len(outcome):,}",
+        with_outcome_1=f"{(outcome == 1).sum():,}",
+    )
+    return Design(outcome, covariates, members, categories, reading, [warning] if warning else [])
 
 
 def _position(table: TableStream, name: str, key: str) -> int:

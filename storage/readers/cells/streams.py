@@ -2,7 +2,7 @@
 
 import codecs
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -13,21 +13,14 @@ import polars as pl
 
 from annuum.kernels import Integers
 from annuum.storage.errors import InputError
-from annuum.storage.readers.numbers import DecimalMark, has_unit
-from annuum.storage.readers.sheets import (
-    HEADER_ROWS,
-    Cell,
-    Sheet,
-    clean,
-    is_missing,
-    is_number,
-    split_lines,
-    text_of,
-    text_sheet,
-)
-from annuum.storage.readers.source import LEGACY_ENCODING, Source, encoding_of
-from annuum.storage.readers.workbooks import is_workbook, named_sheets, open_sheets
+from annuum.storage.readers.cells.delimited import split_lines, text_sheet
+from annuum.storage.readers.cells.numbers import DecimalMark, has_unit, without_currency
+from annuum.storage.readers.cells.sheets import Sheet
+from annuum.storage.readers.cells.source import LEGACY_ENCODING, Source, encoding_of, set_to_one_of
+from annuum.storage.readers.cells.values import Cell, clean, is_missing, is_number, text_of
+from annuum.storage.readers.cells.workbooks import is_parquet, is_workbook, named_sheets, open_sheets
 
+_HEADER_ROWS = 60  # how far down the headings are looked for
 _PIECE_BYTES = 8 * 2**20
 _PIECE_ROWS = 100_000
 _HEAD_BYTES = 2**17
@@ -49,6 +42,8 @@ class TableStream(ABC):
     headings: list[str]
     title: str = ""
     unit: str = "row"
+    sheet_name: str | None = None
+    has_guessed_code_page: bool = False  # in any piece so far
 
     @abstractmethod
     def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
@@ -67,10 +62,6 @@ class TableStream(ABC):
         return self.source.error(cause, "" if number is None else f"{self.unit} {number}")
 
 
-def is_parquet(source: Source) -> bool:
-    return source.head(4) == b"PAR1"
-
-
 def open_table(
     source: Source, is_header: IsHeader, needs: str, sheet: str | None, mark: DecimalMark | None
 ) -> TableStream:
@@ -79,8 +70,8 @@ def open_table(
         sheets = [load() for load in named_sheets(source, open_sheets(source, mark), sheet).values()]
         tables = [_SheetStream(found, row) for found in sheets if (row := _header_row(found, is_header)) is not None]
         if len(tables) > 1:
-            names = ", ".join(str(table.sheet.name) for table in tables)
-            raise source.error(f"several sheets could hold the table. Set sheet to one of {names}.")
+            advice = set_to_one_of("sheet", (str(table.sheet_name) for table in tables))
+            raise source.error(f"several sheets could hold the table. {advice}")
         table: TableStream | None = tables[0] if tables else None
     elif sheet is not None:
         raise source.error("this is not a workbook, so it has no sheets. Remove the key sheet.")
@@ -88,7 +79,7 @@ def open_table(
         table = _ParquetStream(source, mark)
         table = table if is_header(table.headings) else None
     else:
-        head = text_sheet(source, next(_texts(source, _HEAD_BYTES), b"").decode(), mark)
+        head = text_sheet(source, next(_texts(source, _HEAD_BYTES), (b"", False))[0].decode(), mark)
         table = None if (row := _header_row(head, is_header)) is None else _TextStream(head, row)
     if table is None:
         raise source.error(f"no row of headings was found. It needs {needs}.")
@@ -96,19 +87,19 @@ def open_table(
 
 
 def _header_row(sheet: Sheet, is_header: IsHeader) -> int | None:
-    return next((row for row, cells in enumerate(sheet.rows[:HEADER_ROWS]) if is_header(cells)), None)
+    return next((row for row, cells in enumerate(sheet.rows[:_HEADER_ROWS]) if is_header(cells)), None)
 
 
 def _cell_by_cell(sheet: Sheet, header: int, texts: Sequence[int], divisors: Mapping[int, float]) -> Piece:
     """The tolerant way. Notes, which have one cell of words and no more, and repeats of the header are passed over."""
     rows = []
     for row in range(header + 1, len(sheet.rows)):
-        filled = [cell for cell in sheet.rows[row] if cell != ""]
+        filled = list(dict.fromkeys(cell for cell in sheet.rows[row] if cell != ""))  # a note may be merged
         is_note = (
             len(filled) == 1 and len(sheet.rows[header]) > 1 and " " in text_of(filled[0]) and not is_number(filled[0])
         )
         if sheet.rows[row] != sheet.rows[header] and not is_note:
-            sheet.check_width(row, header)
+            sheet.check_width(row, len(sheet.rows[header]))
             rows.append(row)
     columns = [
         pl.Series(str(at), [None if (cell := sheet.cell(row, at)) == "" else text_of(cell) for row in rows], pl.String)
@@ -117,8 +108,21 @@ def _cell_by_cell(sheet: Sheet, header: int, texts: Sequence[int], divisors: Map
     columns += [
         pl.Series(str(at), [sheet.number(row, at, per) for row in rows], pl.Float64) for at, per in divisors.items()
     ]
-    with_units = frozenset(at for at in divisors if any(has_unit(text_of(sheet.cell(row, at))) for row in rows))
+    with_units = frozenset(at for at in divisors if any(sheet.has_unit(row, at) for row in rows))
+    _check_one_currency(sheet, rows, divisors)
     return Piece(pl.DataFrame(columns), np.array([sheet.numbers[row] for row in rows], np.int64), with_units)
+
+
+def _check_one_currency(sheet: Sheet, rows: Sequence[int], columns: Iterable[int]) -> None:
+    """Within a column. Two columns may spell one currency differently."""
+    for column in columns:
+        texts = ((row, cell) for row in rows if isinstance(cell := sheet.cell(row, column), str))
+        dressed = ((row, cell) for row, cell in texts if cell and not (cell[0].isdecimal() and cell[-1].isdecimal()))
+        rows_by_currency = {sign: row for row, cell in dressed if (sign := without_currency(cell)[1])}
+        if len(rows_by_currency) > 1:
+            first, second, *_ = rows_by_currency
+            cause = f"this column has amounts in {first} and in {second}"
+            raise sheet.error(f"{cause}. Give them all in one currency.", rows_by_currency[second], column)
 
 
 def _divided(frame: pl.DataFrame, divisors: Mapping[int, float]) -> pl.DataFrame:
@@ -130,33 +134,36 @@ class _SheetStream(TableStream):
     def __init__(self, sheet: Sheet, header: int) -> None:
         self.source, self.sheet, self._header = sheet.source, sheet, header
         self.headings, self.title = list(map(text_of, sheet.rows[header])), sheet.text_above(header)
+        self.sheet_name = sheet.name
         self.unit = "line" if sheet.name is None else f"sheet {sheet.name}, row"
 
     def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
         yield _cell_by_cell(self.sheet, self._header, texts, divisors)
 
 
-def _texts(source: Source, size: int) -> Iterator[bytes]:
-    """The file as UTF-8 with line feeds, in pieces that end with a line."""
-    encoding = encoding_of(source.head(_HEAD_BYTES), whole=False)
-    decoder = codecs.getincrementaldecoder(encoding)() if encoding.startswith(("utf-16", "utf-32")) else None
+def _texts(source: Source, size: int) -> Iterator[tuple[bytes, bool]]:
+    """The file as UTF-8 with line feeds, in pieces that end with a line. With each: is its code page a guess?"""
+    encoding = encoding_of(source.head(_HEAD_BYTES), whole=False, chosen=source.encoding)
+    is_recoded = encoding.startswith(("utf-16", "utf-32")) or source.encoding is not None
+    decoder = codecs.getincrementaldecoder(encoding)() if is_recoded else None
     with source.path.open("rb") as file:
         rest = file.read(3).removeprefix(codecs.BOM_UTF8) if decoder is None else b""
         while (block := file.read(size)) or rest:
             try:
                 text = rest + (decoder.decode(block, not block).encode() if decoder else block)
             except UnicodeDecodeError as error:
-                raise source.error(f"this is not {encoding} text. Save the file as UTF-8.") from error
+                raise source.error(f"this is not {encoding} text. Save the file as UTF-8, or set encoding.") from error
             end = (text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1) if len(block) == size else len(text)
             if not end and len(text) > max(size, _PIECE_BYTES):
                 raise source.error("this is not a table: it has no line ends. Give CSV, xlsx or Parquet.")
             text, rest = text[:end], text[end:]
-            if (not text.isascii() and encoding_of(text) == LEGACY_ENCODING) or b"\0" in text[:_HEAD_BYTES]:
+            is_guessed = not text.isascii() and encoding_of(text) == LEGACY_ENCODING
+            if is_guessed or b"\0" in text[:_HEAD_BYTES]:
                 text = source.decode(text).encode()
             if b"\r" in text:
                 text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             if text:
-                yield text.rstrip(b"\x1a")
+                yield text.rstrip(b"\x1a"), is_guessed
 
 
 class _TextStream(_SheetStream):
@@ -165,7 +172,8 @@ class _TextStream(_SheetStream):
     def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
         head = replace(self.sheet, chosen_mark=self.sheet.chosen_mark or self.sheet.evident_mark)
         number, to_skip = 1, self.sheet.numbers[self._header] + "".join(self.headings).count("\n")
-        for text in _texts(self.source, _PIECE_BYTES):
+        for text, is_guessed in _texts(self.source, _PIECE_BYTES):
+            self.has_guessed_code_page |= is_guessed
             if to_skip:
                 *skipped, text = text.split(b"\n", to_skip)
                 if len(skipped) < to_skip:
@@ -197,6 +205,7 @@ class _TextStream(_SheetStream):
             tidy = [~pl.col(str(at)).str.contains(r"""^[\s'="]|\s$|\n""").any() for at in texts]
             tidy += [pl.col(str(at)).sum().is_finite() for at in divisors]
             if not any(frame.null_count().row(0)) and all(frame.select(tidy).row(0)):
+                frame = frame if text.isascii() else frame.with_columns(pl.col(pl.String).str.normalize("NFC"))
                 return Piece(_divided(frame, divisors), numbers)
         return None
 

@@ -2,6 +2,8 @@
 
 import codecs
 import hashlib
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,13 +19,23 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 LEGACY_ENCODING = "windows-1252"
+MOST_CHOICES = 16
 
 
-def encoding_of(data: bytes, whole: bool = True) -> str:
-    """What the byte-order mark says; else UTF-16 if it looks so, UTF-8 if it can be, and Windows-1252 otherwise."""
+def set_to_one_of(key: str, choices: Iterable[str], count: int = 0) -> str:
+    """Advice whose choices are spelt as a spec takes them. `count` says how many there are, if not all are given."""
+    spelt = [json.dumps(choice, ensure_ascii=False) for choice in choices]
+    more = max(count, len(spelt)) - min(len(spelt), MOST_CHOICES)
+    return f"Set {key} to one of {', '.join(spelt[:MOST_CHOICES])}{f', or {more:,} more' if more else ''}."
+
+
+def encoding_of(data: bytes, whole: bool = True, chosen: str | None = None) -> str:
+    """The byte-order mark's, or the user's choice; else UTF-16 if it looks so, UTF-8 if it can be, or Windows-1252."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
+    if chosen is not None:
+        return chosen
     head = data[:200]
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -38,6 +50,7 @@ def encoding_of(data: bytes, whole: bool = True) -> str:
 class Source:
     path: Path
     name: str
+    encoding: str | None = None  # as the spec gives it
 
     def error(self, cause: str, place: str = "") -> InputError:
         return InputError(f"{self.name}{', ' + place if place else ''}: {cause}")
@@ -65,14 +78,14 @@ class Source:
 
     def decode(self, data: bytes) -> str:
         """The text, with every line ending as a line feed."""
-        encoding = encoding_of(data)
+        encoding = encoding_of(data, chosen=self.encoding)
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
-            raise self.error(
-                f"this is not {encoding.removesuffix('-sig').upper()} text. Save the file as UTF-8.", f"line {line}"
-            ) from error
+            cause = f"this is not {encoding.removesuffix('-sig').upper()} text"
+            advice = 'Save the file as UTF-8, or name its code page, as in encoding = "windows-1250".'
+            raise self.error(f"{cause}. {advice}", f"line {line}") from error
         text = text.lstrip("\ufeff").rstrip("\0\x1a")
         if "\0" in text:
             raise self.error("this is not a text file. Save it as UTF-8 text.")

@@ -1,0 +1,176 @@
+"""Which column of a member book is which."""
+
+import json
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from annuum.storage.readers.cells.numbers import CURRENCY, DecimalMark
+from annuum.storage.readers.cells.sheets import column_of_letter
+from annuum.storage.readers.cells.source import Source, set_to_one_of
+from annuum.storage.readers.cells.streams import TableStream, open_table
+from annuum.storage.readers.cells.values import Cell, is_number
+from annuum.storage.readers.meaning.vocabulary import is_just, says
+from annuum.storage.readers.members import find_column, plain_name
+
+VERSION_KEY = "annuum_book_format_version"  # in Parquet's metadata; a column in other formats
+NAMED_COLUMNS = ("member_id", "sex", "age", "birth_year", "valuation_year", "contribution")
+CREDIT = re.compile("credit_(0|[1-9][0-9]{0,3})")
+# A year end writes these, and the next one writes them anew.
+RESULT_COLUMNS = ("last_contribution", "pension", "reserve", "expected_reserve", "book_reserve", VERSION_KEY)
+
+_IN_VOCABULARY = ("member_id", "sex", "age", "birth_year", "contribution")
+
+
+class BookSelection(NamedTuple):
+    """What the spec says about the file."""
+
+    sheet: str | None = None
+    mark: DecimalMark | None = None
+    columns: tuple[tuple[str, str], ...] = ()  # Annuum's name, and the file's heading or letter
+    sexes: tuple[tuple[str, str], ...] = ()  # the file's code, and male or female
+    other_columns: tuple[str, ...] = ()  # headings that the user knows to be unused
+
+
+def open_book(source: Source, selection: BookSelection) -> TableStream:
+    wanted = {"member_id", "contribution", *(plain_name(heading) for _, heading in selection.columns)}
+
+    def is_header(cells: Sequence[Cell]) -> bool:
+        names = [plain_name(cell) for cell in cells if cell != ""]
+        known = {name for name in names if is_just(name, *_IN_VOCABULARY)}
+        if len(cells) > 1 and (len(known) > 1 or not wanted.isdisjoint(names)):
+            return True
+        # With every column given by its letter, the headings are the first words that stand above them all.
+        lettered = [column_of_letter(heading) for _, heading in selection.columns]
+        above = {cells[at] if at is not None and at < len(cells) else "" for at in lettered}
+        return len(above) == len(lettered) > 2 and not any(cell == "" or is_number(cell) for cell in above)
+
+    needs = "the columns member_id, age and contribution, or their headings under [members.columns]"
+    return open_table(source, is_header, needs, selection.sheet, selection.mark)
+
+
+class BookColumns:
+    """Positions in the table: `named` and `results` by Annuum's name, `credits` by their number."""
+
+    def __init__(self, table: TableStream, selection: BookSelection, period: int) -> None:
+        self._table, self._selection = table, selection
+        self.is_from_year_end = all(find_column(table, name) is not None for name in ("last_contribution", "pension"))
+        self.notes: list[str] = []
+        chosen = self._chosen()
+        self.credits = self._find_credits(chosen, period)
+        self.named = self._find_named(chosen)
+        taken = {*self.named.values(), *self.credits.values()}
+        results = RESULT_COLUMNS if self.is_from_year_end else ("last_contribution", VERSION_KEY)
+        self.results = {
+            name: at for name in results if (at := find_column(table, name)) is not None and at not in taken
+        }
+        taken |= set(self.results.values())
+        if self.is_from_year_end:  # its own zeros, if the user's contributions stand in another column
+            taken |= {at for at, heading in enumerate(table.headings) if heading == "contribution"}
+        self.others = [at for at, heading in enumerate(table.headings) if heading and at not in taken]
+        self._check()
+
+    def _chosen(self) -> dict[str, int]:
+        table, chosen, passed_over = self._table, dict[str, int](), []
+        for name, heading in self._selection.columns:
+            at = find_column(table, heading)
+            if at is None and self.is_from_year_end:
+                passed_over.append(name)
+                continue
+            at = column_of_letter(heading) if at is None else at
+            if at is None or at >= len(table.headings):
+                advice = set_to_one_of(f"members.columns.{name}", filter(None, table.headings))
+                raise table.error(f"there is no column {heading}. {advice}")
+            if twin := next((other for other, position in chosen.items() if position == at), None):
+                raise table.error(f"members.columns gives the column {heading} to both {twin} and {name}. Change one.")
+            chosen[name] = at
+        if passed_over:
+            self.notes.append(
+                f"{table.source.name} was written by a year end and has Annuum's own headings, so members.columns "
+                f"is not used for {', '.join(passed_over)}."
+            )
+        return chosen
+
+    def _find_named(self, chosen: dict[str, int]) -> dict[str, int]:
+        """The spec's choice first, then Annuum's own name, then the vocabulary's words for it."""
+        table, named = self._table, {name: at for name, at in chosen.items() if name in NAMED_COLUMNS}
+        confirmed = {find_column(table, heading) for heading in self._selection.other_columns}
+        taken = {*chosen.values(), *confirmed}
+        for name in NAMED_COLUMNS:
+            if name not in named and (at := find_column(table, name)) is not None and at not in taken:
+                named[name] = at
+        taken |= set(named.values())
+        for name in _IN_VOCABULARY:
+            if name in named or (name in ("age", "birth_year") and named.keys() & {"age", "birth_year"}):
+                continue
+            free = {at: heading for at, heading in enumerate(table.headings) if at not in taken}
+            found = [at for at, heading in free.items() if is_just(plain_name(heading), name)]
+            if len(found) > 1:
+                advice = set_to_one_of(f"members.columns.{name}", (free[at] for at in found))
+                raise table.error(f"several columns could be {name}. {advice}")
+            named |= dict.fromkeys([name], found[0]) if found else {}
+        return named
+
+    def _find_credits(self, chosen: dict[str, int], period: int) -> dict[int, int]:
+        """Where the spec names any, the others may be left out, and are 0."""
+        table = self._table
+        names = {at: plain_name(heading) for at, heading in enumerate(table.headings) if at not in chosen.values()}
+        found = sorted((int(name[7:]), at) for at, name in names.items() if re.fullmatch("credit_[0-9]+", name))
+        given = {int(name[7:]): at for name, at in chosen.items() if CREDIT.fullmatch(name)}
+        credits, needs = dict(found) | given, f"product.guarantee_period is {period}"
+        if given and max(credits) >= period:
+            raise table.error(f"{needs}, so the last credit is credit_{period - 1}, not credit_{max(credits)}.")
+        confirmed = set(map(plain_name, self._selection.other_columns))
+        is_new = not found and not any("credit" in name for name in set(names.values()) - confirmed)
+        if not given and not is_new and [number for number, _ in found] != list(range(period)):
+            raise table.error(
+                f"{needs}, so every member needs the columns credit_0 to credit_{period - 1}, each once. The file has "
+                f"{len(found)} columns of that form. Correct the period or the columns; a new book has none."
+            )
+        return dict(sorted(credits.items()))
+
+    def _check(self) -> None:
+        table, headings = self._table, [self._table.headings[at] for at in self.others]
+        for needed in (["member_id"], ["contribution"], ["age", "birth_year"]):
+            if self.named.keys().isdisjoint(needed):
+                advice = set_to_one_of(f"members.columns.{needed[0]}", headings) if headings else ""
+                advice = f"Add it, or say which it is. {advice}" if advice else "Add it."
+                raise table.error(f"there is no column {' or '.join(needed)}. {advice}")
+        if twice := [heading for heading in headings if headings.count(heading) > 1]:
+            raise table.error(f"two columns are called {twice[0]}. Rename or remove one.")
+        for heading in self._selection.other_columns:
+            if find_column(table, heading) is None and find_column(table, f"given_{heading}") is None:
+                raise table.error(f"there is no column {heading}. Remove it from members.other_columns.")
+        if self._selection.sexes and "sex" not in self.named:
+            raise table.error(f"there is no column of sexes. {set_to_one_of('members.columns.sex', headings)}")
+
+    def new_heading(self, position: int) -> str:
+        """For one of the other columns, which must not take the place of a column that the year end writes."""
+        heading = self._table.headings[position]
+        while plain_name(heading) in (*NAMED_COLUMNS, *RESULT_COLUMNS) or CREDIT.fullmatch(plain_name(heading)):
+            heading = f"given_{heading}"
+        while heading != self._table.headings[position] and heading in self._table.headings:
+            heading = f"given_{heading}"
+        return heading
+
+    def unused_warnings(self, with_sexes: set[int], with_numbers: set[int]) -> list[str]:
+        """Of other columns that look as if the valuation should use them. The sets say what their cells hold."""
+        confirmed = {prefix + plain_name(name) for name in self._selection.other_columns for prefix in ("", "given_")}
+        warnings = []
+        for at in self.others:
+            heading = self._table.headings[at]
+            spelt = json.dumps(heading, ensure_ascii=False)
+            is_money = says(heading, "amount", "contribution") or re.search(rf"(?<!\w){CURRENCY}(?!\w)", heading)
+            if plain_name(heading) in confirmed:
+                continue
+            if "sex" not in self.named and (says(heading, "sex") or at in with_sexes):
+                kind, advice = "sexes", f"set members.columns.sex = {spelt}"
+            elif at in with_numbers and is_money and not says(heading, "age", "date", "member_id", "row_number"):
+                kind, advice = "amounts", f"name it under [members.columns], such as credit_0 = {spelt}"
+            else:
+                continue
+            warnings.append(
+                f"{self._table.source.name}: the column {heading} seems to hold {kind}, and is not used. To use it, "
+                f"{advice}. If it is rightly left out, list it in members.other_columns."
+            )
+        return warnings

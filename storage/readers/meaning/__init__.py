@@ -1,0 +1,1 @@
+"""What headings, titles and the cells of an axis say."""
