@@ -227,7 +227,7 @@ def check(spec: Spec, settings: Settings = None, workers: Workers = None) -> Non
     for reading in plan.readings:
         print(f"\nRead from {plain(reading['file'])}, as {reading['kind']}:")
         for name, fact in reading["facts"].items():
-            print(textwrap.fill(plain(fact), 80, initial_indent=f"  {name:<13}", subsequent_indent=" " * 15))
+            print(textwrap.fill(plain(fact), 80, initial_indent=f"  {name:<15}", subsequent_indent=" " * 17))
     for assumption in plan.assumptions:
         print(f"\n{textwrap.fill(assumption, 80)}")
 

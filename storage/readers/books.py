@@ -107,7 +107,7 @@ class Book:
         sexes = f" ({by_sex[0]:,.0f} male, {by_sex[1]:,.0f} female)" if self.has_sex else ""
         return Reading.of(
             self.source.name,
-            "member book",
+            "a member book",
             sheet=self._table.sheet_name,
             columns=", ".join(renamed),
             members=f"{counts.sum():,.0f}{sexes}",

@@ -110,3 +110,40 @@ def test_another_ultimate_rate_acts_from_eiopas_last_liquid_point(run, path):
     expected = zero_rates(run, [20, 40, 150], tenors=range(1, 21), zero_rates=published, extrapolation=method)
     found = zero_rates(run, [20, 40, 150], path=path, country="Euro", extrapolation=method)
     np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+# Each with the keys that it needs, and the death probability at 65 that it prints.
+NATIONAL_TABLES = {
+    "AG2018.xlsx": ({"sex": "male"}, 1 - 0.990192781),
+    "TGF05-TGH05.xls": ({"sheet": "TGF05"}, 1 - 0.996805881367),
+    "abs_LifeTablesAUS.csv": ({"sex": "female"}, 0.00653),
+    "cdc_2011.csv": ({}, 0.012586),
+    "dav2004r.csv": ({"column": "Aggregattafel 1. Ordnung", "sex": "female"}, 0.00483),
+    "lifelib_mort_table.xlsx": ({"column": "G"}, 1 - 0.996326023796),
+    "nz_cohorts_female.xlsx": ({"sheet": "1908"}, 0.0165),
+    "ons_nltuk_2021_23.xlsx": ({"sheet": "2021-2023", "sex": "female"}, 0.008264),
+    "rp2014.csv": ({"column": "Total Females Healthy Annuitant"}, 0.008048),
+    "rp2014_mp2014.xlsx": ({"sheet": "RP2014", "column": "Total Females Healthy Annuitant"}, 0.008048),
+}
+# Each with a maturity, and its zero rate compounded yearly.
+CURVE_DOWNLOADS = {
+    "boe_glc_nominal.xlsx": ({"sheet": "4. spot curve", "date": "2025-10-02"}, 10, 0.0488527854236),
+    "ecb_head.csv": ({"date": "2004-09-07"}, 10, 0.0435273635009),
+    "eiopa_Curves_no_VA.csv": ({"column": "Czech Republic", "quotes": "zero"}, 5, 0.04715),
+    "lifelib_disc_rate_ann.xlsx": ({}, 1, 0.00555),
+    # Its tenors have no heading and are numbered from 0, which gets a warning.
+    "lifelib_risk_free.xlsx": ({"sheet": "BASE", "column": "EUR", "quotes": "zero"}, 1, 0.0269),
+    "ust_daily.csv": ({"date": "2000-12-29"}, 1, (1 + 0.0532 / 2) ** 2 - 1),
+}
+
+
+@files("published/*")
+def test_tables_and_curves_load_as_they_were_downloaded(run, path):
+    if path.name in CURVE_DOWNLOADS:
+        keys, maturity, printed = CURVE_DOWNLOADS[path.name]
+        assert zero_rates(run, [maturity], path=path, **keys)[0] == pytest.approx(printed, abs=1e-7)
+    else:
+        keys, printed = NATIONAL_TABLES[path.name]
+        mortality = {"model": "table", "path": path, **keys}
+        result = run({"study": "mortality", "cohort": {"age": 65, "year": 2025, "max_age": 95}, "mortality": mortality})
+        assert 1 - value(result, "survival", time=1) == pytest.approx(printed, rel=2e-3)

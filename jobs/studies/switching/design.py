@@ -96,7 +96,7 @@ def read_design(source: Source, keys: Data) -> Design:
     warning = check_guessed_text(source, written) if table.has_guessed_code_page else None
     reading = Reading.of(
         source.name,
-        "member file",
+        "a member file",
         sheet=table.sheet_name,
         columns=", ".join(table.headings[position] for position in positions.values()),
         members=f"{len(outcome):,}",
