@@ -38,6 +38,8 @@ def outcome(path):
                 raise
             tables = [read_life_table(source, Selection(table_number=n + 1)).rates for n in range(len(printed))]
             kind = "several tables, each with table_number"
+    if any(table.flaws for table in tables):
+        return "partly loaded: some cells are impossible, and a run that needs them is refused"
     for table, values in zip(tables, printed, strict=True):
         loaded = [value for _, _, value in table.cells()]
         if table.quantity == "l":

@@ -49,18 +49,25 @@ def open_book(source: Source, selection: BookSelection) -> TableStream:
     return open_table(source, is_header, needs, selection.sheet, selection.mark)
 
 
+def _is_written_by_year_end(heading: str) -> bool:
+    name = plain_name(heading)
+    return name in (*NAMED_COLUMNS, *RESULT_COLUMNS) or CREDIT.fullmatch(name) is not None
+
+
 class BookColumns:
     """Positions in the table: `named` and `results` by Annuum's name, `credits` by their number."""
 
-    def __init__(self, table: TableStream, selection: BookSelection, period: int) -> None:
+    def __init__(self, table: TableStream, selection: BookSelection, period: int, has_version: bool) -> None:
         self._table, self._selection = table, selection
-        self.is_from_year_end = all(find_column(table, name) is not None for name in ("last_contribution", "pension"))
-        self.notes: list[str] = []
+        # A book of format 1 loses its version when it is saved from another program.
+        has_all_headings = {"member_id", "last_contribution", "credit_0", "reserve"} <= set(table.headings)
+        self.is_from_year_end = has_version or VERSION_KEY in table.headings or has_all_headings
+        self._passed_over: list[str] = []  # names that the spec maps, though the book has them under Annuum's own
         chosen = self._chosen()
         self.credits = self._find_credits(chosen, period)
         self.named = self._find_named(chosen)
         taken = {*self.named.values(), *self.credits.values()}
-        results = RESULT_COLUMNS if self.is_from_year_end else ("last_contribution", VERSION_KEY)
+        results = RESULT_COLUMNS if self.is_from_year_end else ("last_contribution",) if self.credits else ()
         self.results = {
             name: at for name in results if (at := find_column(table, name)) is not None and at not in taken
         }
@@ -70,12 +77,21 @@ class BookColumns:
         self.others = [at for at, heading in enumerate(table.headings) if heading and at not in taken]
         self._check()
 
+    @property
+    def notes(self) -> list[str]:
+        if not self._passed_over:
+            return []
+        return [
+            f"{self._table.source.name} was written by a year end and has Annuum's own headings, so members.columns "
+            f"is not used for {', '.join(self._passed_over)}."
+        ]
+
     def _chosen(self) -> dict[str, int]:
-        table, chosen, passed_over = self._table, dict[str, int](), []
+        table, chosen = self._table, dict[str, int]()
         for name, heading in self._selection.columns:
             at = find_column(table, heading)
-            if at is None and self.is_from_year_end:
-                passed_over.append(name)
+            if self.is_from_year_end and not self._applies_to_a_written_book(name, heading, at):
+                self._passed_over.append(name)
                 continue
             at = column_of_letter(heading) if at is None else at
             if at is None or at >= len(table.headings):
@@ -84,12 +100,22 @@ class BookColumns:
             if twin := next((other for other, position in chosen.items() if position == at), None):
                 raise table.error(f"members.columns gives the column {heading} to both {twin} and {name}. Change one.")
             chosen[name] = at
-        if passed_over:
-            self.notes.append(
-                f"{table.source.name} was written by a year end and has Annuum's own headings, so members.columns "
-                f"is not used for {', '.join(passed_over)}."
-            )
         return chosen
+
+    def _applies_to_a_written_book(self, name: str, heading: str, position: int | None) -> bool:
+        """The spec may still describe the first year's file. It counts only where it names a column of the user's."""
+        headings = self._table.headings
+        if name != "contribution" and (name != "sex" or "sex" in headings):
+            return False
+        if position is not None:
+            return not _is_written_by_year_end(headings[position])
+        lettered = column_of_letter(heading)
+        if lettered is not None and lettered < len(headings) and not _is_written_by_year_end(headings[lettered]):
+            raise self._table.error(
+                f"a year end has moved this book's columns, so the letter {heading} may be out of date. "
+                f"Give members.columns.{name} as a heading, or remove it."
+            )
+        return False
 
     def _find_named(self, chosen: dict[str, int]) -> dict[str, int]:
         """The spec's choice first, then Annuum's own name, then the vocabulary's words for it."""
@@ -121,11 +147,14 @@ class BookColumns:
         if given and max(credits) >= period:
             raise table.error(f"{needs}, so the last credit is credit_{period - 1}, not credit_{max(credits)}.")
         confirmed = set(map(plain_name, self._selection.other_columns))
-        is_new = not found and not any("credit" in name for name in set(names.values()) - confirmed)
+        lookalikes = [name for name in names.values() if "credit" in name and name not in confirmed]
+        is_new = not (found or lookalikes or self.is_from_year_end)
         if not given and not is_new and [number for number, _ in found] != list(range(period)):
             raise table.error(
                 f"{needs}, so every member needs the columns credit_0 to credit_{period - 1}, each once. The file has "
                 f"{len(found)} columns of that form. Correct the period or the columns; a new book has none."
+                + f" If {' and '.join(lookalikes)} is no credit, list it in members.other_columns."
+                * (bool(lookalikes) and not found)
             )
         return dict(sorted(credits.items()))
 
@@ -135,6 +164,8 @@ class BookColumns:
             if self.named.keys().isdisjoint(needed):
                 advice = set_to_one_of(f"members.columns.{needed[0]}", headings) if headings else ""
                 advice = f"Add it, or say which it is. {advice}" if advice else "Add it."
+                if "age" in needed and any(says(heading, "cohort", "birth_date") for heading in headings):
+                    advice = "A date of birth is not read: add a column birth_year with its year."
                 raise table.error(f"there is no column {' or '.join(needed)}. {advice}")
         if twice := [heading for heading in headings if headings.count(heading) > 1]:
             raise table.error(f"two columns are called {twice[0]}. Rename or remove one.")
@@ -147,7 +178,7 @@ class BookColumns:
     def new_heading(self, position: int) -> str:
         """For one of the other columns, which must not take the place of a column that the year end writes."""
         heading = self._table.headings[position]
-        while plain_name(heading) in (*NAMED_COLUMNS, *RESULT_COLUMNS) or CREDIT.fullmatch(plain_name(heading)):
+        if _is_written_by_year_end(heading):
             heading = f"given_{heading}"
         while heading != self._table.headings[position] and heading in self._table.headings:
             heading = f"given_{heading}"
@@ -160,13 +191,15 @@ class BookColumns:
         for at in self.others:
             heading = self._table.headings[at]
             spelt = json.dumps(heading, ensure_ascii=False)
-            is_money = says(heading, "amount", "contribution") or re.search(rf"(?<!\w){CURRENCY}(?!\w)", heading)
+            is_money = says(heading, "amount", "contribution") or bool(re.search(rf"(?<!\w){CURRENCY}(?!\w)", heading))
+            is_money = is_money or "contribution" in self._passed_over  # it may be the one that was meant
             if plain_name(heading) in confirmed:
                 continue
             if "sex" not in self.named and (says(heading, "sex") or at in with_sexes):
                 kind, advice = "sexes", f"set members.columns.sex = {spelt}"
             elif at in with_numbers and is_money and not says(heading, "age", "date", "member_id", "row_number"):
-                kind, advice = "amounts", f"name it under [members.columns], such as credit_0 = {spelt}"
+                example = "contribution" if self.credits else "credit_0"
+                kind, advice = "amounts", f"name it under [members.columns], such as {example} = {spelt}"
             else:
                 continue
             warnings.append(

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from annuum.kernels import Floats, Integers
+from annuum.storage.readers import last_year
 from annuum.storage.readers.book_columns import VERSION_KEY, BookColumns, BookSelection, open_book
 from annuum.storage.readers.cells.code_pages import check_guessed_text
 from annuum.storage.readers.cells.source import Source
@@ -17,6 +18,7 @@ from annuum.storage.readers.cells.streams import Piece
 from annuum.storage.readers.cells.values import is_number
 from annuum.storage.readers.cells.workbooks import is_parquet
 from annuum.storage.readers.meaning.age_headings import sex_of_code
+from annuum.storage.readers.meaning.vocabulary import says
 from annuum.storage.readers.members import refuse_spreadsheet_errors
 from annuum.storage.readers.readings import Reading, span
 
@@ -26,7 +28,6 @@ AGES = 151
 
 _ROWS_NAMED = 5
 _SAMPLE_ROWS = 1000  # from which the kind of an unused column is judged
-_LAST_YEARS_VALUES = ("reserve", "expected_reserve", "book_reserve")
 
 
 class Members(NamedTuple):
@@ -40,28 +41,13 @@ class Members(NamedTuple):
 
 
 @dataclass
-class LastYear:
-    """What the previous year end wrote, summed over the members who are still in the book."""
-
-    joined_credits: Floats  # [cohort, credit], of those whom it did not know
-    reserve: float = 0.0
-    expected_reserve: float | None = None  # not in format 1
-    book_reserves: set[float] = field(default_factory=set)  # with those who have left; one for each book merged here
-
-    def add(self, members: Members, values: dict[str, Floats]) -> None:
-        has_joined = np.isnan(values["reserve"])
-        np.add.at(self.joined_credits, members.cohorts[has_joined], members.amounts[1:, has_joined].T)
-        self.reserve += float(np.nansum(values["reserve"]))
-        if (expected := values.get("expected_reserve")) is not None:
-            self.expected_reserve = (self.expected_reserve or 0.0) + float(np.nansum(expected[~has_joined]))
-        if (totals := values.get("book_reserve")) is not None:
-            self.book_reserves.update(pl.Series(totals).drop_nans().unique())
-
-
-@dataclass
 class _Fault:
     count: int = 0
-    rows: list[int] = field(default_factory=list)
+    rows: list[int] = field(default_factory=list)  # the first few
+
+    def add(self, rows: Integers) -> None:
+        self.count += len(rows)
+        self.rows += rows[: _ROWS_NAMED - len(self.rows)].tolist()
 
 
 class Book:
@@ -75,10 +61,12 @@ class Book:
     ) -> None:
         self.source, self._period, self._year = source, period, year
         self._given_sexes = {code.strip().casefold(): sex for code, sex in selection.sexes}
-        self._male_letters: set[str] = set()  # those met so far
-        _check_version(source, _parquet_version(source))
+        self._sex_codes: set[str] = set()  # those met so far
+        if (version := _parquet_version(source)) is not None:
+            _check_version(source, version)
         self._table = open_book(source, selection)
-        self._columns = columns = BookColumns(self._table, selection, period)
+        self._table.holds_money = True
+        self._columns = columns = BookColumns(self._table, selection, period, has_version=version is not None)
         self._check_version_column()
         self._at, self.notes, self.warnings = dict(columns.named), columns.notes, list[str]()
         if year is None and (dated := sorted(self._at.keys() & {"birth_year", "valuation_year"})):
@@ -89,10 +77,14 @@ class Book:
             self._at["last_contribution"] = columns.results["last_contribution"]
         self._faults: dict[str, _Fault] = {}
         self._has_code_page_warning = False
+        self._joined, self.oldest_joiner = _Fault(), 0  # those without credits, in a book that has them
         self.totals, self._first_rows = np.zeros((len(SEXES) * AGES, period + 2)), dict[int, list[int]]()
         is_reconciled = "reserve" in columns.results and not self.is_updated
-        self.last_year = LastYear(np.zeros((len(self.totals), period))) if is_reconciled else None
+        self.last_year = last_year.LastYear(np.zeros((len(self.totals), period))) if is_reconciled else None
         self._add_up()
+        self._check_sex_codes()
+        self.warnings += self.last_year.warnings(source.name) if self.last_year else []
+        self.joiners = self._named(self._joined) if self._joined.count else None
 
     @property
     def has_sex(self) -> bool:
@@ -150,9 +142,7 @@ class Book:
 
     def _note(self, at_fault: NDArray[np.bool_], rows: Integers, cause: str) -> None:
         if at_fault.any():
-            fault = self._faults.setdefault(cause, _Fault())
-            fault.count += int(at_fault.sum())
-            fault.rows += rows[at_fault][: _ROWS_NAMED - len(fault.rows)].tolist()
+            self._faults.setdefault(cause, _Fault()).add(rows[at_fault])
 
     def _members(self, piece: Piece) -> Members:
         frame, rows = piece.frame, piece.numbers
@@ -172,22 +162,20 @@ class Book:
             self._note(amounts[0] > 0, rows, cause)
             amounts[0] = frame[str(self._at["last_contribution"])].to_numpy()
         if not 0 <= amounts.min() <= amounts.max() < np.inf:
-            amounts[1:, self._joiners(piece, amounts)] = 0.0
+            amounts[1:, self._joiners(piece)] = 0.0
             for name, some in (("the contribution", amounts[:1]), ("a credit", amounts[1:])):
                 self._note(~np.isfinite(some.sum(axis=0)), rows, f"{name} is missing. Fill it in, with 0 for none")
                 self._note(np.fmin.reduce(some) < 0, rows, f"{name} is negative. Correct it")
         return amounts
 
-    def _joiners(self, piece: Piece, amounts: Floats) -> NDArray[np.bool_]:
-        """Those with every credit empty, unless an earlier year end has valued them."""
-        credits = amounts[[1 + number for number in self._columns.credits]]
-        joiners = np.asarray(np.isnan(credits).all(axis=0))
-        for at in (self._at.get("valuation_year"), self._columns.results.get("reserve")):
-            if str(at) in piece.frame.columns:
-                joiners &= piece.frame[str(at)].is_null().to_numpy()
-        note = f"In {self.source.name}, a member whose credits are all empty has just joined, and starts from 0."
-        if self._columns.credits and joiners.any() and note not in self.notes:
-            self.notes.append(note)
+    def _joiners(self, piece: Piece) -> NDArray[np.bool_]:
+        """Those with every credit empty, unless an earlier year end has valued them. `#N/A` is not empty."""
+        valued = [at for at in (self._at.get("valuation_year"), self._columns.results.get("reserve")) if at is not None]
+        columns = [str(at) for at in (*self._columns.credits.values(), *valued) if str(at) in piece.frame.columns]
+        if not self._columns.credits:
+            return np.zeros(len(piece.numbers), np.bool_)
+        is_empty = piece.frame.select(pl.all_horizontal(pl.col(columns).is_null())).to_series().to_numpy()
+        joiners: NDArray[np.bool_] = is_empty & ~np.isin(piece.numbers, piece.marked_missing)
         return joiners
 
     def _sexes(self, piece: Piece) -> Integers:
@@ -204,14 +192,18 @@ class Book:
     def _sex_of(self, code: str) -> str | None:
         if self._given_sexes:
             return self._given_sexes.get(code, code if code in SEXES else None)
-        if code in ("h", "m"):
-            self._male_letters.add(code)
-        if len(self._male_letters) > 1:
-            raise self._table.error(
-                "the codes H and M both mean a man in some languages, but in Spanish M is a woman. "
-                'Give them under [members.sexes], such as male = "H" and female = "M".'
-            )
+        self._sex_codes.add(code)
         return sex_of_code(code)
+
+    def _check_sex_codes(self) -> None:
+        codes = self._sex_codes
+        if "m" not in codes:
+            return
+        if "h" in codes or ("f" not in codes and says(self._table.headings[self._at["sex"]], "sex_in_spanish")):
+            raise self._table.error(
+                "the code M is a man in most languages, but a woman in Spanish. "
+                'Give your codes under [members.sexes], such as male = "H" and female = "M".'
+            )
 
     def _ages(self, piece: Piece) -> Integers:
         rows, year = piece.numbers, self._year or 0
@@ -224,7 +216,10 @@ class Book:
                     abs(valued - year) > 0, rows, f"valuation_year is not {year}, as in an updated book. Correct it"
                 )
             else:
-                advice = "Raise cohort.year, or set members.already_updated = true to value the book as it is"
+                advice = (
+                    "Raise cohort.year, or set members.already_updated = true to value the book as it is. "
+                    "For a member who has just joined, leave valuation_year empty"
+                )
                 self._note(valued >= year, rows, f"the year {year} has already been applied. {advice}")
                 self._note(valued < year - 1, rows, f"valuation_year is before {year - 1}. Apply each year in turn")
         ages = year - found["birth_year"] if "birth_year" in found else found["age"]
@@ -234,16 +229,17 @@ class Book:
             ages = np.where(np.isnan(ages), found["age"], ages)
             self._note(abs(ages - found["age"]) > 0, rows, f"age is not {year} less birth_year. Keep one of the two")
         valid = (ages >= 0) & (ages < AGES) & (ages == np.floor(ages))
-        self._note(np.isnan(ages), rows, "the age or birth year is missing. Fill it in")
+        self._note(np.isnan(ages), rows, "the age or birth year is missing. Fill it in, or remove a row of totals")
         self._note(~valid & ~np.isnan(ages), rows, f"the age is not a whole number from 0 to {AGES - 1}. Correct it")
         return np.where(valid, ages, 0).astype(np.int64)
 
     def _add_up(self) -> None:
         hashes, results = bytearray(), self._columns.results
-        earlier = {name: results[name] for name in _LAST_YEARS_VALUES if name in results and self.last_year}
+        earlier = {name: results[name] for name in last_year.COLUMNS if name in results and self.last_year}
         for number, piece in enumerate(self._read([*earlier.values()])):
             self._check_texts(piece, is_first=number == 0)
             members = self._members(piece)
+            self._count_joiners(piece, members)
             hashes += members.ids.drop_nulls().hash().to_numpy().tobytes()
             counts = np.bincount(members.cohorts, minlength=len(self.totals))
             for cohort in np.flatnonzero((counts > 0) & (self.totals[:, 0] < _ROWS_NAMED)):
@@ -253,16 +249,26 @@ class Book:
             for column, amounts in enumerate(members.amounts, 1):
                 self.totals[:, column] += np.bincount(members.cohorts, amounts, len(self.totals))
             if self.last_year:
-                self.last_year.add(members, {name: piece.frame[str(at)].to_numpy() for name, at in earlier.items()})
+                values = {name: piece.frame[str(at)].to_numpy() for name, at in earlier.items()}
+                self.last_year.add(members.cohorts, members.amounts[1:], values)
         if not self.totals[:, 0].any():
             raise self._table.error("there are no rows below the headings. Add the members.")
         if faults := self._faults or self._duplicates(np.frombuffer(hashes, np.uint64)):
             raise self._table.error(" ".join(f"For {self._named(fault)}, {cause}." for cause, fault in faults.items()))
 
+    def _count_joiners(self, piece: Piece, members: Members) -> None:
+        if any(piece.frame.null_count().row(0)) and (joiners := self._joiners(piece)).any():
+            self._joined.add(members.rows[joiners])
+            self.oldest_joiner = max(self.oldest_joiner, int((members.cohorts[joiners] % AGES).max()))
+
     def _check_texts(self, piece: Piece, is_first: bool) -> None:
         table, others, identity = self._table, self._columns.others, self._at["member_id"]
         for at in [identity, self._at["sex"]] if self.has_sex else [identity]:
             refuse_spreadsheet_errors(table, at, piece.frame[str(at)], piece.numbers)
+        if piece.has_units:
+            raise table.error(
+                f"the column {table.headings[min(piece.has_units)]} holds percentages. Give amounts of money."
+            )
         if is_first:
             samples = {at: piece.frame[str(at)].head(_SAMPLE_ROWS).drop_nulls().unique().to_list() for at in others}
             with_sexes = {at for at, cells in samples.items() if set(map(sex_of_code, cells[:9])) == set(SEXES)}
@@ -287,15 +293,14 @@ class Book:
         return {}
 
 
-def _parquet_version(source: Source) -> str:
-    """A file that does not say is a user's own, which reads as the first format does."""
+def _parquet_version(source: Source) -> str | None:
     if not is_parquet(source):
-        return "1"
+        return None
     try:
         with source.path.open("rb") as file:
-            return pl.read_parquet_metadata(file).get(VERSION_KEY, "1")
+            return pl.read_parquet_metadata(file).get(VERSION_KEY)
     except (pl.exceptions.PolarsError, OSError):  # reading the table says what is wrong
-        return "1"
+        return None
 
 
 def _check_version(source: Source, version: str) -> None:

@@ -63,10 +63,14 @@ def test_a_funds_own_headings_give_the_same_book(run, headings, keys):
     assert annuum.run(result.manifest["spec"], "again").summary.equals(result.summary)
 
 
-@pytest.mark.parametrize("codes", [{"male": 1, "female": 2}, {"male": "H", "female": "M"}])
+@pytest.mark.parametrize(
+    "codes", [{"male": 1, "female": 2}, {"male": "H", "female": "M"}, {"male": "V", "female": "M"}]
+)
 def test_codes_for_the_sexes_are_never_guessed(run, refused, codes):
     reserve = value(run(year_end(csv())), "reserve")
-    path = csv(members=[[identity, codes[sex], *rest] for identity, sex, *rest in MEMBERS])
+    path = csv(
+        [HEADINGS[0], "Sexo", *HEADINGS[2:]], [[identity, codes[sex], *rest] for identity, sex, *rest in MEMBERS]
+    )
     refused(year_end(path), "[members.sexes]")
     assert value(run(year_end(path, sexes=codes)), "reserve") == reserve
 
@@ -171,3 +175,49 @@ def test_a_member_valued_last_year_cannot_lose_all_credits_in_silence(run, refus
     book = pl.read_parquet(written(run(year_end(csv())))).with_columns(pl.col("^credit_.*$").shift(1))
     book.write_parquet("emptied.parquet")
     refused(year_end("emptied.parquet", 2026), "1 member (row 1)", "a credit is missing")
+
+
+def test_the_first_years_mapping_does_not_reach_into_the_written_book(run):
+    columns = {"contribution": "D", "credit_0": "Pension", "credit_1": "Older"}
+    first = run(year_end(csv([*HEADINGS[:3], "Paid", "Pension", "Older"]), columns=columns))
+    kept, dropped = (run(year_end(written(first), 2026, columns=given)) for given in (columns, None))
+    assert kept.summary.equals(dropped.summary)
+    pl.read_parquet(written(first)).with_columns(paid=10).write_csv("added.csv")
+    assert value(run(year_end("added.csv", 2026, columns=columns | {"contribution": "Paid"})), "contributions") == 50
+    assert warned(run(year_end("added.csv", 2026, columns={"contribution": "Piad"})), 'contribution = "paid"')
+
+
+def test_a_funds_own_file_is_not_taken_for_a_written_book(run):
+    result = run(year_end(csv([*HEADINGS[:4], "Last contribution", "Jahresrente"])))
+    assert warned(result, "Jahresrente")
+    assert {"given_Last contribution", "Jahresrente"} <= set(pl.read_parquet(written(result)).columns)
+
+
+def test_only_empty_credits_make_a_joiner(run, refused):
+    def with_credits(cell):
+        return year_end(csv(members=[*MEMBERS[:4], [*MEMBERS[4][:4], cell, cell]]))
+
+    refused(with_credits("#N/A"), "line 6", "a credit is missing")
+    assert warned(run(with_credits("")), "The oldest is 85")
+
+
+def test_a_damaged_written_book_is_refused_or_warned_of(run, refused):
+    book = pl.read_parquet(written(first := run(year_end(csv(), new_book="csv"))))
+    pl.read_csv(written(first, "csv")).drop("credit_0", "credit_1").write_csv("bare.csv")
+    refused(year_end("bare.csv", 2026), "credit_0 to credit_1")
+    for change, is_merged in ((0.004, False), (5000, True)):
+        book.with_columns(pl.col("book_reserve") + pl.Series([0, 0, 0, 0, change], dtype=float)).write_csv("edited.csv")
+        assert warned(run(year_end("edited.csv", 2026)), "merged") == is_merged
+
+
+def test_amounts_that_may_be_misread_are_refused(refused):
+    headings = ["member_id", "sex", "age", "contribution"]
+    refused(year_end(csv(headings, [["a", "M", 40, "5%"]])), "percentages")
+    refused(year_end(workbook("text.xlsx", Book=[headings, ["a", "M", 40, "12.345"]])), "decimal_mark")
+    refused(year_end(csv(headings, [["NL 001", "M", 40, 1], ["NL 002", "", "", ""]])), "line 3")
+
+
+def test_ids_keep_their_apostrophes_and_digits(run):
+    ids = ["'t Hart", 1234567890123456, 1234567890123457]
+    result = run(year_end(workbook("ids.xlsx", Book=[HEADINGS, *([identity, *MEMBERS[0][1:]] for identity in ids)])))
+    assert pl.read_parquet(written(result))["member_id"].to_list() == list(map(str, ids))

@@ -12,7 +12,6 @@ from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.studies.annuity_book.answer import answer
 from annuum.jobs.studies.annuity_book.cohorts import groups_of
 from annuum.jobs.studies.annuity_book.member_file import MemberFile
-from annuum.jobs.studies.annuity_book.movement import has_copied_reserves
 from annuum.jobs.studies.annuity_book.projection import PAID_AT_START, BookCalculation, Projection, Setup, World
 from annuum.jobs.studies.annuity_book.spec import AnnuityBookSpec, Fund
 from annuum.jobs.studies.annuity_book.tariff import Tariff
@@ -45,7 +44,7 @@ class AnnuityBook(Study[AnnuityBookSpec, Setup]):
         # Without [fund], a book that is already updated is more likely a year applied twice by mistake.
         is_updated = keys.already_updated if fund else bool(keys.already_updated)
         book = inputs.once(Book, source, keys.selection, product.guarantee_period, year, is_updated)
-        _report_reading(book, inputs)
+        _report_reading(book, product.retirement_age, inputs)
         groups = inputs.once(groups_of, book, spec.mortality, spec.cohort, product, inputs)
         tariff = inputs.once(Tariff, economy, groups, product)
         year_end = inputs.once(YearEnd, book, tariff, fund.guaranteed_share if fund else 1.0, year)
@@ -88,15 +87,17 @@ class AnnuityBook(Study[AnnuityBookSpec, Setup]):
         return answer(results)
 
 
-def _report_reading(book: Book, inputs: Inputs) -> None:
+def _report_reading(book: Book, retirement_age: int, inputs: Inputs) -> None:
     inputs.has_read(book.reading, book.warnings)
     for note in book.notes:
         inputs.state(note)
-    if book.last_year and has_copied_reserves(book.last_year):
-        inputs.warn(
-            f"{book.source.name}: the column reserve adds up to more than last year's book_reserve, so "
-            "reserve_movement counts too few leavers. Leave reserve empty for those who have joined."
-        )
+    if book.joiners is None:
+        return
+    joined = f"In {book.source.name}, every credit is empty for {book.joiners}, taken as just joined with none."
+    if book.oldest_joiner > retirement_age:
+        inputs.warn(f"{joined} The oldest is {book.oldest_joiner}: fill in a pensioner's credits, with 0 for none.")
+    else:
+        inputs.state(joined)
 
 
 def _offer_new_book(book: Book, year_end: YearEnd, keys: MemberFile, fund: Fund | None, inputs: Inputs) -> None:

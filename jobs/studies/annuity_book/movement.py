@@ -4,9 +4,8 @@ import numpy as np
 
 from annuum.jobs.studies.annuity_book.tariff import Tariff
 from annuum.kernels import Floats
-from annuum.storage.readers.books import AGES, LastYear
-
-_ROUNDING = 1e-6  # as a share of the reserve; a spreadsheet may have saved the amounts rounded
+from annuum.storage.readers.books import AGES
+from annuum.storage.readers.last_year import LastYear
 
 
 def movement_to_opening(last_year: LastYear, credits: Floats, tariff: Tariff) -> dict[str, float]:
@@ -16,7 +15,7 @@ def movement_to_opening(last_year: LastYear, credits: Floats, tariff: Tariff) ->
     was_retired = np.arange(credits.shape[1]) % AGES > tariff.product.retirement_age
     paid, opening = float(stayed[:, was_retired].sum()), tariff.opening_reserve(stayed)
     if last_year.book_reserves:
-        total = sum(sorted(last_year.book_reserves))
+        total = sum(last_year.book_reserves)
         leavers = last_year.reserve - total
         steps = {"last_year": total, "leavers": 0.0 if abs(leavers) < 1e-12 * total else leavers}
     else:
@@ -29,8 +28,3 @@ def movement_to_opening(last_year: LastYear, credits: Floats, tariff: Tariff) ->
         steps["interest_and_survival"] = expected - last_year.reserve + paid
         steps["new_assumptions"] = 0.0 if abs(change) < 1e-12 * opening else change
     return steps | {"transfers_in": tariff.opening_reserve(joined)}
-
-
-def has_copied_reserves(last_year: LastYear) -> bool:
-    """Whether the rows hold more of last year's reserve than there was."""
-    return bool(last_year.book_reserves) and last_year.reserve > sum(last_year.book_reserves) * (1 + _ROUNDING)

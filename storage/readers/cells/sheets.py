@@ -43,6 +43,7 @@ class Sheet:
     chosen_mark: DecimalMark | None = None
     unit: str = "line"
     upright: "Sheet | None" = None  # the sheet as it is in the file, if this is its transpose
+    holds_money: bool = False
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         """For a message, in the file's own terms. A line of text says enough without its column."""
@@ -117,8 +118,12 @@ class Sheet:
         return has_unit(cell) if isinstance(cell, str) else isinstance(cell, Percentage)
 
     def _usual_mark(self, cell: str) -> DecimalMark | None:
-        """An amount of money hardly has three decimals, so `€ 1.200` takes no default."""
-        if not cell.lstrip("+-")[:1].isdecimal() or not (cell[-1].isdecimal() or has_unit(cell)):
+        """For a cell such as `1.200` or `1,200`, where nothing else in the sheet shows the mark.
+
+        A point is usual, except between semicolons. But money hardly has three decimals, so there `1.200` stays open.
+        """
+        has_currency = not cell.lstrip("+-")[:1].isdecimal() or not (cell[-1].isdecimal() or has_unit(cell))
+        if has_currency or self.holds_money:
             return "." if "," in cell and self.delimiter == "," else None
         return "." if self.delimiter == "," or (self.delimiter != ";" and "." in cell) else None
 

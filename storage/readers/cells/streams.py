@@ -1,6 +1,7 @@
 """A long table of numbers, streamed in pieces from CSV, Parquet or a workbook. The file may be larger than memory."""
 
 import codecs
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -35,6 +36,7 @@ class Piece(NamedTuple):
     frame: pl.DataFrame
     numbers: Integers  # the line or row of each
     has_units: frozenset[int] = frozenset()  # columns in which some cell has its own % sign
+    marked_missing: Sequence[int] = ()  # lines or rows where a number is missing with a mark such as #N/A, not empty
 
 
 class TableStream(ABC):
@@ -43,6 +45,7 @@ class TableStream(ABC):
     title: str = ""
     unit: str = "row"
     sheet_name: str | None = None
+    holds_money: bool = False  # as the caller knows
     has_guessed_code_page: bool = False  # in any piece so far
 
     @abstractmethod
@@ -94,11 +97,7 @@ def _cell_by_cell(sheet: Sheet, header: int, texts: Sequence[int], divisors: Map
     """The tolerant way. Notes, which have one cell of words and no more, and repeats of the header are passed over."""
     rows = []
     for row in range(header + 1, len(sheet.rows)):
-        filled = list(dict.fromkeys(cell for cell in sheet.rows[row] if cell != ""))  # a note may be merged
-        is_note = (
-            len(filled) == 1 and len(sheet.rows[header]) > 1 and " " in text_of(filled[0]) and not is_number(filled[0])
-        )
-        if sheet.rows[row] != sheet.rows[header] and not is_note:
+        if sheet.rows[row] != sheet.rows[header] and not _is_note(sheet, row, header):
             sheet.check_width(row, len(sheet.rows[header]))
             rows.append(row)
     columns = [
@@ -110,7 +109,21 @@ def _cell_by_cell(sheet: Sheet, header: int, texts: Sequence[int], divisors: Map
     ]
     with_units = frozenset(at for at in divisors if any(sheet.has_unit(row, at) for row in rows))
     _check_one_currency(sheet, rows, divisors)
-    return Piece(pl.DataFrame(columns), np.array([sheet.numbers[row] for row in rows], np.int64), with_units)
+    frame, numbers = pl.DataFrame(columns), np.array([sheet.numbers[row] for row in rows], np.int64)
+    gaps = (
+        rows[index] for at in divisors for index in frame[str(at)].is_null().arg_true() if sheet.cell(rows[index], at)
+    )
+    return Piece(frame, numbers, with_units, [sheet.numbers[row] for row in gaps])
+
+
+def _is_note(sheet: Sheet, row: int, header: int) -> bool:
+    """One text of several words, perhaps merged. But `NL 002` below `NL 001` is a row that lacks its cells."""
+    filled = set(sheet.rows[row]) - {""}
+    if len(filled) != 1 or len(sheet.rows[header]) < 2 or " " not in text_of(text := filled.pop()) or is_number(text):
+        return False
+    above = sheet.cell(row - 1, sheet.rows[row].index(text))
+    is_like_above = re.sub("[0-9]+", "0", text_of(above)) == re.sub("[0-9]+", "0", text_of(text))
+    return not (is_like_above and len(set(sheet.rows[row - 1]) - {""}) > 1)
 
 
 def _check_one_currency(sheet: Sheet, rows: Sequence[int], columns: Iterable[int]) -> None:
@@ -138,7 +151,9 @@ class _SheetStream(TableStream):
         self.unit = "line" if sheet.name is None else f"sheet {sheet.name}, row"
 
     def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
-        yield _cell_by_cell(self.sheet, self._header, texts, divisors)
+        yield _cell_by_cell(
+            replace(self.sheet, holds_money=True) if self.holds_money else self.sheet, self._header, texts, divisors
+        )
 
 
 def _texts(source: Source, size: int) -> Iterator[tuple[bytes, bool]]:

@@ -13,6 +13,7 @@ UNCALCULATED = "#UNCALCULATED"  # stands for a formula whose result the workbook
 
 SPREADSHEET_ERROR = r"#(?:[^\W\d]{3,}[!?]|DIV/0!|UNCALCULATED|###+)|Err:[0-9]+"
 _ERROR = re.compile(SPREADSHEET_ERROR)
+_DUTCH_NAME = re.compile("'[st][ -]")  # 't Hart, 's-Hertogenbosch
 _UNMISTAKABLE = re.compile(r"-?(?:[0-9]{1,15}|0\.[0-9]+|[0-9]{1,15}\.(?:[0-9]{1,2}|[0-9]{4,}))")
 
 Cell = str | float  # a float only where the file holds a true number
@@ -27,11 +28,15 @@ def clean(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).strip().strip("\ufeff\u200b")
     text = text.strip()
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+    if text.startswith("'") and not _DUTCH_NAME.match(text):
+        return text[1:]
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
 def text_of(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.15g}"
+    if isinstance(cell, str):
+        return cell
+    return f"{cell:.0f}" if 1e15 <= cell < 1e18 else f"{cell:.15g}"  # a long id keeps its digits
 
 
 def folded(text: str) -> str:

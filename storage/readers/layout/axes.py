@@ -7,7 +7,8 @@ from annuum.storage.readers.cells.sheets import Sheet, column_letter
 from annuum.storage.readers.cells.values import Cell, is_number, text_of, words_of
 
 _LEAST_SHARE_OF_MARKS = 0.8  # among a column's numbers, unless its heading vouches for it
-_HEADING_ROWS = 12
+_HEADING_ROWS = 12  # searched above an axis, of which most may be empty in its column
+_STACKED_HEADINGS = 3  # texts among them that may name it; any higher is a title
 
 
 class Mark(NamedTuple):
@@ -67,7 +68,7 @@ def _candidate(sheet: Sheet, column: int, kind: AxisKind) -> Axis | None:
         return None
     above = [text_of(cell) for cell in cells[max(first - _HEADING_ROWS, 0) : first] if cell != ""]
     # The nearest text is the heading, unless it is a mere unit or symbol under the one that names the axis.
-    heading = next((text for text in above[:-4:-1] if kind.is_named_by(text)), "")
+    heading = next((text for text in reversed(above[-_STACKED_HEADINGS:]) if kind.is_named_by(text)), "")
     if not heading and first and cells[first - 1] != "" and not _is_alone(sheet, first - 1):
         heading = above[-1]
     marks = {row: mark for row, cell in enumerate(cells) if cell != "" and (mark := kind.mark_of(cell, heading))}

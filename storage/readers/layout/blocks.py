@@ -73,15 +73,15 @@ def _columns_of(sheet: Sheet, axis: Axis, axes: Sequence[Axis], rows: Sequence[i
         for at in range(sheet.width)
         if len(beside) > 1 and all(sheet.cell(row, at) == "" for row in range(rows[-1] + 1))
     ]
-    starts = [0]
+    starts = [0]  # of each axis's columns
     for left, right in pairwise(beside):
+        # In `age, qx, (blank), year, age, qx` the second block starts at its year, which repeats and so is no value.
         last_blank = max((at for at in blanks if left + 1 < at < right), default=right)
-        leads_in = all(
-            not _holds_numbers(sheet, rows, at) or _repeats(sheet, rows, at) for at in range(last_blank + 1, right)
-        )
-        starts.append(last_blank if leads_in else right)
-    start, end = [*starts, sheet.width][beside.index(axis.column) :][:2]
-    return [column for column in range(start, end) if column != axis.column]
+        between = range(last_blank + 1, right)
+        has_values = any(_holds_numbers(sheet, rows, at) and not _repeats(sheet, rows, at) for at in between)
+        starts.append(right if has_values else last_blank)
+    spans = dict(zip(beside, pairwise([*starts, sheet.width]), strict=True))
+    return [column for column in range(*spans[axis.column]) if column != axis.column]
 
 
 def _repeats(sheet: Sheet, rows: Sequence[int], column: int) -> bool:
@@ -143,5 +143,6 @@ def _continues(later: Series, earlier: Series, kind: AxisKind) -> bool:
     if any(new and old and new != old for new, old in zip(*topics, strict=True)):
         return False
     new_marks, old_marks = ({entry.mark for entry in series.entries()} for series in (later, earlier))
-    # A fold may repeat the row that it is made at.
-    return len(new_marks & old_marks) <= (min(len(new_marks), len(old_marks)) > 2)
+    # A fold may repeat the row that it is made at, unless that is most of a block.
+    allowed_repeats = 1 if min(len(new_marks), len(old_marks)) > 2 else 0
+    return len(new_marks & old_marks) <= allowed_repeats

@@ -49,13 +49,16 @@ def _texts(sheet: Sheet, row: int, columns: Sequence[int]) -> dict[int, str]:
 def _holds_headings(
     sheet: Sheet, row: int, rows: Sequence[int], axis: int, columns: Sequence[int], earlier: Header | None
 ) -> bool:
+    """Whether a row above a block is one of headings, as `Age, qx, lx` is, and no title, as `Table 2: Women` is."""
     filled = {column: cell for column in (axis, *columns) if (cell := sheet.cell(row, column)) != ""}
     is_lone = len(set(sheet.rows[row]) - {""}) == 1
     if not filled.keys() - {axis} or (is_lone and min(filled) <= axis):
         return False
     if earlier is None or not earlier.filled:
         return True
-    if sheet.delimiter == " " and not sheet.upright:
+    if (
+        sheet.delimiter == " " and not sheet.upright
+    ):  # a title falls into cells too, so only a repeat of headings counts
         return len(sheet.rows[row]) == earlier.width and sheet.cell(row, axis) in (
             cells[axis] for cells in sheet.rows[: rows[0]] if len(cells) > axis
         )

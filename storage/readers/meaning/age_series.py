@@ -107,6 +107,7 @@ def describe(found: Sequence[Series]) -> list[AgeSeries]:
     letters = {sex_letter_in(label) for series in found for label in series.labels if sex_in(label) is None}
     symbols = {label.casefold() for series in found for label in series.labels}
     described = [_described(series, {"male", "female"} <= letters, {"qx", "qy"} <= symbols) for series in found]
+    described = _with_spanish_codes(described)
     if all(item.year is None for item in described):
         described = _with_years_from_words(described)
     return _with_tables(described)
@@ -130,6 +131,18 @@ def _described(series: Series, has_sex_letters: bool, y_is_female: bool) -> AgeS
         Select(int(select[2] or 0), int(select[1] or 0)) if select else None,
         int(older[1]) if older else 0,
     )
+
+
+def _with_spanish_codes(described: list[AgeSeries]) -> list[AgeSeries]:
+    """Under `sexo`, beside H for hombre or V for varón, M is mujer."""
+    codes = [
+        next((tag.text.casefold() for tag in item.series.tags if says(tag.heading, "sex_in_spanish")), "")
+        for item in described
+    ]
+    if {"h", "v"}.isdisjoint(codes):
+        return described
+    sexes: dict[str, Sex] = {"h": "male", "v": "male", "m": "female"}
+    return [replace(item, sex=sexes.get(code, item.sex)) for item, code in zip(described, codes, strict=True)]
 
 
 def _with_years_from_words(described: list[AgeSeries]) -> list[AgeSeries]:
