@@ -44,7 +44,7 @@ def read_cells(found: AgeSheet, chosen: Table, selection: Selection) -> AgeTable
             f"divided by {stated:,.0f}, as the heading or title says, the rates from age {_OLD_AGE} on are too low. "
             'If they are right as they stand, set unit = "decimal".'
         )
-    if named := re.match(r"([^,]+),? (?:Deaths|Exposure to risk) \(", first.titles[0]):
+    if named := re.search(r"(?m)^([^,\n]+),? (?:Deaths|Exposure to risk) \(", "\n".join(first.titles)):
         table.population = named[1]
     _settle_years(table, first, selection)
     _check_axis(table, first.series)

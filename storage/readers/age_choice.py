@@ -8,7 +8,7 @@ from annuum.storage.errors import InputError
 from annuum.storage.readers.age_tables import Selection
 from annuum.storage.readers.cells.sheets import Sheet
 from annuum.storage.readers.cells.source import Source, set_to_one_of
-from annuum.storage.readers.cells.values import words_of
+from annuum.storage.readers.cells.values import whole_number, words_of
 from annuum.storage.readers.cells.workbooks import Sheets
 from annuum.storage.readers.layout.blocks import find_series
 from annuum.storage.readers.layout.choices import column_advice, named_by
@@ -17,6 +17,8 @@ from annuum.storage.readers.meaning.age_headings import AGES, Quantity, Sex, rol
 from annuum.storage.readers.meaning.age_series import AgeSeries, describe
 
 Table = list[AgeSeries]  # a series for each year, or only one
+
+_FEWEST_AGES_OF_A_RIVAL = 10
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class AgeSheet:
         raise self.sheet.error(f"{cause}. {column_advice([table[0].series for table in tables], picks)}")
 
     def candidates(self, selection: Selection, quantities: Sequence[Quantity], any_sex: bool = False) -> list[Table]:
-        found = self.series if selection.column is None else self._named(selection.column)
+        found = self._with_values if selection.column is None else self._named(selection.column)
         kinds = [kind for kind in (*quantities, None) if any(item.quantity == kind for item in found)]
         found = [item for item in found if item.quantity == (kinds or [found[0].quantity])[0]]
         if any(item.year for item in found):
@@ -57,9 +59,40 @@ class AgeSheet:
         if not any_sex or selection.sex:
             found = self._of_sex(found, selection.sex)
         tables: dict[object, Table] = {}
-        for item in found:
+        for item in [*found, *(self._rivals(found) if selection.column is None else [])]:
             tables.setdefault(item.table, []).append(item)
         return list(tables.values())
+
+    def _rivals(self, found: list[AgeSeries]) -> list[AgeSeries]:
+        """In other blocks, series that say less about themselves, and may be the table that is meant all the same."""
+        if not found or found[0].year:
+            return []
+        first, blocks = found[0], {item.series.block for item in found}
+        sexes = {item.sex_or_titles for item in self.series if item.quantity == first.quantity}
+        has_both_sexes = {"male", "female"} <= sexes
+        return [
+            item
+            for item in self.series
+            if item.series.block not in blocks
+            and sum(len(part.rows) for part in item.series.parts) >= _FEWEST_AGES_OF_A_RIVAL
+            and (
+                (item.quantity is None and item.sex is not None and item.sex == first.sex)
+                or (item.quantity == first.quantity and item.sex_or_titles is None and not has_both_sexes)
+            )
+        ]
+
+    @cached_property
+    def _with_values(self) -> list[AgeSeries]:
+        """Without a database's columns of codes, which a long table's tags would make look like rates."""
+
+        def is_code(series: Series) -> bool:
+            cells = (series.sheet.cell(entry.row, entry.part.column) for entry in series.entries())
+            first = next(cells)
+            return (first == "" or whole_number(first) is not None) and all(cell == first for cell in cells)
+
+        coded = (item for item in self.series if item.series.tags and not item.year and is_code(item.series))
+        left_out = set(coded)
+        return [item for item in self.series if item not in left_out] or self.series
 
     @cached_property
     def _by_series(self) -> dict[Series, AgeSeries]:

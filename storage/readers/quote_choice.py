@@ -70,7 +70,8 @@ class QuoteSheet:
     def _date_text(self, series: Series) -> str | None:
         """A history has its dates in a column of their own or, with the tenors down the rows, as headings."""
         upright, wanted = series.sheet.upright, self.selection.date_column
-        labelled = [(tag.heading, "", tag.text) for tag in series.tags]
+        # Along the columns, a date among the tags is that of the download.
+        labelled = [(tag.heading, "", tag.text) for tag in series.tags if upright is None]
         if upright is not None:  # the cells on the left of its row, under the headings on the left of the tenors
             axis, part = series.axis, series.parts[0]
             for row in range(min(axis.marks)):

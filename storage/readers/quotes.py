@@ -1,5 +1,6 @@
 """One day's market quotes, from a table by tenor, a dated history or EIOPA's workbook."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ from annuum.storage.readers.meaning.units import divisor_in, unit_name
 from annuum.storage.readers.meaning.vocabulary import says
 from annuum.storage.readers.quote_choice import Curve, QuoteSheet
 from annuum.storage.readers.readings import Reading, span
+
+_NOTE_ROWS = 10
 
 
 class _Rates(NamedTuple):
@@ -111,6 +114,7 @@ def _read_sheet(found: QuoteSheet, publisher: Publisher | None) -> Quotes:
         )
     by_tenor = {tenor: quote.rate for tenor, quote in rates.quotes.items()}
     warnings += unit_warnings(name, by_tenor.values(), rates.divisor) + _count_warnings(nominal)
+    warnings += _doubts(found, nominal.series, rates, titles)
     warnings += [
         f"{name} has no rate on {found.day} at the tenors {_listed(rates.blank)}; the others give the curve."
     ] * bool(rates.blank)
@@ -186,10 +190,11 @@ def _divisor(selection: QuoteSelection, series: Series, entry: Entry, publisher:
 def _compounding(selection: QuoteSelection, curve: Curve, publisher: Publisher | None, is_par: bool) -> Compounding:
     series = curve.series
     texts = " ".join([*series.labels, _tenor_text(series, curve.entries[0])])
-    usual = "yearly" if publisher is None else publisher.par_compounding if is_par else publisher.zero_compounding
-    compounding = (
-        selection.compounding or compounding_in(texts) or compounding_in(_titles(series), is_title=True) or usual
-    )
+    if publisher is None:
+        usual = compounding_in(_titles(series), is_title=True) or "yearly"
+    else:  # whose titles may describe other columns too
+        usual = publisher.par_compounding if is_par else publisher.zero_compounding
+    compounding = selection.compounding or compounding_in(texts) or usual
     if compounding == "more_often":
         raise series.sheet.error(
             "these rates compound more often than twice a year. Convert them, and set compounding."
@@ -249,6 +254,25 @@ def _count_warnings(curve: Curve) -> list[str]:
         "If they only count the rows, so that the first is the one-year rate, number them from 1; if not, name them "
         "with tenor_column."
     ]
+
+
+def _doubts(found: QuoteSheet, series: Series, rates: _Rates, titles: str) -> Iterator[str]:
+    """Signs that the curve was not read as its author meant."""
+    sheet, name, longest = series.sheet, series.sheet.source.name, max(rates.quotes)
+    if says(titles, "in_shorter_units") and not says(series.axis.heading, "years", "months", "days", "quarters"):
+        cause = f"The tenors of {name} were read as years, but its title speaks of a shorter unit"
+        yield f"{cause}. Put the unit in their heading, as in term (months)."
+    if any(2 * longest < tenor <= LONGEST_TENOR for tenor in rates.left_out):
+        yield f"The curve of {name} ends at {longest} years, as no longer tenor is in whole years. Add some that are."
+    if len(rates.quotes) == 1 and len({entry.mark.value for other in found.series for entry in other.entries()}) > 3:
+        yield f"Only one tenor of {name} was read, so the curve is flat. Check the column with annuum check."
+    if says(titles, "break_even", "real_bonds") and len(found.curves(None)) == 1 and not says(titles, "swap"):
+        yield f"The title of {name} speaks of inflation, but its rates were read as nominal. Give the nominal curve."
+    below = () if sheet.upright else sheet.rows[series.parts[-1].rows[-1] + 1 :][:_NOTE_ROWS]
+    noted = compounding_in(" ".join(text_of(cell) for cells in below for cell in cells), is_title=True)
+    if noted not in (None, rates.compounding) and found.selection.compounding is None:
+        cause = f"The rates of {name} were read as {in_words(rates.compounding)}"
+        yield f"{cause}, but a note below them says otherwise. Set compounding."
 
 
 def _unused(found: QuoteSheet) -> list[str]:

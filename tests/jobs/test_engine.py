@@ -190,9 +190,9 @@ def test_a_finished_job_is_not_run_again_and_another_never_overwrites_it():
 
 def test_a_changed_input_file_makes_another_job():
     spec = rolling(mortality={"model": "table", "path": "q.csv", "closure": "flat"})
-    Path("q.csv").write_text("age,q\n25,0.01\n26,0.02")
+    Path("q.csv").write_text("age,q\n" + "".join(f"{age},0.02\n" for age in range(25, 90)))
     annuum.run(spec, "run")
-    Path("q.csv").write_text("age,q\n25,0.01\n26,0.03")
+    Path("q.csv").write_text("age,q\n" + "".join(f"{age},0.03\n" for age in range(25, 90)))
     with pytest.raises(annuum.InputError, match="another job"):
         annuum.run(spec, "run")
 

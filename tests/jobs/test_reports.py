@@ -46,7 +46,8 @@ def test_each_study_has_its_figures_in_a_page_that_needs_nothing_else(run, name,
     html = page(result.summary, result.manifest)
     assert title in charts(result)
     assert set(re.findall(r'(?:src|href)="(\w+)', html)) == {"data"}
-    assert re.findall("<h2>(\\w+)", html) == ["Answer", "Figures", "Tables", "Warnings", "Assumptions", "To"]
+    read = ["What"] if result.manifest["input_files"] else []
+    assert re.findall("<h2>(\\w+)", html) == ["Answer", "Figures", "Tables", "Warnings", *read, "Assumptions", "To"]
 
 
 def test_charts_hold_the_summarys_numbers(run):

@@ -51,6 +51,7 @@ def find_axes(sheet: Sheet, kind: AxisKind, chosen: str | None) -> list[Axis]:
     ]
     named = [axis for axis in named if len(set(axis.marks.values())) > 2] or named
     named_columns = [axis.column for axis in named]
+    named = [axis for axis in named if not _repeats_neighbour(axis, named)]
     runs = [
         axis._replace(is_named=False)
         for axis in candidates
@@ -63,7 +64,8 @@ def find_axes(sheet: Sheet, kind: AxisKind, chosen: str | None) -> list[Axis]:
 
 def _candidate(sheet: Sheet, column: int, kind: AxisKind) -> Axis | None:
     cells = [cells[column] if column < len(cells) else "" for cells in sheet.rows]
-    first = next((row for row, cell in enumerate(cells) if cell != "" and kind.mark_of(cell, "")), None)
+    on_axis = (row for row, cell in enumerate(cells) if cell != "" and kind.mark_of(cell, ""))
+    first = next((row for row in on_axis if not _is_title(sheet, row, column, kind)), None)
     if first is None:
         return None
     above = [text_of(cell) for cell in cells[max(first - _HEADING_ROWS, 0) : first] if cell != ""]
@@ -72,8 +74,24 @@ def _candidate(sheet: Sheet, column: int, kind: AxisKind) -> Axis | None:
     if not heading and first and cells[first - 1] != "" and not _is_alone(sheet, first - 1):
         heading = above[-1]
     marks = {row: mark for row, cell in enumerate(cells) if cell != "" and (mark := kind.mark_of(cell, heading))}
-    marks = {row: mark for row, mark in marks.items() if not _numbers_the_columns(sheet.rows[row])}
+    marks = {row: mark for row, mark in marks.items() if row >= first and not _numbers_the_columns(sheet.rows[row])}
     return Axis(column, marks, heading, kind.is_named_by(heading)) if marks else None
+
+
+def _is_title(sheet: Sheet, row: int, column: int, kind: AxisKind) -> bool:
+    """`IFRS 17 spot rates` could be a tenor, but it has no number beside it and no tenor below."""
+    is_last = row + 1 == len(sheet.rows)
+    is_followed = not is_last and (below := sheet.cell(row + 1, column)) != "" and kind.mark_of(below, "")
+    return _is_alone(sheet, row) and not is_number(sheet.cell(row, column)) and not is_followed
+
+
+def _repeats_neighbour(axis: Axis, axes: Sequence[Axis]) -> bool:
+    """As the start of an age group does beside the group's name."""
+    return any(
+        other.column == axis.column - 1
+        and all(other.marks.get(row, mark).value == mark.value for row, mark in axis.marks.items())
+        for other in axes
+    )
 
 
 def _is_alone(sheet: Sheet, row: int) -> bool:

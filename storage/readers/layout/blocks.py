@@ -98,7 +98,11 @@ def _blocks(sheet: Sheet, kind: AxisKind, axis: Axis, columns: Sequence[int]) ->
     """Text between two rows of the axis starts a new block. A row of numbers that is not on the axis does not."""
     blocks: list[_Block] = []
     pending: list[int] = []
+    # Some downloads put a column of flags after each column of rates.
+    has_flags = sheet.upright and len(axis.marks) > 2 and all(later - row == 2 for row, later in pairwise(axis.marks))
     for row in range(len(sheet.rows)):
+        if has_flags and row - 1 in axis.marks and sheet.cell(row, axis.column) == "":
+            continue
         if row in axis.marks:
             if pending or not blocks:
                 blocks.append(_Block(pending, [], []))

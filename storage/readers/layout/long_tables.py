@@ -24,7 +24,16 @@ def row_groups(
     """
     marks = [axis.marks[row] for row in rows]
     texts = {column: _filled_down(sheet, rows, column) for column in tag_columns}
-    parting = [column for column in tag_columns if kind.is_tag(headings[column][0])]
+
+    def always_parts(column: int) -> bool:
+        """Not a second column of the axis, nor one with a code for each row where its heading promised dates."""
+        heading, distinct = headings[column][0], set(texts[column])
+        holds_codes = len(distinct) == len(rows) > _FEWEST_ROWS_IN_A_GROUP and not any(
+            map(kind.is_heading_number, distinct)
+        )
+        return kind.is_tag(heading) and not kind.is_named_by(heading) and not holds_codes
+
+    parting = list(filter(always_parts, tag_columns))
 
     def count(columns: Sequence[int], *more: Sequence[object]) -> int:
         return len(set(zip(*(texts[column] for column in columns), *more, [0] * len(rows), strict=True)))

@@ -50,6 +50,8 @@ def sex_in(text: Cell) -> Sex | None:
 
 def sex_of_code(text: Cell) -> Sex | None:
     """As `sex_in`, but a letter will do too."""
+    if says(text, "male") and says(text, "female") and len(words_of(text)) <= 3:  # "men and women"
+        return "total"
     return sex_in(text) or _SEX_LETTERS.get(text_of(text).casefold())
 
 
@@ -57,6 +59,12 @@ def sex_letter_in(label: str) -> Sex | None:
     """As in `qx_F`. A letter means a sex only beside the other's, since M alone is the central death rate."""
     found = [_SEX_LETTERS[word] for word in words_of(label) if word in _SEX_LETTERS and word != "t"]
     return found[-1] if found else None
+
+
+def symbol_letter_in(label: str) -> str | None:
+    """The x or y of `qx(2012)`, `q(y)` or `ly`. Beside each other they mean men and women."""
+    found = re.search(r"(?<![a-z])[qlp][_( ]?([xy])(?![a-z])", folded(label))
+    return found[1] if found else None
 
 
 def quantity_in(labels: Iterable[str]) -> Quantity | None:
@@ -69,6 +77,8 @@ def quantity_in(labels: Iterable[str]) -> Quantity | None:
 def _clear_and_weak(label: str) -> tuple[Quantity | None, Quantity | None]:
     if says(label, "improvement"):
         return "improvement", None
+    if says(label, "uncertainty") or re.match(r"(?:[2-9]|10) ?[qp] ?[xy]\b", folded(label)):  # 5qx spans five years
+        return "other", None
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", label.translate(str.maketrans("ₓₙ", "xn")))
     symbols = " ".join(word for word in re.findall(r"[^\W\d_]+", spaced) if sex_in(word) is None)
     clear, weak = (
@@ -89,7 +99,9 @@ def role_of(heading: str) -> Role | None:
     if words in (("x",), ("t",)):
         return "age" if words == ("x",) else "year"
     roles: tuple[Role, ...] = ("age", "duration", "year", "sex")
-    return next((role for role in roles if says(heading, role)), None)
+    role = next((role for role in roles if says(heading, role)), None)
+    # `Duration 0` and `Year 2020` stand over the values of that duration or year.
+    return None if role in ("duration", "year") and words[-1].isdecimal() and len(words) <= 3 else role
 
 
 def year_of(cell: Cell) -> int | None:

@@ -16,6 +16,7 @@ from annuum.storage.readers.meaning.age_headings import (
     sex_in,
     sex_letter_in,
     sex_of_code,
+    symbol_letter_in,
     year_of,
     years_in,
 )
@@ -23,6 +24,7 @@ from annuum.storage.readers.meaning.units import divisor_in
 from annuum.storage.readers.meaning.vocabulary import says
 
 _SHORT_TITLE = 4  # words
+_SEX_BY_SYMBOL: dict[str | None, Sex] = {"x": "male", "y": "female"}
 _SELECT = re.compile(r"\b[ql]_?\{?\[ ?x ?(?:[-\u2212\u2013] ?([0-9]+))? ?\] ?(?:\+ ?([0-9]+))?")
 _OLDER = re.compile(r"[ql]_?[({]? ?x ?\+ ?([0-9]+)[)}]?")
 
@@ -99,14 +101,14 @@ class AgeSeries:
         texts = " ".join([*self.series.headings, *self.titles])
         if says(texts, "birth_year") or "(cohort " in texts.casefold():
             return not ("year" in roles and "birth_year" in roles)
-        return None if "year" not in roles and re.search(r"(?i)[ck]ohort|coorte|g[eé]n[eé]rations?\b", texts) else False
+        return None if "year" not in roles and re.search(r"(?i)[ck]ohort|coorte|g[eé]n[eé]ra[tcz]i", texts) else False
 
 
 def describe(found: Sequence[Series]) -> list[AgeSeries]:
     """For the series of one sheet, since some labels mean something only beside others."""
     letters = {sex_letter_in(label) for series in found for label in series.labels if sex_in(label) is None}
-    symbols = {label.casefold() for series in found for label in series.labels}
-    described = [_described(series, {"male", "female"} <= letters, {"qx", "qy"} <= symbols) for series in found]
+    symbols = {symbol_letter_in(label) for series in found for label in series.labels}
+    described = [_described(series, {"male", "female"} <= letters, {"x", "y"} <= symbols) for series in found]
     described = _with_spanish_codes(described)
     if all(item.year is None for item in described):
         described = _with_years_from_words(described)
@@ -118,7 +120,7 @@ def _described(series: Series, has_sex_letters: bool, y_is_female: bool) -> AgeS
     sexes = [sex_of_code(tag.text) for tag in series.tags if role_of(tag.heading) == "sex"]
     sexes += sorted(map(sex_in, labels), key=lambda sex: sex == "total")  # "Total" may head any sex's sum
     sexes += [sex_letter_in(label) for label in labels if has_sex_letters]
-    sexes += [{"qx": "male", "qy": "female"}.get(label.casefold()) for label in labels if y_is_female]  # type: ignore[misc]
+    sexes += [_SEX_BY_SYMBOL.get(symbol_letter_in(label)) for label in labels if y_is_female]
     tags = sorted(series.tags, key=lambda tag: role_of(tag.heading) != "year")  # the calendar year before that of birth
     years = [year_of(series.headings[0]), *(year_of(tag.text) for tag in tags)]
     select = next(filter(None, map(_SELECT.search, labels)), None)

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from annuum.storage.readers.cells.values import Cell, folded, is_number, readings, text_of, words_of
 from annuum.storage.readers.layout.axes import AxisKind, Mark
 from annuum.storage.readers.meaning.dates import date_readings
-from annuum.storage.readers.meaning.vocabulary import besides, is_just, says
+from annuum.storage.readers.meaning.vocabulary import besides, is_just, says, spelt
 
 QuoteKind = Literal["swap", "zero", "break_even"]
 Compounding = Literal["yearly", "half_yearly", "continuous"]
@@ -20,8 +20,9 @@ PERCENT_ADVICE = 'If the rates are in percent, set unit = "percent"; if they are
 OTHER = "other"  # the form of a tenor whose heading names something that is no quote
 
 _KINDS: tuple[QuoteKind, ...] = ("break_even", "zero", "swap")
-_A_YEAR = {"years": 1.0, "months": 12.0, "days": 365.25}
+_A_YEAR = {"years": 1.0, "quarters": 4.0, "months": 12.0, "days": 365.25}
 _NUMBER_AND_UNIT = re.compile(r"(?<![0-9.,])([0-9]+(?:[.,][0-9]+)?)[ _-]?([^\W\d_]*)")
+_FRENCH_PAR = re.compile(r"\bpar (?=(?:an|annee|maturite|echeance|mois|pays|devise|l|la|le|les|un|une|eiopa)\b)")
 # Series that are known by a code: the Federal Reserve's, FRED's, and the Bank of Canada's in hundredths of a year.
 _CODES = {
     r"sveny([0-9]{2})": ("zero", 1),
@@ -47,7 +48,14 @@ class Publisher(NamedTuple):
 _PUBLISHERS = (
     Publisher("the European Central Bank", r"euro area yield curve|\byc\.b\.u2\.", None, "continuous"),
     Publisher("the Bank of England", r"\buk (?:nominal|ois) spot curve", "zero", "continuous"),
-    Publisher("the US Treasury", r"\b[36] mo\b.* 1 yr 2 yr 3 yr|\bdgs[0-9]", "swap", "half_yearly", "half_yearly"),
+    Publisher("the Bundesbank", r"\bbbsis\.\w\.i\.zst\.zi\.", "zero", "yearly"),
+    Publisher(
+        "the US Treasury",
+        r"\b[36] mo\b.* 1 yr 2 yr 3 yr|\bdgs[0-9]|treasury securities at \S+ constant maturity",
+        "swap",
+        "half_yearly",
+        "half_yearly",
+    ),
     Publisher("the Federal Reserve", r"\bsven(?:y|py)[0-9]", None, "continuous", "half_yearly"),
     Publisher("the Bank of Canada", r"\bzc[0-9]{3,4}yr", "zero", "continuous", divisor=1.0),
     Publisher(
@@ -62,21 +70,23 @@ def publisher_of(text: str) -> Publisher | None:
 
 
 def kind_in(text: Cell) -> QuoteKind | None:
-    return next((kind for kind in _KINDS if says(text, kind)), None)
+    words = _FRENCH_PAR.sub("", spelt(text))
+    return next((kind for kind in _KINDS if says(words, kind)), None)
 
 
 def is_other_quantity(heading: Cell) -> bool:
     """A column such as `swap spread` or `real zero`, which names a quote but holds something else."""
-    return says(re.sub("(?i)index.swap", "swap", text_of(heading)), "no_quote", "other_curve") or bool(
-        re.search(r"\bIF_[0-9]", text_of(heading))  # the ECB's instantaneous forward
-    )
+    text = text_of(heading)
+    is_real = says(text, "real_bonds") and not re.search(r"(?i)break|\bbei\b|swap", text)
+    is_ecb_forward = re.search(r"\bIF_[0-9]", text) is not None
+    return is_real or is_ecb_forward or says(re.sub("(?i)index.swap", "swap", text), "no_quote", "other_curve")
 
 
 def compounding_in(text: str, is_title: bool = False) -> Compounding | Literal["more_often"] | None:
     """In a title, a word such as `semi-annual` may be about the data, so it must speak of compounding."""
     if is_title and not says(text, "compounding"):
         return None
-    if says(text, "continuous"):
+    if says(re.sub(r"(?i)\b(?:not|nicht|non) \w+", "", text), "continuous"):
         return "continuous"
     return "half_yearly" if says(text, "half_yearly") else "more_often" if says(text, "more_often") else None
 
@@ -94,9 +104,11 @@ def tenor_of(cell: Cell, heading: str = "") -> Mark | None:
     if is_number(cell):
         number = cell if isinstance(cell, float) else next(value for value in readings(cell) if value is not None)
         unit = next(
-            (unit for unit in ("months", "days") if says(heading, unit) and not says(heading, "years")), "years"
+            (unit for unit in ("months", "days", "quarters") if says(heading, unit) and not says(heading, "years")),
+            "years",
         )
-        return _mark(number / _A_YEAR[unit], "") if "%" not in text_of(cell) else None
+        a_year = next((days for days in (365, 360) if unit == "days" and number % days == 0), _A_YEAR[unit])
+        return _mark(number / a_year, "") if "%" not in text_of(cell) else None
     text = folded(text_of(cell))
     for code, (form, per_year) in _CODES.items():
         if found := re.fullmatch(code, text):
