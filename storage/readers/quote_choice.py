@@ -7,7 +7,7 @@ from functools import cached_property
 
 from annuum.storage.errors import InputError
 from annuum.storage.readers.cells.sheets import Sheet, column_letter
-from annuum.storage.readers.cells.values import words_of
+from annuum.storage.readers.cells.values import text_of, words_of
 from annuum.storage.readers.layout.choices import column_advice, named_by
 from annuum.storage.readers.layout.series import Entry, Series
 from annuum.storage.readers.market_quotes import QuoteSelection
@@ -72,9 +72,9 @@ class QuoteSheet:
         upright, wanted = series.sheet.upright, self.selection.date_column
         # Along the columns, a date among the tags is that of the download.
         labelled = [(tag.heading, "", tag.text) for tag in series.tags if upright is None]
-        if upright is not None:  # the cells on the left of its row, under the headings on the left of the tenors
+        if upright is not None:  # the other cells of its row, each under its heading
             axis, part = series.axis, series.parts[0]
-            for row in range(min(axis.marks)):
+            for row in _label_rows(series):
                 cells = (series.sheet.cell(row, column) for column in (axis.column, part.column))
                 heading, text = (cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells)
                 labelled.append((heading, column_letter(series.sheet.numbers[row] - 1), text))
@@ -144,6 +144,14 @@ class QuoteSheet:
                 raise self.sheet.error("several columns hold break-evens. Remove all but one.")
             return found[shared.index(max(shared))]
         return found[0] if found else None
+
+
+def _label_rows(series: Series) -> list[int]:
+    """In a transposed sheet: the columns on the left of the tenors, and any further one that is headed as dates."""
+    axis, sheet = series.axis, series.sheet
+    first = min(axis.marks)
+    later = (row for row in range(first, len(sheet.rows)) if row not in axis.marks)
+    return [*range(first), *(row for row in later if names_dates(text_of(sheet.cell(row, axis.column))))]
 
 
 def _words(labels: Sequence[str]) -> set[str]:

@@ -95,6 +95,14 @@ CURVES = {
     "not continuous": ([["Compounded yearly (not continuously)"], *by_tenor()], {}),
     "days": (by_tenor("term (days)", a_year=365), {}),
     "quarters": (by_tenor("term (quarters)", a_year=4), {}),
+    "dates among the tenors": (
+        [["zero_1", "date", "zero_10"], ["1%", "2024-01-02", "1%"], ["2%", "2024-01-03", "2.5%"]],
+        {"date": "2024-01-03"},
+    ),
+    "dates on the right": (
+        [["zero_1", "zero_10", "date"], ["1%", "1%", "2024-01-02"], ["2%", "2.5%", "2024-01-03"]],
+        {"date": "2024-01-03"},
+    ),
     "the Bundesbank's flags": (
         [
             flagged("", "BBSIS.D.I.ZST.ZI.EUR.R{:02}XX".format, "FLAGS"),

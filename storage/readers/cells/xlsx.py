@@ -54,15 +54,17 @@ def as_cell(value: Any) -> Cell:
 
 
 def _load(source: Source, workbook: Any, name: str) -> Rows:
-    sheet = workbook.get_sheet_by_name(name)
-    rows = [[as_cell(value) for value in values] for values in sheet.to_python(skip_empty_area=False)]
     with zipfile.ZipFile(source.path) as archive:
-        for row, column, cell in _marked_cells(archive, name):
-            rows += ([] for _ in range(len(rows), row + 1))
-            rows[row] += [""] * (column + 1 - len(rows[row]))
-            rows[row][column] = (
-                cell if isinstance(cell, str) or isinstance(rows[row][column], float) else rows[row][column]
-            )
+        marked = list(_marked_cells(archive, name))  # first, so that the XML is gone before the values take its room
+    sheet = workbook.get_sheet_by_name(name)
+    rows: Rows = sheet.to_python(skip_empty_area=False)
+    for values in rows:
+        values[:] = map(as_cell, values)
+    for row, column, cell in marked:
+        rows += ([] for _ in range(len(rows), row + 1))
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        if isinstance(cell, str) or isinstance(rows[row][column], float):  # text stays text in a percent format
+            rows[row][column] = cell
     ranges = sheet.merged_cell_ranges or []
     return spread_merged(
         rows, (Merged(range(top, end + 1), range(left, right + 1)) for (top, left), (end, right) in ranges)

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from annuum.storage.readers.cells.sheets import Sheet
-from annuum.storage.readers.cells.values import is_missing, is_number, spreadsheet_fault
+from annuum.storage.readers.cells.values import is_missing, is_number, spreadsheet_fault, text_of
 from annuum.storage.readers.layout.axes import Axis, AxisKind, find_axes
 from annuum.storage.readers.layout.headings import Header, read_header
 from annuum.storage.readers.layout.long_tables import row_groups
@@ -98,10 +98,9 @@ def _blocks(sheet: Sheet, kind: AxisKind, axis: Axis, columns: Sequence[int]) ->
     """Text between two rows of the axis starts a new block. A row of numbers that is not on the axis does not."""
     blocks: list[_Block] = []
     pending: list[int] = []
-    # Some downloads put a column of flags after each column of rates.
-    has_flags = sheet.upright and len(axis.marks) > 2 and all(later - row == 2 for row, later in pairwise(axis.marks))
+    passed_over = _labels_among_marks(sheet, kind, axis)
     for row in range(len(sheet.rows)):
-        if has_flags and row - 1 in axis.marks and sheet.cell(row, axis.column) == "":
+        if row in passed_over:
             continue
         if row in axis.marks:
             if pending or not blocks:
@@ -115,6 +114,20 @@ def _blocks(sheet: Sheet, kind: AxisKind, axis: Axis, columns: Sequence[int]) ->
         elif blocks and not pending and sheet.numbers[row] == sheet.numbers[row - 1] + 1:
             blocks[-1].stray_rows.append(row)
     return blocks
+
+
+def _labels_among_marks(sheet: Sheet, kind: AxisKind, axis: Axis) -> set[int]:
+    """In a transposed sheet, columns that stand between those of the axis without starting a new block."""
+    if sheet.upright is None:
+        return set()
+    first = min(axis.marks)
+    headings = {row: text_of(sheet.cell(row, axis.column)) for row in range(first, len(sheet.rows))}
+    if len(axis.marks) > 2 and all(later - row == 2 for row, later in pairwise(axis.marks)):
+        return {row + 1 for row in axis.marks if headings.get(row + 1) == ""}  # flags, after each column of rates
+    if len(set(axis.marks.values())) < len(axis.marks):
+        return set()
+    tags = {row for row, heading in headings.items() if kind.is_tag(heading) and not kind.is_named_by(heading)}
+    return tags - axis.marks.keys()
 
 
 def _is_stray(sheet: Sheet, kind: AxisKind, row: int, axis: Axis, columns: Sequence[int]) -> bool:
