@@ -188,7 +188,10 @@ def read_scale(source: Source, selection: Selection) -> AgeTable:
     for year, age, rate in table.cells():
         if abs(rate) > _LARGEST_IMPROVEMENT:
             cause = f"{rate:g} at age {age} is too large for a yearly improvement"
-            raise table.error(year, age, f'{cause}. If it is a percentage, set the scale\'s unit = "percent".')
+            advice = 'If it is a percentage, give improvement = { path = "...", unit = "percent" }.'
+            if 1 - _LARGEST_IMPROVEMENT < rate <= 1:
+                advice = f"If it is a factor on q, give 1 minus it. {advice}"
+            raise table.error(year, age, f"{cause}. {advice}")
     rates = [rate for _, _, rate in table.cells()]
     if max(rates) <= 0 and min(rates) < 0:
         raise source.error(

@@ -84,7 +84,7 @@ class Source:
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
             cause = f"this is not {encoding.removesuffix('-sig').upper()} text"
-            advice = 'Save the file as UTF-8, or name its code page, as in encoding = "windows-1250".'
+            advice = 'Save it as UTF-8. A table\'s code page can be named instead, as in encoding = "windows-1250".'
             raise self.error(f"{cause}. {advice}", f"line {line}") from error
         text = text.lstrip("\ufeff").rstrip("\0\x1a")
         if "\0" in text:
