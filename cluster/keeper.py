@@ -35,8 +35,10 @@ async def keep(attempts: Attempts, attempt: str, new: Round, previous_key: Any, 
     """Hold a job's first round, or its next in place of the one before. False if it is too early for that."""
     if new.last_key not in dask_scheduler.tasks:
         return False
-    if previous_key is not None and attempt not in _rounds:
-        # Nothing wants the round before if the job was cancelled. Otherwise its client has yet to hand it over.
+    held_key = _rounds[attempt].last_key if attempt in _rounds else None
+    if previous_key is not None and held_key not in (previous_key, new.last_key):
+        # Rounds are taken in turn, or an earlier one would replace a later one and end the job.
+        # Nothing wants the round before if the job was cancelled. Otherwise it has yet to be handed over.
         return not ((previous := dask_scheduler.tasks.get(previous_key)) and previous.who_wants)
     dask_scheduler.client_desires_keys([new.last_key], f"annuum-{attempt}")
     if (before := _rounds.get(attempt, new)).last_key != new.last_key:

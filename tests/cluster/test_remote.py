@@ -1,6 +1,8 @@
+import asyncio
 import shutil
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from clusters import until
@@ -55,6 +57,17 @@ def test_a_workers_storage_error_reaches_the_user_and_is_not_replayed(run, clien
     assert annuum.run(simulated(), "run", client, store="store").summary.equals(expected)
 
 
+def test_a_third_round_waits_until_the_second_is_held(monkeypatch):
+    monkeypatch.setattr(keeper, "_rounds", {"attempt": keeper.Round("first", 1)})
+    scheduler = Mock(tasks={key: Mock(who_wants={"a client"}) for key in ("first", "second", "third")})
+
+    def offer(key, previous_key):
+        return asyncio.run(keeper.keep(None, "attempt", keeper.Round(key, 1), previous_key, scheduler))
+
+    assert [offer("third", "second"), offer("second", "first"), offer("third", "second")] == [False, True, True]
+    assert keeper._rounds["attempt"].last_key == "third"
+
+
 @pytest.mark.parametrize("slow", ["record", "client"])
 def test_a_next_round_that_overtakes_the_handing_over_of_the_first_is_kept(cluster, monkeypatch, slow):
     cluster.add_worker()
@@ -77,5 +90,5 @@ def test_a_next_round_that_overtakes_the_handing_over_of_the_first_is_kept(clust
             Client, "run_on_scheduler", late
         )
     *_, last = watch(submit(spec, "run", None, Address(cluster.address), []).folder)
-    assert last.state == "done"
+    assert last.state == "done", last.detail
     assert annuum.open_run("run").summary.equals(expected.summary)
