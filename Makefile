@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-all test-slow lint
 
 demo: .venv/has-annuum
 	$(BIN)/annuum run example:rolling-annuity
 
 test: .venv/has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not slow"
+
+# Those that start processes, servers or a browser. The chart's tests come with Helm, which .ci/helm fetches.
+test-slow: .venv/has-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow --ignore tests/helm
+	.ci/helm
+
+test-all: test test-slow
 
 # mypy and import-linter need the source in the shape in which it installs.
 lint: .venv/has-dev

@@ -2,20 +2,25 @@
 
 import logging
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from annuum.jobs.corrections import correction_warnings, with_corrections_in_doubt
-from annuum.specs import SpecLike
+from annuum.corrections import correction_warnings, with_corrections_in_doubt
+from annuum.forks import check_not_stuck_by_fork
+from annuum.specs import SpecLike, document_of, plan_of
 from annuum.storage.errors import InputError
-from annuum.storage.place import Place
+from annuum.storage.locations import place_at
 from annuum.storage.run_folder import RunFolder
 
 if TYPE_CHECKING:
     import dask.array
+    import xarray
     from distributed import Client
+
+    from annuum.checking import Check
 
 
 class Run:
@@ -57,10 +62,20 @@ class Run:
             )
         return KeptPaths.laid_out(self._folder.kept_paths, layout).metrics[metric].lazy()
 
+    def report(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Write the report, one HTML file that opens offline, by default into the run. Returns where it is."""
+        from annuum.jobs.report.page import page
+
+        if path is not None and not os.fspath(path).lower().endswith((".html", ".htm")):
+            raise InputError(f"{path}: a report is a web page. Give a name that ends in .html.")
+        target = self._folder.place / "report.html" if path is None else place_at(path)
+        target.write(page(self.summary, self._manifest, correction_warnings(self._manifest)).encode())
+        return target.location
+
     def _repr_html_(self) -> str:
         from annuum.jobs.report.page import short_html
 
-        return short_html(self._manifest)
+        return short_html(self._manifest, correction_warnings(self._manifest))
 
     def __repr__(self) -> str:
         return f"<annuum.Run of {self._manifest['study']} in {self._folder.place}>\n\n{self._manifest['answer']}"
@@ -71,6 +86,7 @@ def run(
     out: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     *,
+    set: Mapping[str, Any] | None = None,
     store: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     progress: bool = False,
@@ -78,25 +94,58 @@ def run(
     """Run a job to its end, doing only what `out` does not hold yet.
 
     `spec` is a TOML, YAML or JSON file, `"example:NAME"`, or a dictionary whose file paths are relative to the working
-    directory. `out` defaults to a folder under `runs/` that is named after the job. The work runs on `client`, or else
-    on `workers` threads (default: one for each core). `store` is a place for scenario sets that runs
-    share; it and `out` are folders or `s3://` URLs.
-    `progress` shows a bar on stderr. Warnings are in the result's manifest and go to the `annuum` logger.
+    directory. `set` changes dotted keys as `--set` does; a value of None removes the key or the grid axis.
+
+    `out` defaults to a folder under `runs/` that is named after the job. `store` is a place for scenario sets that runs
+    share. Both are folders or `s3://` URLs. The work runs on `client`, or else on `workers` threads (default: one for
+    each core). `progress` shows a bar on stderr. Warnings are in the result's manifest and go to the `annuum` logger.
 
     Raises `InputError` for a bad spec or file, and `StorageError` if the results cannot be written.
     """
     from annuum.execution import execute
 
-    finished = Run(execute(spec, out, store, client, workers, progress))
+    check_not_stuck_by_fork()
+    finished = Run(execute(spec, out, store, client, workers, progress, _changes(set)))
     _log([*finished.manifest["warnings"], *correction_warnings(finished.manifest)])
     return finished
 
 
 def open_run(location: str | os.PathLike[str]) -> Run:
     """Open the folder that a finished run wrote. If this version corrects its figures, the `annuum` logger says so."""
-    opened = Run(RunFolder(Place.at(location)))
+    check_not_stuck_by_fork()
+    opened = Run(RunFolder(place_at(location)))
     _log(correction_warnings(opened.manifest))
     return opened
+
+
+def check(spec: SpecLike, *, set: Mapping[str, Any] | None = None, workers: int | None = None) -> "Check":
+    """Validate a spec and its files as `run` would, and write nothing. Raises `InputError` for what is wrong.
+
+    The result has `study`, `points`, `paths`, `memory_bytes`, `disk_bytes`, `warnings` and `readings`.
+    """
+    from annuum.checking import check_of
+
+    check_not_stuck_by_fork()
+    found = check_of(plan_of(spec, _changes(set)), workers)
+    _log(found.warnings)
+    return found
+
+
+def scenarios(spec: SpecLike, *, set: Mapping[str, Any] | None = None) -> "xarray.Dataset":
+    """The paths of the spec's economy, each variable as a lazy array [year, path] named as in a scenario file."""
+    from annuum.datasets import dataset_of
+    from annuum.jobs.engine.exported_economy import exported_economy
+
+    check_not_stuck_by_fork()
+    exported, warnings, _ = exported_economy(document_of(spec, _changes(set)))
+    _log(warnings)
+    return dataset_of(exported)
+
+
+def _changes(values: Mapping[str, Any] | None) -> list[tuple[str, Any]]:
+    if not isinstance(values, Mapping | None):
+        raise InputError('set must be a dictionary of dotted keys, as in set={"economy.rate": 0.03}.')
+    return list((values or {}).items())
 
 
 def _log(warnings: list[str]) -> None:

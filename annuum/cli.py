@@ -3,8 +3,7 @@
 import gc
 import os
 import sys
-import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -13,11 +12,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from annuum import __version__
-from annuum.specs import example_path, examples, plan_of
+from annuum.specs import document_of, example_path, examples, plan_of
 from annuum.storage.errors import AnnuumError, InputError
 
 if TYPE_CHECKING:
     from annuum.api import Run
+    from annuum.jobs.spec.changes import Change
     from annuum.storage.run_folder import RunFolder
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -27,6 +27,7 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change one dotted key. On a grid key it pins that axis."),
 ]
+Removals = Annotated[list[str] | None, typer.Option("--unset", metavar="KEY", help="Remove one key or grid axis.")]
 Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads on this machine. Default: one a core.")]
 Store = Annotated[str | None, typer.Option(metavar="PLACE", help="A folder or s3:// URL for scenario sets to share.")]
 RunLocation = Annotated[str, typer.Argument(metavar="RUN", help="A run's folder or s3:// URL.")]
@@ -45,6 +46,11 @@ def _say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        _say(f"Warning: {warning}")
+
+
 @contextmanager
 def _without_collecting() -> Iterator[None]:
     """The big libraries and big plans make many objects that never die; collecting among them only costs time."""
@@ -54,6 +60,12 @@ def _without_collecting() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def _changes(settings: list[str] | None, removals: list[str] | None) -> list["Change"]:
+    from annuum.jobs.spec.changes import parsed_setting
+
+    return [*((key, None) for key in removals or []), *map(parsed_setting, settings or [])]
 
 
 def _print_version(asked: bool) -> None:
@@ -77,6 +89,7 @@ def run(
     spec: Spec,
     out: Annotated[str | None, typer.Option(metavar="RUN", help="A folder or s3:// URL. Default: under runs/.")] = None,
     settings: Settings = None,
+    removals: Removals = None,
     workers: Workers = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     store: Store = None,
@@ -94,17 +107,17 @@ def run(
             reuse_freed_memory()
             address = None
             if scheduler is not None:
-                from annuum.cluster.connection import Address
+                from annuum.cluster.connection import ClusterAddress
 
-                address = Address(scheduler, tls_ca_file, tls_cert, tls_key)
-        folder = execute(spec, out, store, address, workers, True, settings or [])
+                address = ClusterAddress(scheduler, tls_ca_file, tls_cert, tls_key)
+        folder = execute(spec, out, store, address, workers, True, _changes(settings, removals))
     except KeyboardInterrupt:
         _say("Interrupted. Finished work is kept: run the same command again to resume.")
         raise typer.Exit(130) from None
     finished = _print_answer(folder)
     if not no_report:
         sys.stdout.flush()  # the numbers never wait for the pictures
-        _write_report(finished, folder, None)
+        _write_report(finished, None)
 
 
 @app.command()
@@ -113,6 +126,7 @@ def submit(
     scheduler: Annotated[str, typer.Option(metavar="ADDRESS", help="The Dask scheduler.")],
     out: Annotated[str, typer.Option(metavar="RUN", help="A folder or s3:// URL that the whole cluster can reach.")],
     settings: Settings = None,
+    removals: Removals = None,
     store: Store = None,
     tls_ca_file: TlsAuthority = None,
     tls_cert: TlsCertificate = None,
@@ -121,11 +135,12 @@ def submit(
     """Hand a job to a cluster and return. The same command resumes it."""
     with _without_collecting():
         from annuum import execution
-        from annuum.cluster.connection import Address
+        from annuum.cluster.connection import ClusterAddress
 
-        job = execution.submit(spec, out, store, Address(scheduler, tls_ca_file, tls_cert, tls_key), settings or [])
-    for warning in job.plan.warnings:
-        _say(f"Warning: {warning}")
+        job = execution.submit(
+            spec, out, store, ClusterAddress(scheduler, tls_ca_file, tls_cert, tls_key), _changes(settings, removals)
+        )
+    _warn(job.plan.warnings)
     print(f"Follow it with: annuum status {_quoted(str(job.folder.place))} --watch")
 
 
@@ -167,27 +182,25 @@ def cancel(location: RunLocation) -> None:
 
 def _folder_at(location: str) -> "RunFolder":
     with _without_collecting():
-        from annuum.storage.place import Place
+        from annuum.storage.locations import place_at
         from annuum.storage.run_folder import RunFolder
-    return RunFolder(Place.at(location))
+    return RunFolder(place_at(location))
 
 
 def _opened(folder: "RunFolder") -> "Run":
     """Says so if this version corrects the run's figures."""
     from annuum.api import Run
-    from annuum.jobs.corrections import correction_warnings
+    from annuum.corrections import correction_warnings
 
     opened = Run(folder)
-    for warning in correction_warnings(opened.manifest):
-        _say(f"Warning: {warning}")
+    _warn(correction_warnings(opened.manifest))
     return opened
 
 
 def _print_answer(folder: "RunFolder") -> "Run":
     finished = _opened(folder)
     manifest = finished.manifest
-    for warning in manifest["warnings"]:
-        _say(f"Warning: {warning}")
+    _warn(manifest["warnings"])
     print(f"\n{manifest['answer']}\n\nAll results: annuum show {_quoted(str(folder.place))}")
     for name in list(manifest["files"])[:3]:
         print(f"Also written: {folder.place / name}")
@@ -203,33 +216,44 @@ def _quoted(word: str) -> str:
 
 
 @app.command()
-def check(spec: Spec, settings: Settings = None, workers: Workers = None) -> None:
+def check(spec: Spec, settings: Settings = None, removals: Removals = None, workers: Workers = None) -> None:
     """Validate a spec, show what it reads from each file, and say how large the job is."""
     with _without_collecting():
-        from annuum.cluster.threads import default_workers
-        from annuum.jobs.report.text import counted, in_bytes, plain
+        from annuum.checking import check_of
+        from annuum.jobs.spec.wording import plain
 
-        plan = plan_of(spec, settings or [])
-    threads, largest = workers or default_workers(), plan.at_most
-    for warning in plan.warnings:
-        _say(f"Warning: {warning}")
-    facts = {
-        "study": plan.study.name,
-        "points": f"{len(plan.points):,}",
-        "paths": f"{plan.paths:,}" + f" at first, and up to {largest.paths:,}, which is sized below" * plan.adds_paths,
-        "scenario sets": f"{len(plan.scenario_sets):,}",
-        "input files": ", ".join(map(plain, plan.input_hashes)) or "none",
-        "summary rows": f"{plan.summary_rows:,}",
-        "memory": f"about {in_bytes(largest.memory_bytes(threads))} on {counted(threads, 'thread')}",
-        "disk": f"about {in_bytes(largest.scenario_bytes + largest.run_bytes + largest.carried_bytes)}",
-    }
-    print(f"{plain(spec)} is valid.", *(f"{name:<15}{fact}" for name, fact in facts.items()), sep="\n")
-    for reading in plan.readings:
-        print(f"\nRead from {plain(reading['file'])}, as {reading['kind']}:")
-        for name, fact in reading["facts"].items():
-            print(textwrap.fill(plain(fact), 80, initial_indent=f"  {name:<15}", subsequent_indent=" " * 17))
-    for assumption in plan.assumptions:
-        print(f"\n{textwrap.fill(assumption, 80)}")
+        found = check_of(plan_of(spec, _changes(settings, removals)), workers)
+    _warn(found.warnings)
+    print(f"{plain(spec)} is valid.\n{found}")
+
+
+@app.command()
+def scenarios(
+    spec: Spec,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Ends in .parquet, .csv or .zarr.")],
+    settings: Settings = None,
+    removals: Removals = None,
+) -> None:
+    """Write the paths of a spec's economy, for another model or the file economy."""
+    with _without_collecting():
+        from annuum.jobs.engine.exported_economy import exported_economy
+        from annuum.jobs.spec.wording import counted
+        from annuum.storage.scenario_exports import check_export_name, write_scenarios
+
+    check_export_name(target := _local_file(file))
+    exported, warnings, input_files = exported_economy(document_of(spec, _changes(settings, removals)))
+    if target.resolve() in input_files:
+        raise InputError(f"{file} is one of the spec's input files. Give another name.")
+    _warn(warnings)
+    write_scenarios(exported, target)
+    size = f"{counted(exported.paths, 'path')}, years 0 to {exported.years}, tenors 1 to {exported.longest_tenor}"
+    print(f"Written: {file} ({size})")
+
+
+def _local_file(file: str) -> Path:
+    if "://" in file:
+        raise InputError(f"{file}: an export goes to this machine. Give a file name.")
+    return Path(file).expanduser()
 
 
 @app.command()
@@ -262,19 +286,13 @@ def report(
     out: Annotated[str | None, typer.Option(metavar="FILE.html", help="Default: report.html in the run.")] = None,
 ) -> None:
     """Write a run's report: one HTML file that opens offline."""
-    if out is not None and not out.lower().endswith((".html", ".htm")):
-        raise InputError(f"--out {out}: a report is a web page. Give a name that ends in .html.")
-    folder = _folder_at(location)
-    _write_report(_opened(folder), folder, out)
+    _write_report(_opened(_folder_at(location)), out)
 
 
-def _write_report(finished: "Run", folder: "RunFolder", out: str | None) -> None:
-    from annuum.jobs.report.page import page
-    from annuum.storage.place import Place
+def _write_report(finished: "Run", out: str | None) -> None:
+    from annuum.storage.locations import place_at
 
-    target = folder.place / "report.html" if out is None else Place.at(out)
-    target.write(page(finished.summary, finished.manifest).encode())
-    print(f"Report: {target}")
+    print(f"Report: {place_at(finished.report(out))}")
 
 
 @app.command()
@@ -282,19 +300,17 @@ def export(
     location: RunLocation, file: Annotated[str, typer.Argument(metavar="FILE", help="Ends in .xlsx, .csv or .parquet.")]
 ) -> None:
     """Write a run's summary for a spreadsheet or another program."""
+    from annuum.corrections import correction_warnings
     from annuum.jobs.report import export as formats
 
-    folder, target = _folder_at(location), Path(file).expanduser()
+    folder, target = _folder_at(location), _local_file(file)
     finished = _opened(folder)
     manifest = finished.manifest
-    if "://" in file:
-        raise InputError(f"{file}: an export goes to this machine. Give a file name.")
     if target.resolve() in [
-        Path((folder.place / own).location).resolve() for own in ("summary.parquet", *manifest["files"])
+        Path((folder.place / name).location).resolve() for name in ("summary.parquet", *manifest["files"])
     ]:
         raise InputError(f"{file} is one of the run's own files. Give another name.")
-    for warning in formats.export(finished.summary, manifest, target):
-        _say(f"Warning: {warning}")
+    _warn(formats.export(finished.summary, manifest, correction_warnings(manifest), target))
     print(f"Written: {file}")
 
 

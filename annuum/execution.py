@@ -13,20 +13,22 @@ from annuum.cluster.heartbeat import CancelledError, Heartbeat, beating
 from annuum.cluster.progress import progress
 from annuum.cluster.status import status
 from annuum.cluster.threads import run_on_threads
-from annuum.jobs.closing import Closing
-from annuum.jobs.graph import Graph
-from annuum.jobs.job import Job
-from annuum.jobs.report.text import counted
+from annuum.jobs.engine.finishing import RunEnding, finish_run
+from annuum.jobs.engine.graph import Graph
+from annuum.jobs.engine.job import Job
+from annuum.jobs.report.answer_text import answer_text
+from annuum.jobs.spec.changes import Change
+from annuum.jobs.spec.wording import counted
 from annuum.kernels.jit import on_compiling
 from annuum.specs import SpecLike, default_out, plan_of
 from annuum.storage.errors import InputError
-from annuum.storage.place import Place
+from annuum.storage.locations import place_at
 from annuum.storage.run_folder import RunFolder
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from annuum.cluster.connection import Address
+    from annuum.cluster.connection import ClusterAddress
 
 Location = str | os.PathLike[str]
 Say = Callable[[str], None]
@@ -42,17 +44,17 @@ def execute(
     spec: SpecLike,
     out: Location | None,
     store: Location | None,
-    cluster: "Client | Address | None",
+    cluster: "Client | ClusterAddress | None",
     workers: int | None,
     talkative: bool,
-    settings: Sequence[str] = (),
+    changes: Sequence[Change] = (),
 ) -> RunFolder:
     if workers is not None and (workers < 1 or cluster is not None):
         raise InputError("workers is the number of threads on this machine. Give 1 or more, and not with a cluster.")
     say: Say = _say if talkative else lambda message: None
     with ExitStack() as stack:
         stack.enter_context(on_compiling(lambda: say(_COMPILING)))
-        job = _job(spec, out, store, settings)
+        job = _job(spec, out, store, changes)
         if _is_done(job, say):
             return job.folder
         client = None
@@ -60,11 +62,11 @@ def execute(
             from annuum.cluster import connection
 
             client = stack.enter_context(connection.connected(cluster))
-        heartbeat, graph, closing = stack.enter_context(_opened(job, client, False, say))
+        heartbeat, graph, ending = stack.enter_context(_opened(job, client, False, say))
         _compute(graph, client, workers, heartbeat, talkative)
-        while (shortfall := closing()) is not None:
+        while (shortfall := finish_run(ending)) is not None:
             say(shortfall)
-            graph, closing = job.open(graph.attempt)
+            graph, ending = job.open(graph.attempt)
             _compute(graph, client, workers, heartbeat, talkative)
         heartbeat.end("done")
     return job.folder
@@ -89,25 +91,27 @@ def _compute(graph: Graph, client: "Client | None", workers: int | None, heartbe
             run_on_client(graph, client, report)
 
 
-def submit(spec: SpecLike, out: Location, store: Location | None, address: "Address", settings: Sequence[str]) -> Job:
+def submit(
+    spec: SpecLike, out: Location, store: Location | None, address: "ClusterAddress", changes: Sequence[Change]
+) -> Job:
     from annuum.cluster import connection, remote
 
-    job = _job(spec, out, store, settings)
+    job = _job(spec, out, store, changes)
     if _is_done(job, _say):
         return job
     if job.folder.job_file.exists() and status(job.folder, trust_clock=False).is_open:
         _say("This job is already under way, and is left to go on.")
         return job
-    with connection.connected(address) as client, _opened(job, client, True, _say) as (_, graph, closing):
-        remote.hand_over(graph, client, closing, job)
+    with connection.connected(address) as client, _opened(job, client, True, _say) as (_, graph, ending):
+        remote.hand_over(graph, client, ending, job)
     return job
 
 
-def _job(spec: SpecLike, out: Location | None, store: Location | None, settings: Sequence[str]) -> Job:
+def _job(spec: SpecLike, out: Location | None, store: Location | None, changes: Sequence[Change]) -> Job:
     started = time.perf_counter()
-    folder, shared = (None if location is None else Place.at(location) for location in (out, store))
-    plan = plan_of(spec, settings, shared or (folder and RunFolder(folder).scenarios))
-    return Job(plan, folder or Place.at(default_out(spec, plan)), shared, time.perf_counter() - started)
+    folder, shared = (None if location is None else place_at(location) for location in (out, store))
+    plan = plan_of(spec, changes, shared or (folder and RunFolder(folder).scenarios))
+    return Job(plan, folder or place_at(default_out(spec, plan)), shared, answer_text, time.perf_counter() - started)
 
 
 def _is_done(job: Job, say: Say) -> bool:
@@ -119,7 +123,9 @@ def _is_done(job: Job, say: Say) -> bool:
 
 
 @contextmanager
-def _opened(job: Job, client: "Client | None", detached: bool, say: Say) -> Iterator[tuple[Heartbeat, Graph, Closing]]:
+def _opened(
+    job: Job, client: "Client | None", detached: bool, say: Say
+) -> Iterator[tuple[Heartbeat, Graph, RunEnding]]:
     plan, attempt = job.plan, uuid.uuid4().hex
     job.claim()
     with beating(job.folder.attempts, attempt) as heartbeat:
@@ -128,18 +134,18 @@ def _opened(job: Job, client: "Client | None", detached: bool, say: Say) -> Iter
 
             places = [job.folder.place, *[job.store] * (bool(plan.scenario_sets) and job.has_shared_store)]
             check_cluster(client, places, places[:detached])
-        graph, closing = job.open(attempt)
+        graph, ending = job.open(attempt)
         verb = "Submitting" if detached else "Running"
         more = (
             f", and on up to {plan.target.most_paths:,} to reach the target error"
             if plan.adds_paths and plan.target
             else ""
         )
-        say(f"{verb} {counted(len(plan.points), 'grid point')} on {counted(closing.rounds[-1], 'path')}{more}.")
-        if (batches := closing.manifest["batches"])["resumed"]:
+        say(f"{verb} {counted(len(plan.points), 'grid point')} on {counted(ending.rounds[-1], 'path')}{more}.")
+        if (batches := ending.manifest["batches"])["resumed"]:
             say(f"Resuming: {batches['resumed']:,} of {batches['total']:,} batches are already done.")
         if client is not None and not client.nthreads():
             say("The cluster has no workers yet. The job waits for them.")
         if detached:
             heartbeat.stop()  # the scheduler takes the record over, and may finish before this process does
-        yield heartbeat, graph, closing
+        yield heartbeat, graph, ending

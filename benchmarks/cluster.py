@@ -15,9 +15,9 @@ import psutil
 from distributed import Client
 from measure import ANNUUM, print_machine, process, ratio
 
-from annuum.jobs.job import Job
+from annuum.jobs.engine.job import Job
 from annuum.specs import example_path, plan_of
-from annuum.storage.place import Place
+from annuum.storage.locations import place_at
 
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
@@ -52,8 +52,8 @@ def measured(spec, workers):
         ]
         client = stack.enter_context(Client(address))
         client.wait_for_workers(workers)
-        for title, own in (("warm", sweep(25, 100_000)), ("run", spec)):
-            (folder / "spec.json").write_text(json.dumps(own))
+        for title, chosen_spec in (("warm", sweep(25, 100_000)), ("run", spec)):
+            (folder / "spec.json").write_text(json.dumps(chosen_spec))
             begun, busy = time.perf_counter(), sum(scheduler.cpu_times()[:2])
             submitted = process(ANNUUM, "submit", folder / "spec.json", "--scheduler", address, "--out", folder / title)
             first, peaks = None, {"scheduler": 0, "worker": 0}
@@ -65,7 +65,7 @@ def measured(spec, workers):
         seconds, busy = time.perf_counter() - begun, sum(scheduler.cpu_times()[:2]) - busy
         moved = sum(client.run(lambda dask_worker: dask_worker.state.transfer_incoming_count_total).values())
         sent = sum(client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total).values())
-        graph, _ = Job(plan_of(spec), Place.at(folder / "sized"), None).open("sized")
+        graph, _ = Job(plan_of(spec), place_at(folder / "sized"), None).open("sized")
     tasks = len(graph.tasks)
     print(
         f"{25 * spec['grid']['product.contribution']['stop']:,} points, {spec['simulation']['paths']:,} paths, "

@@ -10,7 +10,7 @@ import tomllib
 import polars as pl
 
 import annuum
-from annuum.jobs.doubts import TOO_HIGH, TOO_LOW
+from annuum.jobs.statistics.doubts import TOO_HIGH, TOO_LOW
 from annuum.specs import example_path
 
 SEEDS, PATHS, TRUE_PATHS = 100, 4096, 2**20

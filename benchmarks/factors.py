@@ -4,8 +4,8 @@ import numpy as np
 from measure import Comparison, best_of, timed_again
 from pyesg import OrnsteinUhlenbeckProcess
 
-from annuum.jobs.models.gaussian import Dynamics, GaussianScenarios
-from annuum.jobs.models.scenarios import Stream
+from annuum.jobs.scenarios.gaussian import Dynamics, GaussianScenarios
+from annuum.jobs.scenarios.sets import Stream
 from annuum.jobs.spec.sections import Simulation
 
 PATHS, YEARS = 100_000, 40

@@ -142,7 +142,11 @@ def main():
         counts = json.loads(process(sys.executable, __file__, path, NUMBA_CACHE_DIR=f"{folder}/counting").output)
     # Many short turns each, so that every kernel meets the machine at its fastest.
     turns = [
-        [peak(1), peak(2), *(counts[name] / fastest(kernel_named(name), own) for name, own in calls.items())]
+        [
+            peak(1),
+            peak(2),
+            *(counts[name] / fastest(kernel_named(name), arguments) for name, arguments in calls.items()),
+        ]
         for _ in range(30)
     ]
     one, two, *rates = np.max(turns, axis=0)

@@ -26,8 +26,8 @@ def stepped(intensity, first_year, last_year, random):
     """The intensity and the survival index after each year, from their exact joint law."""
     decay, carry = np.exp(-REVERSION), -np.expm1(-REVERSION) / REVERSION
     twice = -np.expm1(-2 * REVERSION) / (2 * REVERSION)
-    cross, own = (carry - twice) / REVERSION, (1 - 2 * carry + twice) / REVERSION**2
-    (a, _), (b, c) = VOLATILITY * np.linalg.cholesky([[twice, cross], [cross, own]])
+    cross, hazard_variance = (carry - twice) / REVERSION, (1 - 2 * carry + twice) / REVERSION**2
+    (a, _), (b, c) = VOLATILITY * np.linalg.cholesky([[twice, cross], [cross, hazard_variance]])
     hazard = np.zeros_like(intensity)
     for year in range(first_year, last_year):
         drift = BASELINE * np.exp(SENESCENCE * year) / (REVERSION + SENESCENCE)

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from measure import ANNUUM, print_heading, print_row, process
 
+from annuum.jobs.mortality import individual_deaths
 from annuum.specs import example_path
 
 # Each study's example, with the settings that make it a job of over 30 s.
@@ -32,9 +33,9 @@ FIRST_RUNS = (*JOBS, "mortality", "switching")
 def timed_job(arguments):
     """Runs the command in this process, and prints the seconds of each kind of work."""
     from annuum import cli
-    from annuum.jobs import summary, tasks
-    from annuum.jobs.models import gaussian, stochastic_mortality
-    from annuum.jobs.studies import find_study
+    from annuum.jobs.engine import summary, tasks
+    from annuum.jobs.scenarios import gaussian
+    from annuum.jobs.studies.registry import find_study
     from annuum.storage import arrays, work
 
     seconds, under_way = Counter(), []
@@ -63,7 +64,7 @@ def timed_job(arguments):
             yield row
 
     calculation.outcomes = clocked_outcomes
-    for scenarios in (gaussian.GaussianScenarios, gaussian.StandardShocks, stochastic_mortality.DeathDraws):
+    for scenarios in (gaussian.GaussianScenarios, gaussian.StandardShocks, individual_deaths.DeathDraws):
         clock("kernels", scenarios, "generate")
     clock("kernels", tasks.PreparationTask, "__call__")
     clock("kernels", calculation, "__init__")

@@ -22,18 +22,20 @@ def summary(sampling, paths, grid):
 
 def main():
     logging.getLogger("annuum").setLevel(logging.ERROR)
-    print_heading("Sampling", *(f"`{name}`" for name in STATISTICS))
+    print_heading("BatchSampling", *(f"`{name}`" for name in STATISTICS))
     plain = {}
     for sampling in ("plain", "antithetic", "sobol"):
         cells, found = [], summary(sampling, PATHS, POINT | {"simulation.seed": list(range(SEEDS))})
         for name in STATISTICS:
             repeats = found.filter(statistic=name)
-            scatter, reported = repeats["value"].std(), (repeats["stderr"] ** 2).mean() ** 0.5
-            cells.append(f"{(plain.setdefault(name, scatter) / scatter) ** 2:.2g} ({reported / scatter:.2f})")
+            error_method, reported = repeats["value"].std(), (repeats["stderr"] ** 2).mean() ** 0.5
+            cells.append(
+                f"{(plain.setdefault(name, error_method) / error_method) ** 2:.2g} ({reported / error_method:.2f})"
+            )
         print_row(sampling, *cells)
     many, few = (
-        summary(*own, SPEC["grid"]).filter(pl.col("statistic") == "ce2")["stderr"]
-        for own in (("plain", 10 * PATHS), ("sobol", PATHS))
+        summary(*sampling_and_paths, SPEC["grid"]).filter(pl.col("statistic") == "ce2")["stderr"]
+        for sampling_and_paths in (("plain", 10 * PATHS), ("sobol", PATHS))
     )
     shares = few / many
     print(f"\nThe error of ce2 with a tenth of the paths, over all {len(shares)} points:", end=" ")

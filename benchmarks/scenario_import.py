@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 from measure import best_of, print_machine, process, ratio, report, timed
 
-from annuum.jobs.job import Job
+from annuum.jobs.engine.job import Job
+from annuum.jobs.report.answer_text import answer_text
 from annuum.specs import plan_of
-from annuum.storage.place import Place
+from annuum.storage.locations import place_at
 
 TENORS, YEARS = [*range(1, 11), *range(15, 51, 5)], 60
 
@@ -33,7 +34,7 @@ def import_scenarios(path):
     """Everything before the first task: hashing, parsing, checking every row and curve, and writing the store."""
     with tempfile.TemporaryDirectory() as folder:
         spec = {"study": "economy", "economy": {"model": "file", "path": path}, "output": {"times": [YEARS]}}
-        return timed(lambda: len(Job(plan_of(spec), Place.at(folder), None).open("import")[0].results))
+        return timed(lambda: len(Job(plan_of(spec), place_at(folder), None, answer_text).open("import")[0].results))
 
 
 def main():

@@ -33,7 +33,7 @@ def main(parts):
         sys.exit(f"There is no part {min(unknown)}. Choose from {', '.join([*COMPARISONS, *TABLES])}.")
     print_machine()
     if compared := [COMPARISONS[part] for part in parts if part in COMPARISONS]:
-        print_heading("Work", "Peer", "The peer takes", "Annuum takes", "Times faster", "Target")
+        print_heading("PointWork", "Peer", "The peer takes", "Annuum takes", "Times faster", "Target")
     for work, peer, theirs, ours, target in (row for comparisons in compared for row in comparisons()):
         ratio = theirs.seconds / ours.seconds
         verdict = f"{target}: {'met' if ratio >= target else 'missed'}" if target else ""

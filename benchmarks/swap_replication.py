@@ -10,8 +10,8 @@ from measure import Comparison, annuum_run, best_of, print_machine, ratio, repor
 from swap_replication_numpy import TENORS, funding_ratios
 from threadpoolctl import threadpool_limits
 
-from annuum.jobs.models.curves import CurveMethod
-from annuum.jobs.models.scenarios import Paths, draw_paths
+from annuum.jobs.economies.curves import CurveMethod
+from annuum.jobs.scenarios.sets import Paths, draw_paths
 from annuum.kernels.curve_deltas import quote_deltas
 from annuum.kernels.curves import bootstrap, empty_curve
 from annuum.kernels.packs import WIDTH

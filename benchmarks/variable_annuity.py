@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 from measure import annuum_run, best_of, print_machine, ratio, report, timed
 
-from annuum.jobs.models.scenarios import Paths
+from annuum.jobs.scenarios.sets import Paths
 from annuum.specs import example_path, plan_of
 
 PATHS, TILE = 200_000, 1000

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from distributed import Client, Security
 
-from annuum.jobs.fitness import own_version
+from annuum.jobs.engine.worker_check import installed_version
 from annuum.storage.errors import AnnuumError, InputError, StorageError
 from annuum.storage.place import UNFINISHED, Place
 
@@ -18,7 +18,7 @@ _CONNECT_SECONDS = 10
 _TLS_FLAGS = ("--tls-ca-file", "--tls-cert", "--tls-key")
 
 
-class Address(NamedTuple):
+class ClusterAddress(NamedTuple):
     """Without files for TLS, Dask's own configuration applies."""
 
     scheduler: str
@@ -27,7 +27,7 @@ class Address(NamedTuple):
     tls_key: str | None = None
 
 
-def _security(address: Address) -> Security:
+def _security(address: ClusterAddress) -> Security:
     scheduler, *files = address
     for flag, file in zip(_TLS_FLAGS, files, strict=True):
         if file is not None and not Path(file).is_file():
@@ -47,9 +47,9 @@ def _security(address: Address) -> Security:
 
 
 @contextmanager
-def connected(address: Address | Client) -> Iterator[Client]:
+def connected(address: ClusterAddress | Client) -> Iterator[Client]:
     """A client that is given stays open."""
-    if not isinstance(address, Address):
+    if not isinstance(address, ClusterAddress):
         yield address
         return
     scheduler, security = address.scheduler, _security(address)
@@ -70,8 +70,8 @@ def connected(address: Address | Client) -> Iterator[Client]:
 
 def _look(version: str, places: Sequence[Place], token: str) -> str | None:
     """What is wrong, if anything. The token shows that these are the very places, not others of the same name."""
-    if own_version() != version:
-        return f"has Annuum {own_version()} and this machine has {version}. Install the same version on both."
+    if installed_version() != version:
+        return f"has Annuum {installed_version()} and this machine has {version}. Install the same version on both."
     for place in places:
         try:
             place.check_reachable()
@@ -93,10 +93,12 @@ def check_cluster(client: Client, places: Sequence[Place], scheduler_places: Seq
     try:
         for place in places:
             (place / token).write(b"")
-        answers = client.run(_look_aside, own_version(), places, token, on_error="return")
+        answers = client.run(_look_aside, installed_version(), places, token, on_error="return")
         findings: dict[str, object] = {f"The worker at {worker}": found for worker, found in answers.items()}
         try:
-            findings["The scheduler"] = client.run_on_scheduler(_look_aside, own_version(), scheduler_places, token)
+            findings["The scheduler"] = client.run_on_scheduler(
+                _look_aside, installed_version(), scheduler_places, token
+            )
         except Exception as error:
             findings["The scheduler"] = error
     finally:
@@ -104,6 +106,6 @@ def check_cluster(client: Client, places: Sequence[Place], scheduler_places: Seq
             (place / token).remove()
     for who, found in findings.items():
         if isinstance(found, BaseException):
-            raise AnnuumError(f"{who} cannot run Annuum {own_version()} ({found!r}). Install that version there.")
+            raise AnnuumError(f"{who} cannot run Annuum {installed_version()} ({found!r}). Install that version there.")
         if found is not None:
             raise AnnuumError(f"{who} {found}")

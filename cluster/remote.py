@@ -14,10 +14,10 @@ from distributed.protocol.pickle import dumps, loads
 
 from annuum.cluster import keeper
 from annuum.cluster.progress import Report
-from annuum.jobs.closing import Closing
-from annuum.jobs.graph import Graph
-from annuum.jobs.job import Job
-from annuum.jobs.tasks import BatchTask, PreparationTask
+from annuum.jobs.engine.finishing import RunEnding, finish_run
+from annuum.jobs.engine.graph import Graph
+from annuum.jobs.engine.job import Job
+from annuum.jobs.engine.tasks import BatchTask, PreparationTask
 from annuum.storage.errors import AnnuumError
 
 _POLL_SECONDS = 0.1
@@ -45,16 +45,16 @@ class _Sealed:
 class _Onward:
     """Closes a submitted job on a worker, or else hands over its next round."""
 
-    closing: Closing
+    ending: RunEnding
     attempt: str
     key: str
     job: Job | None
 
     def __call__(self, *finished: object) -> None:
-        if self.closing() is not None and self.job is not None:
-            graph, closing = self.job.open(self.attempt)
+        if finish_run(self.ending) is not None and self.job is not None:
+            graph, ending = self.job.open(self.attempt)
             with worker_client() as client:
-                hand_over(graph, client, closing, self.job, self.key)
+                hand_over(graph, client, ending, self.job, self.key)
 
 
 def _last_key(graph: Graph) -> str:
@@ -92,12 +92,12 @@ def run_on_client(graph: Graph, client: Client, report: Report) -> None:
         future.result()
 
 
-def hand_over(graph: Graph, client: Client, closing: Closing, job: Job, previous_key: str | None = None) -> None:
+def hand_over(graph: Graph, client: Client, ending: RunEnding, job: Job, previous_key: str | None = None) -> None:
     """Returns once the scheduler holds the job. A worker then closes the run."""
     with _sent(
-        graph, client, _Onward(closing, graph.attempt, _last_key(graph), job if job.plan.target else None)
+        graph, client, _Onward(ending, graph.attempt, _last_key(graph), job if job.plan.target else None)
     ) as future:
-        arguments = closing.folder.attempts, graph.attempt, keeper.Round(future.key, len(graph.tasks)), previous_key
+        arguments = ending.folder.attempts, graph.attempt, keeper.Round(future.key, len(graph.tasks)), previous_key
         while not client.run_on_scheduler(keeper.keep, *arguments):
             if future.status in ("error", "cancelled"):
                 future.result()

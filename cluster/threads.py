@@ -8,7 +8,7 @@ from dask.system import CPU_COUNT
 from threadpoolctl import threadpool_limits
 
 from annuum.cluster.progress import Report
-from annuum.jobs.graph import Graph
+from annuum.jobs.engine.graph import Graph
 
 
 def default_workers() -> int:

@@ -11,18 +11,22 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel, PlainValidator
 from pydantic.fields import FieldInfo
 
-from annuum.jobs.models.curve_keys import CurveKeys
-from annuum.jobs.models.economy_base import EconomySpec
-from annuum.jobs.models.economy_specs import ECONOMY_MODELS
-from annuum.jobs.models.mortality_base import MortalitySpec
-from annuum.jobs.models.mortality_specs import MORTALITY_MODELS
-from annuum.jobs.models.table_keys import TableKeys
+from annuum.jobs.economies.common_keys import EconomySpec
+from annuum.jobs.economies.curve_keys import CurveKeys
+from annuum.jobs.economies.registry import ECONOMIES, ECONOMY_MODELS
+from annuum.jobs.mortality.common_keys import MortalitySpec
+from annuum.jobs.mortality.registry import MORTALITIES, MORTALITY_MODELS
+from annuum.jobs.mortality.table_keys import TableKeys
 from annuum.jobs.spec.sections import Cohort, Output, Simulation
-from annuum.jobs.studies import STUDIES, find_study
+from annuum.jobs.studies.contract.metrics import Metric
+from annuum.jobs.studies.registry import STUDIES, built_in_study
 
 PAGE = Path(__file__).with_name("reference.md")
 SHARED = {"simulation": Simulation, "cohort": Cohort, "output": Output}
-FAMILIES = {"economy": (EconomySpec, ECONOMY_MODELS), "mortality": (MortalitySpec, MORTALITY_MODELS)}
+FAMILIES = {
+    "economy": (EconomySpec, ECONOMY_MODELS, ECONOMIES),
+    "mortality": (MortalitySpec, MORTALITY_MODELS, MORTALITIES),
+}
 STUDY_PAGES = {"switching": "variable-annuity", "mortality": "assumptions", "economy": "assumptions"}
 
 # Keys that several sections take, and the heading under which they are listed once.
@@ -34,13 +38,13 @@ KINDS = {
     "as_ratio": "ratio",
     "_as_rate": "rate",
     "_as_volatility": "volatility",
-    "_as_whole": "whole number",
+    "as_whole": "whole number",
     "_as_years": "years",
-    "_as_flag": "true or false",
+    "as_flag": "true or false",
     "_as_text": "text",
 }
 PLAIN_KINDS = {float: "number", int: "whole number", bool: "true or false", str: "text", date: "date"}
-OWN_READERS = {
+SPECIAL_READERS = {
     "_as_buckets": '`3`, `5`, `7`, `"all"` or a list of years',
     "_as_columns": "table of Annuum's names and the file's headings or letters",
     "_path_or_scale_keys": "text, or a section of `path` and the keys that say how to read that file",
@@ -51,8 +55,8 @@ BOUNDS = {"gt": "> {}", "ge": "≥ {}", "lt": "< {}", "le": "≤ {}"}
 INTRODUCTION = """\
 # Spec reference
 
-Every key of every study, with its type, limits and default. `python docs/make_reference.py` writes this page from the
-code that validates specs, so do not edit it. For what the keys mean, see [models](models.md) and each study's page; for
+Every key of every study, with its type, limits and default, and every metric. `python docs/make_reference.py` writes
+this page from the code, so do not edit it. For what the keys mean, see [models](models.md) and each study's page; for
 `study`, `[grid]` and `[[cases]]`, see [specs](specs.md).
 
 | Type | Is written as |
@@ -67,11 +71,6 @@ code that validates specs, so do not edit it. For what the keys mean, see [model
 A default of "unset" means that the key may be left out. The study then does without it or works out a value, as its
 page says. A required key of an optional section is needed only if you give that section. Rules that tie several keys
 together are not listed here: `annuum check` applies them."""
-
-
-def models_of(validator: PlainValidator) -> dict[str, type[BaseModel]]:
-    """The choices that `by_model` was given."""
-    return inspect.getclosurevars(validator.func).nonlocals["models"]
 
 
 def unwrapped(annotation: Any, notes: Iterable[Any] = ()) -> tuple[Any, list[Any]]:
@@ -111,11 +110,11 @@ def described(annotation: Any, notes: Iterable[Any] = ()) -> tuple[str, str, typ
     """A value's type and limits in words, and the section that it holds if that needs a table of its own."""
     kind, notes = unwrapped(annotation, notes)
     readers = [note.func.__name__ for note in notes if hasattr(note, "func")]
-    for family, (_, validator) in FAMILIES.items():
+    for family, (_, validator, _) in FAMILIES.items():
         if validator in notes:
             return link(f"{'an' if family == 'economy' else 'a'} {family} model", f"{family} models"), "", None
     if any(isinstance(note, PlainValidator) for note in notes):
-        return next(OWN_READERS[name] for name in readers if name in OWN_READERS), "", None
+        return next(SPECIAL_READERS[name] for name in readers if name in SPECIAL_READERS), "", None
     if get_origin(kind) is tuple:
         item, limits, section = described(get_args(kind)[0])
         filled = "not empty" * any(getattr(note, "min_length", 0) for note in notes)
@@ -149,8 +148,8 @@ def table(lines: Iterable[str]) -> str:
 
 
 def study_blocks(name: str) -> Iterator[str]:
-    taken, lines = [], []
-    for key, field in find_study(name).spec.model_fields.items():
+    study, taken, lines = built_in_study(name), [], []
+    for key, field in study.spec.model_fields.items():
         section, _ = unwrapped(field.annotation)
         kind, _, inner = described(field.annotation, field.metadata)
         shared = SHARED.get(key)
@@ -162,15 +161,23 @@ def study_blocks(name: str) -> Iterator[str]:
             lines += [] if section is shared else rows(section, f"{key}.", inherited)
     yield f"### Study `{name}`"
     page = STUDY_PAGES.get(name, name.replace("_", "-"))
-    yield f"[Its page](studies/{page}.md) explains the keys and metrics. It takes these sections:"
+    yield f"[Its page](studies/{page}.md) explains the keys and the method. It takes these sections:"
     yield "\n".join(taken)
     if lines:
         yield table(lines)
+    yield f"#### Metrics of `{name}`"
+    yield "\n".join(["| Metric | Unit | Meaning |", "| --- | --- | --- |", *map(metric_row, study.metrics.values())])
+
+
+def metric_row(metric: Metric) -> str:
+    notes = [f"Labelled by {metric.label_title}."] if metric.label_title else []
+    notes += ["Given on request."] if metric.on_request else []
+    unit = metric.unit.name or ("share" if metric.unit.as_percent else "")
+    return f"| `{metric.name}` | {unit} | {' '.join([metric.meaning, *notes])} |"
 
 
 def family_blocks(family: str) -> Iterator[str]:
-    base, validator = FAMILIES[family]
-    models = models_of(validator)
+    base, _, models = FAMILIES[family]
     yield f"## {family.capitalize()} models"
     yield f"`[{family}]` needs `model`, one of those below. Every model takes:"
     yield table(rows(base, without=["model"]))

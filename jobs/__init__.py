@@ -1,1 +1,1 @@
-"""What is computed: spec, plan, graph and statistics. Internal."""
+"""What is computed. docs/architecture.md says what belongs in each folder. Internal."""

@@ -6,6 +6,7 @@ expected year of it, for at least those last years, and ends with the last. Toge
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,13 @@ from annuum.kernels.jit import inline, kernel
 from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add, where
 from annuum.kernels.spans import linear, pack_table, packs, span
 from annuum.kernels.vectors import add_multiple
+
+
+class CreditTerms(NamedTuple):
+    bonds: Floats
+    annuities: Floats
+    period: int
+    floor: bool
 
 
 @inline
@@ -52,14 +60,14 @@ def final_pensions(
     (members, years), paths = purchases.shape, out.shape[1]
     least = 1.0 if floor else 0.0
     # Rows that lie a power of two apart would evict one another from the cache, so each pack's are copied first.
-    own_factors, own_prices, growth = pack_table(intercepts.shape[1], len(factors)), packs(years), packs(years)
+    pack_factors, pack_prices, growth = pack_table(intercepts.shape[1], len(factors)), packs(years), packs(years)
     for start in range(0, paths, WIDTH):
         these = span(start, paths)
-        for year in range(len(own_factors)):
+        for year in range(len(pack_factors)):
             for factor in range(len(factors)):
-                own_factors[year, factor] = factors[factor, year, these]
+                pack_factors[year, factor] = factors[factor, year, these]
         for year in range(years if len(prices) else 0):
-            own_prices[year] = prices[0, year, these]
+            pack_prices[year] = prices[0, year, these]
         for year in range(years - len(annuities), years):
             growth[year] = renewed(1.0, annuities[year - years + len(annuities), these], floor)
         for member in range(members):
@@ -68,25 +76,23 @@ def final_pensions(
             period = periods[member]
             if member == 0 or period != periods[member - 1]:
                 for year in range(years - period - 1, -1, -1):
-                    increase = exp(-linear(intercepts[member, year], loadings, member, own_factors, year))
+                    increase = exp(-linear(intercepts[member, year], loadings, member, pack_factors, year))
                     growth[year] = growth[year + period] * where(increase < least, least, increase)
             pension = as_pack(0.0)
             for year in range(years):
-                bought = purchases[member, year] * own_prices[year] if indexed[member] else purchases[member, year]
+                bought = purchases[member, year] * pack_prices[year] if indexed[member] else purchases[member, year]
                 pension = multiply_add(bought, growth[year], pension)
             out[member, these] = pension
 
 
 @kernel
-def credit_history(
-    purchases: Floats, bonds: Floats, annuities: Floats, period: int, floor: bool, initial: Floats, credits: Floats
-) -> None:
+def credit_history(purchases: Floats, terms: CreditTerms, initial: Floats, credits: Floats) -> None:
     """Each year's initial guarantee, and the first component of that year's credit vector, both as [t, path].
 
     `purchases[t, path]` is contribution / years in retirement. The whole vector at t is credits[t],
     credits[t - 1], ... back over one guarantee period.
     """
-    years, paths = purchases.shape
+    (years, paths), (bonds, annuities, period, floor) = purchases.shape, terms
     nothing = np.zeros(paths)
     for year in range(years):
         bought, prices = purchases[year], _prices(year, years, bonds, annuities)
@@ -99,9 +105,9 @@ def credit_history(
 
 
 @kernel
-def guarantee_steps(initial: Floats, bonds: Floats, annuities: Floats, period: int, floor: bool, out: Floats) -> None:
+def guarantee_steps(initial: Floats, terms: CreditTerms, out: Floats) -> None:
     """out[step, t, path]: what initial guarantees (step 0) and their first, second, ... increases have added by t."""
-    years, paths = initial.shape
+    (years, paths), (bonds, annuities, period, floor) = initial.shape, terms
     level = np.empty(paths)
     out[:] = 0.0
     for paid in range(years):

@@ -51,7 +51,7 @@ def present_values(
     A flow is valued at `dates[flow]` and owns the payments `starts[flow]:starts[flow + 1]`. `centre[factor]` is a
     typical value of each factor; it affects only speed and rounding.
     """
-    paths, own_factors, series = out.shape[1], pack_table(1, len(factors)), np.empty(_SERIES_TERMS)
+    paths, pack_factors, series = out.shape[1], pack_table(1, len(factors)), np.empty(_SERIES_TERMS)
     for flow, date in enumerate(dates):
         first, end = starts[flow], starts[flow + 1]
         by_series = len(factors) == 1 and end - first >= _FEWEST_PAYMENTS_FOR_SERIES
@@ -59,14 +59,14 @@ def present_values(
         for start in range(0, paths, WIDTH):
             these = span(start, paths)
             for factor in range(len(factors)):
-                own_factors[0, factor] = factors[factor, date, these]
+                pack_factors[0, factor] = factors[factor, date, these]
             value, beyond = as_pack(0.0), as_pack(True)
             if by_series:
-                distance = own_factors[0, 0] - centre[0]
+                distance = pack_factors[0, 0] - centre[0]
                 value = exp(middle * distance) * polynomial(series, _SERIES_TERMS, distance)
                 beyond = abs(distance) > reach
             if lane_bits(beyond):
-                value = where(beyond, _sum_payments(own_factors, amounts, loadings, first, end), value)
+                value = where(beyond, _sum_payments(pack_factors, amounts, loadings, first, end), value)
             out[flow, these] = value
 
 

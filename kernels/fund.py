@@ -16,7 +16,7 @@ FUND_OUTCOMES = (
 _ROUNDING = 1e-11  # of the reserve: free funds this small are none
 
 
-class Rules(NamedTuple):
+class FundRules(NamedTuple):
     guaranteed_share: float
     equity_share: float
     threshold: float
@@ -34,7 +34,7 @@ class Book(NamedTuple):
     free_funds: float
 
 
-class Worlds(NamedTuple):
+class FundPaths(NamedTuple):
     """By year, and ending in the path. Bonds and equity go one year further than the projection."""
 
     cohort_values: Floats  # by cohort, the three figures of `pension_values` and the share alive
@@ -102,14 +102,19 @@ def _total(credits: Packs, cohort: int) -> Pack:
 
 
 @routine
-def _project(book: Book, rules: Rules, worlds: Worlds, these: Span, credits: Packs, bonds: Packs, out: Floats) -> None:
-    totals, period, values = book.totals, credits.shape[1], worlds.cohort_values
+def _project(
+    book: Book, rules: FundRules, fund_paths: FundPaths, these: Span, credits: Packs, bonds: Packs, out: Floats
+) -> None:
+    totals, period, values = book.totals, credits.shape[1], fund_paths.cohort_values
     assets, rise = as_pack(0.0), as_pack(1.0)
     for year in range(out.shape[1]):
         paid_in = paid_out = reserve = hedge_next = pensions = pensioners = as_pack(0.0)
         growth = exp(rules.contribution_growth * year)
         for term in range(period + 1):
-            bonds[0, term], bonds[1, term] = worlds.bonds[year, term, these], worlds.bonds[year + 1, term, these]
+            bonds[0, term], bonds[1, term] = (
+                fund_paths.bonds[year, term, these],
+                fund_paths.bonds[year + 1, term, these],
+            )
         for cohort in range(len(totals)):
             wait, years, alive = (
                 book.to_retirement[cohort] - year,
@@ -149,14 +154,14 @@ def _project(book: Book, rules: Rules, worlds: Worlds, these: Span, credits: Pac
         out[5, year, these] = paid_in - paid_out - advance
         out[6, year, these], out[7, year, these] = rise * reserve, advance
         in_equity = rules.equity_share * where(free < 0.0, 0.0, free)
-        grown = in_equity * worlds.equity[year + 1, these] / worlds.equity[year, these]
+        grown = in_equity * fund_paths.equity[year + 1, these] / fund_paths.equity[year, these]
         assets = rise * hedge_next + grown + (free - in_equity) / bonds[0, 1]
 
 
 @kernel
-def project_fund(book: Book, rules: Rules, worlds: Worlds, out: Floats) -> None:
+def project_fund(book: Book, rules: FundRules, fund_paths: FundPaths, out: Floats) -> None:
     """The fund as out[outcome, year, path]."""
     period = book.totals.shape[1] - 2
     credits, bonds = pack_table(len(book.totals), period), pack_table(2, period + 1)
     for start in range(0, out.shape[2], WIDTH):
-        _project(book, rules, worlds, span(start, out.shape[2]), credits, bonds, out)
+        _project(book, rules, fund_paths, span(start, out.shape[2]), credits, bonds, out)

@@ -18,20 +18,20 @@ _TILE = 64
 class InnerLaw(NamedTuple):
     """Each coming year's hazard, given today's factor f and one standard normal z a year.
 
-    With u = slope f + carry x + own z, the hazard is level + u, or level exp(u) if lognormal. The memory x starts at 0
-    and moves to decay x + gain z. Each array has a value for each year.
+    With u = slope f + carry x + shock_loading z, the hazard is level + u, or level exp(u) if lognormal.
+    The memory x starts at 0 and moves to decay x + gain z. Each array has a value for each year.
     """
 
     level: Floats
     slope: Floats
     carry: Floats
-    own: Floats
+    shock_loading: Floats
     gain: Floats
     decay: float
     lognormal: bool
 
 
-class Address(NamedTuple):
+class DrawAddress(NamedTuple):
     """Which random numbers: with the inner path and the year, these make up the generator's counter."""
 
     seed: int
@@ -43,7 +43,9 @@ class Address(NamedTuple):
 @inline
 def _year(law: InnerLaw, year: int, factor: float, shock: Pack, memory: Pack) -> tuple[Pack, Pack]:
     """The year's hazard, and the memory after it."""
-    moved = multiply_add(law.carry[year], memory, multiply_add(law.own[year], shock, law.slope[year] * factor))
+    moved = multiply_add(
+        law.carry[year], memory, multiply_add(law.shock_loading[year], shock, law.slope[year] * factor)
+    )
     hazard = law.level[year] * exp(moved) if law.lognormal else law.level[year] + moved
     return hazard, multiply_add(law.gain[year], shock, law.decay * memory)
 
@@ -57,7 +59,7 @@ def _draw(seed: int, stream: int, outer_path: int, first_path: int, out: Floats)
 
 @kernel
 def inner_annuities(
-    law: InnerLaw, payments: Floats, factors: Floats, lives: Floats, address: Address, first_path: int, out: Floats
+    law: InnerLaw, payments: Floats, factors: Floats, lives: Floats, address: DrawAddress, first_path: int, out: Floats
 ) -> None:
     """out[state, path]: the sum of `payments[year]` at each year's end, per life alive today, along each inner path.
 
@@ -87,7 +89,7 @@ def inner_annuities(
 
 
 @kernel
-def survival_noise(law: InnerLaw, address: Address, out: Floats) -> None:
+def survival_noise(law: InnerLaw, address: DrawAddress, out: Floats) -> None:
     """out[year, path]: survival along each inner path of a law that is not lognormal, over survival without shocks.
 
     It does not depend on the factor, so the annuities of many states are one matrix product with it.

@@ -120,7 +120,7 @@ def _define_operators() -> None:
     }
     for name, by_lane in instructions.items():
         for variant in (f"__{name}__", f"__i{name}__"):
-            _define(getattr(operator, variant), 2, {lane: _instruction(own) for lane, own in by_lane.items()})
+            _define(getattr(operator, variant), 2, {lane: _instruction(name) for lane, name in by_lane.items()})
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
         _define(getattr(operator, name), 2, {real: _instruction("fcmp_ordered", sign)}, truth)
     _define(operator.neg, 1, {real: _instruction("fneg")})

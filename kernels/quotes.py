@@ -16,20 +16,22 @@ def affine_quotes(
     For par swap rates that sum is the log price of the bond with row + 1 years left. Otherwise it is the continuous
     rate at `tenors[row]`, and the quote compounds yearly.
     """
-    paths, own = out.shape[2], pack_table(1, len(factors))
+    paths, pack_factors = out.shape[2], pack_table(1, len(factors))
     for date in range(len(out)):
         for start in range(0, paths, WIDTH):
             these = span(start, paths)
             for factor in range(len(factors)):
-                own[0, factor] = factors[factor, date, these]
+                pack_factors[0, factor] = factors[factor, date, these]
             annuity, bond, before = as_pack(0.0), as_pack(1.0), 0
             for quote in range(len(tenors)):
                 if tenors[quote] > reach[date]:
                     break
                 if is_par:
                     for year in range(before, tenors[quote]):
-                        bond = exp(linear(intercepts[date, year], loadings, year, own, 0))
+                        bond = exp(linear(intercepts[date, year], loadings, year, pack_factors, 0))
                         annuity += bond
                     out[date, quote, these], before = (1.0 - bond) / annuity, tenors[quote]
                 else:
-                    out[date, quote, these] = exp(linear(intercepts[date, quote], loadings, quote, own, 0)) - 1.0
+                    out[date, quote, these] = (
+                        exp(linear(intercepts[date, quote], loadings, quote, pack_factors, 0)) - 1.0
+                    )

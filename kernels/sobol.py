@@ -49,7 +49,7 @@ def point_tables() -> Integers:
             numbers.append(following)
         directions.append(numbers)
     reverse = np.array(
-        [[int(f"{number:0{bit + 1}b}"[::-1], 2) for bit, number in enumerate(own)] for own in directions]
+        [[int(f"{number:0{bit + 1}b}"[::-1], 2) for bit, number in enumerate(numbers)] for numbers in directions]
     )
     bits = np.arange(256)[:, np.newaxis] >> np.arange(8) & 1
     tables: Integers = np.bitwise_xor.reduce(reverse.reshape(BLOCK, 4, 1, 8) * bits, axis=3)

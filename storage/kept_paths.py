@@ -16,7 +16,7 @@ from annuum.storage.place import Place
 FORMAT_VERSION = 1
 _CHUNK_PATHS = 1 << 20
 
-Address = tuple[int, str | None, int | None]  # point, label, time
+SeriesAddress = tuple[int, str | None, int | None]  # point, label, time
 
 
 @dataclass(frozen=True)
@@ -50,22 +50,22 @@ class KeptMetric:
     def dimensions(self) -> dict[str, int]:
         return {name: len(values) for name, values in self.axes.items()} | {"path": self.paths}
 
-    def addresses(self) -> Iterator[Address]:
+    def addresses(self) -> Iterator[SeriesAddress]:
         for point in range(self.points):
             for label in self.labels or [None]:
                 yield from ((point, label, time) for time in self.times or [None])
 
-    def _chunks(self, address: Address) -> Iterator[tuple[int, ...]]:
+    def _chunks(self, address: SeriesAddress) -> Iterator[tuple[int, ...]]:
         wanted = [part for part in address if part is not None]
         position = [values.index(part) for values, part in zip(self.axes.values(), wanted, strict=True)]
         return ((*position, index) for index in range(-(-self.paths // _CHUNK_PATHS)))
 
-    def write(self, address: Address, outcomes: Floats) -> None:
+    def write(self, address: SeriesAddress, outcomes: Floats) -> None:
         for chunk in self._chunks(address):
             values = outcomes[chunk[-1] * _CHUNK_PATHS :][:_CHUNK_PATHS]
             self.array.write(chunk, np.pad(values, (0, self._chunk_shape[-1] - len(values)), constant_values=np.nan))
 
-    def intact(self, address: Address) -> bool:
+    def intact(self, address: SeriesAddress) -> bool:
         return all(self.array.read(chunk) is not None for chunk in self._chunks(address))
 
     def lazy(self) -> da.Array:
@@ -104,7 +104,7 @@ class KeptPaths:
         }
         return cls(place, metrics)
 
-    def declare(self, computed: set[tuple[str, Address]]) -> None:
+    def declare(self, computed: set[tuple[str, SeriesAddress]]) -> None:
         """Write the metadata, and NaN for every series that is not among those to be computed."""
         write_group(self.place, {"format_version": FORMAT_VERSION})
         for name, metric in self.metrics.items():

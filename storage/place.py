@@ -1,16 +1,11 @@
-"""Somewhere that Annuum keeps data: a folder, or a prefix in a bucket. All access to runs and stores goes
-through it.
-"""
+"""Somewhere that Annuum keeps data: a folder, or a prefix in a bucket. Runs and stores are reached only through it."""
 
 import json
-import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self, TypeVar
-
-from annuum.storage.errors import InputError
 
 T = TypeVar("T")
 
@@ -20,25 +15,10 @@ UNFINISHED = ".partial"
 class Place(ABC):
     """It holds only its address, so it can be sent to workers."""
 
-    @staticmethod
-    def at(location: str | os.PathLike[str]) -> "Place":
-        from annuum.storage.bucket import Bucket
-        from annuum.storage.folder import Folder
-
-        text = os.fspath(location)
-        if text.lower().startswith("s3:/"):  # a Path keeps only one of the two slashes
-            bucket = Bucket.at_url(text)
-            bucket.check_reachable()
-            return bucket
-        if scheme := re.match(r"[a-zA-Z][a-zA-Z0-9]+://", text):
-            raise InputError(f"Runs and stores cannot be kept at a {scheme[0]} URL. Give a folder or s3://bucket/name.")
-        # Absolute, because workers have their own working directories.
-        return Folder(Path(location).expanduser().absolute())
-
     @property
     @abstractmethod
     def location(self) -> str:
-        """In full, as `Place.at` takes it."""
+        """In full, as `place_at` takes it."""
 
     @property
     def name(self) -> str:

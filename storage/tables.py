@@ -2,6 +2,8 @@
 
 import hashlib
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -11,6 +13,15 @@ from annuum.storage.place import Place
 from annuum.storage.spreadsheets import guarded_headings, guarded_texts, new_workbook
 
 _GROUP_ROWS = 100_000
+
+
+@contextmanager
+def polars_errors_as_os_errors() -> Iterator[None]:
+    """For writing, where Polars wraps a full disk too."""
+    try:
+        yield
+    except pl.exceptions.PolarsError as error:
+        raise OSError(str(error).partition("\n")[0]) from error
 
 
 class StreamedTable(NamedTuple):
@@ -23,10 +34,8 @@ class StreamedTable(NamedTuple):
     sheet: str = "Sheet1"
 
     def write(self, file: Path) -> str:
-        try:
+        with polars_errors_as_os_errors():
             {"parquet": self._write_parquet, "csv": self._write_csv, "xlsx": self._write_xlsx}[self.format](file)
-        except pl.exceptions.PolarsError as error:  # Polars wraps a full disk too
-            raise OSError(str(error).partition("\n")[0]) from error
         with file.open("rb") as written:
             return hashlib.file_digest(written, "sha256").hexdigest()
 

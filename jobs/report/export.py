@@ -1,18 +1,19 @@
 """The summary as a file for other programs."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from annuum.jobs.corrections import correction_warnings
+from annuum.jobs.report.figures import glossary_of
 from annuum.jobs.report.page import flattened, provenance
 from annuum.storage.errors import InputError
 from annuum.storage.folder import Folder
 from annuum.storage.spreadsheets import EXCEL_ROWS, guarded_texts, new_workbook
 
 
-def export(summary: pl.DataFrame, manifest: dict[str, Any], file: Path) -> list[str]:
+def export(summary: pl.DataFrame, manifest: dict[str, Any], corrections: Sequence[str], file: Path) -> list[str]:
     """Returns any warnings."""
     kind, target, warnings = file.suffix.lower(), Folder(file.absolute()), []
     if kind == ".parquet":
@@ -29,15 +30,18 @@ def export(summary: pl.DataFrame, manifest: dict[str, Any], file: Path) -> list[
                 f"{file}: {metric} has {rows:,} rows, and a sheet in Excel holds {EXCEL_ROWS - 1:,}. "
                 "Export to .csv or .parquet."
             )
-        target.write_with(lambda path: _write_workbook(summary, manifest, path))
+        target.write_with(lambda path: _write_workbook(summary, manifest, corrections, path))
     else:
         raise InputError(f"{file}: the name must say the format. End it in .xlsx, .csv or .parquet.")
     return warnings
 
 
-def _write_workbook(summary: pl.DataFrame, manifest: dict[str, Any], path: Path) -> None:
-    notes = [("warning", warning) for warning in (*correction_warnings(manifest), *manifest["warnings"])]
+def _write_workbook(summary: pl.DataFrame, manifest: dict[str, Any], corrections: Sequence[str], path: Path) -> None:
+    notes = [("warning", warning) for warning in (*corrections, *manifest["warnings"])]
     notes += [("assumed", assumption) for assumption in manifest.get("assumptions", [])]
+    glossary = glossary_of(manifest)
+    for name in summary["metric"].unique(maintain_order=True):
+        notes.append((f"metric {name}", f"{glossary.axis(name).title}. {glossary.metric(name).meaning}".strip()))
     with new_workbook(path) as add_sheet:
         for rows in summary.partition_by("metric"):
             add_sheet(rows["metric"][0], rows.columns, rows.iter_rows(), 12)

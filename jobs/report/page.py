@@ -4,16 +4,18 @@ import base64
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from pathlib import PureWindowsPath
 from typing import Any
 
 import polars as pl
 
-from annuum.jobs.corrections import correction_warnings
-from annuum.jobs.report.charts import Chart, as_svg
-from annuum.jobs.report.figures import charts_of
-from annuum.jobs.report.text import counted, doubted, footnoted, key_titles, plain
-from annuum.jobs.report.units import axis_of, spoken, statistic_name
-from annuum.jobs.report.views import Views, distinct, setting, thinned
+from annuum.jobs.report.drawing import as_svg
+from annuum.jobs.report.figures import charts_of, glossary_of
+from annuum.jobs.report.text import doubted, footnoted
+from annuum.jobs.spec.wording import capitalised, counted, key_titles, plain, spoken
+from annuum.jobs.studies.contract.chart_maker import ChartMaker, distinct, thinned
+from annuum.jobs.studies.contract.charts import Chart
+from annuum.jobs.studies.contract.glossary import statistic_name
 
 _TABLE_ROWS = 12
 _MOST_WARNINGS = 200
@@ -58,26 +60,28 @@ def provenance(manifest: dict[str, Any]) -> list[tuple[str, Any]]:
     ]
 
 
-def short_html(manifest: dict[str, Any]) -> str:
+def short_html(manifest: dict[str, Any], corrections: Sequence[str]) -> str:
     """For a notebook."""
-    parts = f"<b>{_title(manifest)}</b>", _facts(manifest), f"<pre>{escape(manifest['answer'])}</pre>"
+    parts = f"<b>{_title(manifest)}</b>", _facts(manifest, corrections), f"<pre>{escape(manifest['answer'])}</pre>"
     return "".join(parts) + _warnings(manifest) * bool(manifest["warnings"])
 
 
-def page(summary: pl.DataFrame, manifest: dict[str, Any]) -> str:
-    views, spec = Views(summary), manifest["spec"]
-    figures = "".join(map(_figure, charts_of(views, spec)))
+def page(summary: pl.DataFrame, manifest: dict[str, Any], corrections: Sequence[str]) -> str:
+    """`corrections` say which of the run's figures a later version has corrected."""
+    maker, spec = ChartMaker(summary, glossary_of(manifest)), manifest["spec"]
+    figures = "".join(map(_figure, charts_of(maker, spec)))
     whole_spec = json.dumps(spec, ensure_ascii=False)
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
         """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
         """style-src 'unsafe-inline'">""",
-        f"<title>{_title(manifest)}</title><style>{_STYLE}</style><h1>{_title(manifest)}</h1>{_facts(manifest)}",
+        f"<title>{_title(manifest)}</title><style>{_STYLE}</style>",
+        f"<h1>{_title(manifest)}</h1>{_facts(manifest, corrections)}",
         f"<h2>Answer</h2><pre>{escape(manifest['answer'])}</pre>",
         "<h2>Figures</h2>" + _note("Error bars are 95% intervals; many are too small to see.") if figures else "",
         f'<div class="figures">{figures}</div>',
         "<h2>Tables</h2>" + _note("± is one standard error. A figure without it is exact, or rests on one path."),
-        *(_metric_table(views, rows) for rows in summary.partition_by("metric")),
+        *(_metric_table(maker, rows) for rows in summary.partition_by("metric")),
         "<h2>Warnings</h2>" + _warnings(manifest),
         _readings(manifest),
         "<h2>Assumptions</h2>" + _pairs(list(flattened(spec))[:1000]),
@@ -90,17 +94,18 @@ def page(summary: pl.DataFrame, manifest: dict[str, Any]) -> str:
 
 
 def _title(manifest: dict[str, Any]) -> str:
-    return escape(spoken(manifest["study"]).capitalize())
+    name = PureWindowsPath(manifest["study"].removeprefix("example:").removesuffix("()")).stem  # with either slash
+    return escape(capitalised(spoken(name)))
 
 
 def _note(text: str) -> str:
     return f'<p class="note">{escape(text)}</p>'
 
 
-def _facts(manifest: dict[str, Any]) -> str:
+def _facts(manifest: dict[str, Any], corrections: Sequence[str]) -> str:
     size = f"{counted(manifest['points'], 'grid point')} on {counted(manifest['paths'], 'path')}"
     facts = _note(f"{size}, {counted(len(manifest['warnings']), 'warning')}. Run on {manifest['finished'][:10]}.")
-    return facts + "".join(f"<p><strong>{escape(warning)}</strong></p>" for warning in correction_warnings(manifest))
+    return facts + "".join(f"<p><strong>{escape(warning)}</strong></p>" for warning in corrections)
 
 
 def _warnings(manifest: dict[str, Any]) -> str:
@@ -144,8 +149,8 @@ def _cell(value: float | None, stderr: float | None, doubt: str | None, percent:
     return " ".join(f"{part}%" for part in doubted(100 * value, stderr and 100 * stderr, doubt).split())
 
 
-def _metric_table(views: Views, rows: pl.DataFrame) -> str:
-    axis, place = axis_of(rows["metric"][0]), ["point", "label", "time"]
+def _metric_table(maker: ChartMaker, rows: pl.DataFrame) -> str:
+    axis, place = maker.glossary.axis(rows["metric"][0]), ["point", "label", "time"]
     statistics = [name for name in _STATISTICS if name in distinct(rows["statistic"])]
     series = rows.filter(pl.col("statistic").is_in(statistics[:2])).unique(place, maintain_order=True)
     chosen = series[thinned(range(len(series)), _TABLE_ROWS * (1 + (series["time"].null_count() > 0)))]
@@ -156,10 +161,10 @@ def _metric_table(views: Views, rows: pl.DataFrame) -> str:
     ]
     figures, footnotes = footnoted(figures, found["doubt"].to_list())
     cells = dict(zip(found.select(*place, "statistic").rows(), figures, strict=True))
-    columns = [*views.keys, *(name for name in ("label", "time", "age") if chosen[name].null_count() < len(chosen))]
+    columns = [*maker.keys, *(name for name in ("label", "time", "age") if chosen[name].null_count() < len(chosen))]
     lines = (
         [
-            *(setting(name, row[name]) for name in columns),
+            *(maker.glossary.setting(name, row[name]) for name in columns),
             *(cells.get((*map(row.__getitem__, place), statistic), "") for statistic in statistics),
         ]
         for row in chosen.iter_rows(named=True)
@@ -167,4 +172,6 @@ def _metric_table(views: Views, rows: pl.DataFrame) -> str:
     headings = [name.replace("_", " ") for name in key_titles(columns)] + list(map(statistic_name, statistics))
     rest = f"{len(chosen)} of {len(series):,} rows, evenly spread. annuum export gives all."
     note = "".join(map(_note, [rest] * (len(chosen) < len(series)) + footnotes))
-    return f"<section><h3>{escape(axis.title)}</h3>{_table(headings, lines)}{note}</section>"
+    metric = maker.glossary.metric(rows["metric"][0])
+    meaning = _note(f"{metric.name}: {metric.meaning}") if metric.meaning else ""
+    return f"<section><h3>{escape(axis.title)}</h3>{meaning}{_table(headings, lines)}{note}</section>"

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from annuum.jobs.report.text import columns, doubted, footnoted, key_titles, plain
+from annuum.jobs.report.text import columns, doubted, footnoted
 from annuum.jobs.spec.fields import as_ratio, folded
 from annuum.jobs.spec.problems import suggestion
+from annuum.jobs.spec.wording import key_titles, plain
 from annuum.storage.errors import InputError
 
 TABLE_ROWS = 200

@@ -1,32 +1,20 @@
-"""Tables and figures for a terminal. Users' text is shown as it is, never read as markup or control codes."""
+"""Figures and columns as plain text."""
 
 import math
 import re
 from collections.abc import Iterable, Sequence
-from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from annuum.jobs.doubts import Bound, bound_of
+from annuum.jobs.spec.wording import plain
+from annuum.jobs.statistics.doubts import Bound, bound_of
 
-ANSWER_ROWS = 24
 _EXACT_DIGITS = 6
-_MARK = "*"
+DOUBT_MARK = "*"
 # A bound is put this many standard errors out, since the figure's luck may have gone the other way.
 _BOUND_ERRORS = 2
 _BOUND_CELL = re.compile(r"[<>~]-?[0-9]")
-_BOUNDS_LEGEND = "A figure whose error means nothing is a bound (<, >) or a rough guess (~)."
-
-
-def plain(value: Any) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(value))
+BOUNDS_LEGEND = "A figure whose error means nothing is a bound (<, >) or a rough guess (~)."
 
 
 def rounded(value: float | None, stderr: float | None = None) -> str:
@@ -55,7 +43,7 @@ def doubted(value: float | None, stderr: float | None, doubt: str | None) -> str
 
 def marked(value: float | None, stderr: float | None, doubt: str | None) -> str:
     """As `doubted`, with a mark on every figure that has a doubt."""
-    return doubted(value, stderr, doubt) + _MARK * (doubt is not None)
+    return doubted(value, stderr, doubt) + DOUBT_MARK * (doubt is not None)
 
 
 def footnoted(cells: Sequence[str], doubts: Sequence[str | None]) -> tuple[list[str], list[str]]:
@@ -63,17 +51,11 @@ def footnoted(cells: Sequence[str], doubts: Sequence[str | None]) -> tuple[list[
     numbers = {doubt: f"[{number}]" for number, doubt in enumerate(dict.fromkeys(filter(None, doubts)), 1)}
     footnotes = [f"{number} {plain(doubt)}." for doubt, number in numbers.items()]
     numbered = [f"{cell} {numbers[doubt]}" if doubt else cell for cell, doubt in zip(cells, doubts, strict=True)]
-    return numbered, footnotes + [_BOUNDS_LEGEND] * _has_bound(cells)
+    return numbered, footnotes + [BOUNDS_LEGEND] * has_bound(cells)
 
 
-def _has_bound(cells: Iterable[str]) -> bool:
+def has_bound(cells: Iterable[str]) -> bool:
     return any(_BOUND_CELL.search(cell) for cell in cells)
-
-
-def key_titles(keys: Sequence[str]) -> list[str]:
-    """Each dotted key's last part, unless two would then read the same."""
-    last_parts = [key.rpartition(".")[2] for key in keys]
-    return [last if last_parts.count(last) == 1 else key for key, last in zip(keys, last_parts, strict=True)]
 
 
 def columns(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -97,24 +79,3 @@ def _wrapped(header: str, width: int) -> list[str]:
             lines.append("")
         lines[-1] = f"{lines[-1]} {word}".lstrip()
     return lines
-
-
-def table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]], count: int) -> str:
-    """A titled table of the first of `count` rows, saying how many are left out."""
-    body = list(islice(rows, ANSWER_ROWS))
-    lines = [title, "", columns(headers, body)]
-    if count > ANSWER_ROWS:
-        lines.append(f"... and {count - ANSWER_ROWS:,} more rows")
-    if doubtful := [cell for row in body for cell in row if cell.endswith(_MARK)]:
-        lines.append(f"{_MARK} In doubt: annuum show says why.")
-        lines += [f"  {_BOUNDS_LEGEND}"] * _has_bound(doubtful)
-    return "\n".join(lines)
-
-
-def in_bytes(size: float) -> str:
-    unit = min(int(math.log10(max(size, 1)) // 3), 4)
-    return f"{size / 1000**unit:,.{1 if size < 10 * 1000**unit else 0}f} {('bytes', 'kB', 'MB', 'GB', 'TB')[unit]}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,8 +1,7 @@
-"""A spec as written, with `--set` applied, split into its base sections, grid axes and cases."""
+"""A spec as written, split into its base sections, grid axes and cases."""
 
 import math
 import os
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -17,7 +16,7 @@ from annuum.storage.readers.cells.source import LEGACY_ENCODING, Source, encodin
 from annuum.storage.readers.documents import SIZE_LIMIT, parse_document
 
 MOST_POINTS = 1_000_000
-_RANGE_KEYS = ("start", "stop", "step")
+RANGE_KEYS = ("start", "stop", "step")
 _DEPTH_LIMIT = 20
 
 Table = dict[str, Any]
@@ -35,7 +34,7 @@ class Document:
     named_files: dict[str, Path] = field(default_factory=dict)  # those that a spec may give by a name, not a path
 
 
-def load_document(spec: Source | Mapping[str, Any], settings: Sequence[str] = ()) -> Document:
+def load_document(spec: Source | Mapping[str, Any]) -> Document:
     name, folder, warnings = "spec", Path.cwd(), []
     if isinstance(spec, Source):
         name, folder, data = spec.name, spec.path.absolute().parent, spec.read(SIZE_LIMIT)
@@ -43,16 +42,13 @@ def load_document(spec: Source | Mapping[str, Any], settings: Sequence[str] = ()
         if encoding_of(data) == LEGACY_ENCODING and not repr(spec).isascii():
             warnings.append(f"{name} is not UTF-8, so its accented letters were read as Windows-1252.")
     try:
-        raw = dict(_plain(spec))
+        raw = dict(as_plain(spec))
         special = {key: raw.pop(key) for key in list(raw) if folded(key) in ("cases", "grid")}
         grid, cases = (next((v for k, v in special.items() if folded(k) == key), None) for key in ("grid", "cases"))
         base: Table = {}
-        for key, value in _dotted(raw):
+        for key, value in dotted_pairs(raw):
             assign(base, key, value)
         document = Document(name, folder, base.pop("study", None), base, _axes(grid), _cases(cases), warnings)
-        for setting in settings:
-            _apply(document, setting)
-        _check_grid(document)
     except SpecError as error:
         raise InputError(f"{name}: {error}") from None
     return document
@@ -69,16 +65,16 @@ def assign(table: Table, key: str, value: Any) -> None:
     table[last] = value
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
+def as_plain(value: Any, depth: int = 0) -> Any:
     """Ranges, arrays, paths and dates from Python callers as the lists, numbers and text that a file would hold."""
     if depth > _DEPTH_LIMIT:
         raise SpecError("", f"the spec is nested more than {_DEPTH_LIMIT} levels deep. Flatten it.")
     if isinstance(value, Mapping):
-        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+        return {str(key): as_plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item, depth + 1) for item in value[: MOST_POINTS + 1]]
+        return [as_plain(item, depth + 1) for item in value[: MOST_POINTS + 1]]
     if hasattr(value, "tolist"):
-        return _plain(value.tolist(), depth + 1)
+        return as_plain(value.tolist(), depth + 1)
     if hasattr(value, "isoformat"):
         return value.isoformat()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -90,12 +86,12 @@ def _nested(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     table: Table = {}
-    for key, item in _dotted(value):
+    for key, item in dotted_pairs(value):
         assign(table, key, item)
     return table
 
 
-def _dotted(table: Table, kept_whole: Sequence[str] = ()) -> list[tuple[str, Any]]:
+def dotted_pairs(table: Table, kept_whole: Sequence[str] = ()) -> list[tuple[str, Any]]:
     """Lower-case dotted keys and their values. An inner table with a key in `kept_whole` is one value."""
 
     def walk(prefix: str, inner: Table) -> Iterator[tuple[str, Any]]:
@@ -117,10 +113,10 @@ def _dotted(table: Table, kept_whole: Sequence[str] = ()) -> list[tuple[str, Any
 def _axes(grid: Any) -> dict[str, list[Any]]:
     if not isinstance(grid, dict | None):
         raise SpecError("grid", f'{shown(grid)} is not a section. Give keys with lists: "economy.rate" = [0.01, 0.02].')
-    return {key: _axis(f'grid."{key}"', values) for key, values in _dotted(grid or {}, _RANGE_KEYS)}
+    return {key: axis_values(f'grid."{key}"', values) for key, values in dotted_pairs(grid or {}, RANGE_KEYS)}
 
 
-def _axis(key: str, values: Any) -> list[Any]:
+def axis_values(key: str, values: Any) -> list[Any]:
     if isinstance(values, dict) and values:
         values = _range(key, values)
     if values in ([], {}, None):
@@ -131,10 +127,10 @@ def _axis(key: str, values: Any) -> list[Any]:
 def _range(key: str, bounds: Table) -> list[Any]:
     """Counted in decimal, so that steps of 0.1 land on 0.3 and reach their stop."""
     for name in bounds:
-        if name not in _RANGE_KEYS:
-            raise SpecError(f"{key}.{name}", f"unknown key. {suggestion(name, _RANGE_KEYS)}")
+        if name not in RANGE_KEYS:
+            raise SpecError(f"{key}.{name}", f"unknown key. {suggestion(name, RANGE_KEYS)}")
     numbers = []
-    for name in _RANGE_KEYS:
+    for name in RANGE_KEYS:
         if name != "step" and name not in bounds:
             raise SpecError(f"{key}.{name}", "this key is missing. A range needs start and stop.")
         try:
@@ -166,7 +162,7 @@ def _cases(cases: Any) -> dict[str, Table]:
     named: dict[str, Table] = {}
     for number, case in enumerate(cases or [], 1):
         # A table that names a model replaces its section, since the old model's keys would not fit the new one.
-        overrides = dict(_dotted(case, ["model"]))
+        overrides = dict(dotted_pairs(case, ["model"]))
         name = overrides.pop("name", None)
         if isinstance(name, bool) or not isinstance(name, str | int | float) or name == "":
             raise SpecError("cases", f'case {number} has no name. Add one, as in name = "base".')
@@ -176,35 +172,7 @@ def _cases(cases: Any) -> dict[str, Table]:
     return named
 
 
-def _apply(document: Document, setting: str) -> None:
-    """One `--set KEY=VALUE`. It wins over the grid and the cases, or it would be ignored without a word."""
-    name, equals, text = (part.strip() for part in setting.partition("="))
-    if not equals or not name:
-        raise SpecError(f"--set {setting}", "this is not KEY=VALUE. Write it as --set simulation.paths=1000.")
-    try:
-        value = _plain(tomllib.loads(f"value = {text}")["value"])
-    except (tomllib.TOMLDecodeError, RecursionError):
-        listed = text.startswith("[") and text.endswith("]")
-        value = [item.strip() for item in text[1:-1].split(",")] if listed else text
-    for key, item in _dotted({name: value}, ["model", *_RANGE_KEYS]):
-        if key == "study":
-            document.study = item
-            continue
-        if key.startswith("grid."):
-            key = key.removeprefix("grid.")
-            document.axes[key] = _axis(f'grid."{key}"', item)
-        elif any(_within(key, axis) for axis in document.axes):
-            document.axes[key] = [item]
-        else:
-            assign(document.base, key, item)
-        for overrides in document.cases.values():
-            for replaced in [other for other in overrides if _within(other, key)]:
-                del overrides[replaced]
-            if key not in document.axes and any(_within(key, section) for section in overrides):
-                overrides[key] = item
-
-
-def _within(key: str, section: str) -> bool:
+def is_within(key: str, section: str) -> bool:
     return key == section or key.startswith(section + ".")
 
 
@@ -213,9 +181,9 @@ def _check_points(key: str, count: int) -> None:
         raise SpecError(key, f"{count:,} grid points are above the limit of {MOST_POINTS:,}. Use fewer values.")
 
 
-def _check_grid(document: Document) -> None:
+def check_grid(document: Document) -> None:
     _check_points("grid", math.prod(map(len, document.axes.values())) * max(len(document.cases), 1))
     for name, overrides in document.cases.items():
         for key in overrides:
-            if axis := next((axis for axis in document.axes if _within(key, axis)), None):
+            if axis := next((axis for axis in document.axes if is_within(key, axis)), None):
                 raise SpecError(key, f'case {shown(name)} sets it, and so does grid."{axis}". Keep one of the two.')

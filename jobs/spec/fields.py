@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, TypeVar, cast
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
 from annuum.jobs.spec.problems import SpecError, shown, suggestion
+from annuum.jobs.spec.units import CURRENCY, PERCENT, YEARS
 from annuum.storage.readers.cells.numbers import has_unit, read_number
 from annuum.storage.readers.meaning.quote_headings import LARGEST_BARE_RATE
 
@@ -52,7 +53,7 @@ def _as_volatility(value: Any) -> float:
     return _as_rate(value, largest=1.0)
 
 
-def _as_whole(value: Any) -> int:
+def as_whole(value: Any) -> int:
     if isinstance(value, str):
         if value.strip().isdecimal():
             return int(value)
@@ -66,10 +67,10 @@ def _as_whole(value: Any) -> int:
 
 
 def _as_years(value: Any) -> int:
-    return _as_whole(value.strip().rstrip("yY") or value if isinstance(value, str) else value)
+    return as_whole(value.strip().rstrip("yY") or value if isinstance(value, str) else value)
 
 
-def _as_flag(value: Any) -> bool:
+def as_flag(value: Any) -> bool:
     flag = _TRUTHS.get(value.strip().lower()) if isinstance(value, str) else value
     if not isinstance(flag, bool):
         raise ValueError(f"{shown(value)} is neither true nor false. Give true or false.")
@@ -102,20 +103,23 @@ Choice = Annotated[Item, BeforeValidator(folded)]
 
 Number = Annotated[float, BeforeValidator(_as_number)]
 Ratio = Annotated[float, BeforeValidator(as_ratio)]
-Rate = Annotated[float, BeforeValidator(_as_rate), PlainSerializer(_rate_as_written)]
-Whole = Annotated[int, BeforeValidator(_as_whole)]
-Years = Annotated[int, Field(ge=0, le=MOST_YEARS), BeforeValidator(_as_years)]
-Term = Annotated[int, Field(ge=1, le=MOST_YEARS), BeforeValidator(_as_years)]
+Rate = Annotated[float, BeforeValidator(_as_rate), PlainSerializer(_rate_as_written), PERCENT]
+Whole = Annotated[int, BeforeValidator(as_whole)]
+Years = Annotated[int, Field(ge=0, le=MOST_YEARS), BeforeValidator(_as_years), YEARS]
+Term = Annotated[int, Field(ge=1, le=MOST_YEARS), BeforeValidator(_as_years), YEARS]
 CalendarYear = Annotated[Whole, Field(ge=1000, le=3000)]
-Flag = Annotated[bool, BeforeValidator(_as_flag)]
+Flag = Annotated[bool, BeforeValidator(as_flag)]
 Text = Annotated[str, BeforeValidator(_as_text)]
 Positive = Annotated[Number, Field(gt=0)]
+Amount = Annotated[Positive, CURRENCY]
 NonNegative = Annotated[Ratio, Field(ge=0)]
 RateVolatility = Annotated[Rate, Field(ge=0)]
-EquityVolatility = Annotated[float, Field(ge=0), BeforeValidator(_as_volatility), PlainSerializer(_rate_as_written)]
+EquityVolatility = Annotated[
+    float, Field(ge=0), BeforeValidator(_as_volatility), PlainSerializer(_rate_as_written), PERCENT
+]
 Correlation = Annotated[Ratio, Field(ge=-1, le=1)]
-Share = Annotated[Ratio, Field(ge=0, le=1)]
-Level = Annotated[Ratio, Field(gt=0, lt=1)]
+Share = Annotated[Ratio, Field(ge=0, le=1), PERCENT]
+Level = Annotated[Ratio, Field(gt=0, lt=1), PERCENT]
 
 
 def _as_table(values: Any) -> Mapping[str, Any]:
@@ -148,9 +152,12 @@ class Section(BaseModel):
         return {key: value for key, value in values.items() if value is not None}
 
 
-def by_model(*choices: type[Section]) -> PlainValidator:
-    """Validate a section as whichever of `choices` its `model` key names."""
-    models = {choice.model_fields["model"].default: choice for choice in choices}
+def by_name(*models: type[Section]) -> dict[str, type[Section]]:
+    return {model.model_fields["model"].default: model for model in models}
+
+
+def by_model(models: Mapping[str, type[Section]]) -> PlainValidator:
+    """Validate a section as whichever of these its `model` key names."""
 
     def validate(values: Any) -> Section:
         name = folded(_as_table(values).get("model"))
@@ -163,8 +170,7 @@ def by_model(*choices: type[Section]) -> PlainValidator:
             raise SpecError("model", f"{shown(name)} is not a known model. {suggestion(name, models)}")
         for key in (key for key in values if key not in models[name].model_fields):
             if owner := next((other for other, choice in models.items() if key in choice.model_fields), None):
-                advice = "Remove it. To change the model with --set, give the whole section as a table in braces."
-                raise SpecError(key, f'unknown key for the model "{name}"; it belongs to "{owner}". {advice}')
+                raise SpecError(key, f'unknown key for the model "{name}"; it belongs to "{owner}". Remove it.')
         return models[name].model_validate({**values, "model": name})
 
     return PlainValidator(validate)

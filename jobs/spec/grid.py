@@ -91,7 +91,9 @@ class Grid:
     def _error(self, error: SpecError, case: str | None, chosen: Table) -> InputError:
         places = [f"case {shown(case)}"] if case is not None else []
         places += [f"{key} = {shown(value)}" for key, value in chosen.items()]
-        return InputError(f"{self._document.name}: {error}" + (f" (At {', '.join(places)}.)" if places else ""))
+        message, line_break, quoted_code = str(error).partition("\n")
+        where = f" (At {', '.join(places)}.)" if places else ""
+        return InputError(f"{self._document.name}: {message}{where}{line_break}{quoted_code}")
 
     def _axes_of(self, section: str) -> list[str]:
         return [key for key in self._values if _section_of(key) == section]

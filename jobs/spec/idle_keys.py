@@ -4,13 +4,17 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from functools import cache
 
 from annuum.jobs.spec.fields import Section
+from annuum.jobs.spec.sections import StudySpec
 
 
-def idle_key_warnings(sections: Iterable[tuple[str, Section]], used: Set[str]) -> list[str]:
+def idle_key_warnings(spec: type[StudySpec], sections: Iterable[tuple[str, Section]], used: Set[str]) -> list[str]:
     """`sections` has every variant of each section, with its name. `used` holds keys as `Inputs.use` takes them."""
     idle_keys: dict[str, str] = {}
     for name, section in sections:
-        idle_keys.update(_idle_keys(name, section, used))
+        if name in spec.idle_because and name not in used:
+            idle_keys[f"[{name}]"] = spec.idle_because[name]
+        else:
+            idle_keys.update(_idle_keys(name, section, used))
     by_reason: dict[str, list[str]] = {}
     for key, reason in idle_keys.items():
         by_reason.setdefault(reason, []).append(key)

@@ -9,6 +9,7 @@ import polars as pl
 
 from annuum.jobs.spec.problems import SpecError
 from annuum.storage.readers.cells.source import Source
+from annuum.storage.readers.cells.zarr_tables import ZarrSource
 from annuum.storage.readers.readings import Reading
 from annuum.storage.tables import StreamedTable
 
@@ -39,16 +40,20 @@ class Inputs:
         self.assumptions: dict[str, str] = {}
         self.readings: dict[Reading, None] = {}
         self.used_keys: set[str] = set()
+        self.economy_uses: list[Any] = []  # each `EconomyUse`, for an export of the scenarios
         self.point = 0  # the one being planned
         self.tables: dict[Hashable, ExtraTable] = {}
         self.fitted: list[dict[str, Any]] = []
 
-    def file(self, key: str, written: str, encoding: str | None = None) -> Source:
+    def file(self, key: str, written: str, encoding: str | None = None, may_be_zarr: bool = False) -> Source:
         """The file that the spec names at `key`."""
         if written not in self.files:
             # A spec saved on Windows may part its folders with backslashes.
             spellings = [self._folder / Path(text).expanduser() for text in (written, written.replace("\\", "/"))]
             path = self._named.get(written) or next((path for path in spellings if _is_file(path)), None)
+            if path is None and may_be_zarr and _is_file(spellings[0] / "zarr.json"):
+                self.files[written] = ZarrSource(spellings[0], written)
+                return self.files[written]
             if path is None:
                 raise SpecError(key, f"there is no file {spellings[0]}. Give its path relative to the spec.")
             self.files[written] = Source(path, written)
@@ -63,10 +68,9 @@ class Inputs:
     def once(self, build: Callable[[*Arguments], Built], *arguments: *Arguments) -> Built:
         """`build(*arguments)`, made once and then shared by every grid point that asks for it."""
         key = (build, arguments)
-        try:
-            built: Built = self._built[key]
-        except KeyError:
-            built = self._built[key] = build(*arguments)
+        if (found := self._built.get(key, self)) is self:  # None may be what was built
+            found = self._built[key] = build(*arguments)
+        built: Built = found
         return built
 
     def add_table(self, name: str, identity: Hashable, make: Callable[[], pl.DataFrame | StreamedTable]) -> None:

@@ -1,5 +1,6 @@
 """The sections that every study shares."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -23,7 +24,7 @@ from annuum.jobs.spec.problems import SpecError, shown
 MOST_PATHS = 100_000_000
 _USUAL_MOST_PATHS = 1_000_000
 _FEWEST_ANTITHETIC_PATHS, _FEWEST_FIRST_PATHS = 4, 100
-Paths = Annotated[Whole, Field(ge=1, le=MOST_PATHS)]
+PathCount = Annotated[Whole, Field(ge=1, le=MOST_PATHS)]
 SamplingMethod = Literal["plain", "antithetic", "sobol"]
 Distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 
@@ -47,16 +48,16 @@ def _as_figure(value: Any) -> Any:
 
 
 class Simulation(Section):
-    paths: Paths = 10_000
+    paths: PathCount = 10_000
     seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 0
-    chunk_paths: Paths | None = None
+    chunk_paths: PathCount | None = None
     sampling: Choice[SamplingMethod] = "plain"
     measure: Choice[Literal["real_world", "pricing"]] = "real_world"
     target_error: Level | None = None
     target_figures: (
         Annotated[Many[Annotated[TargetFigure, BeforeValidator(_as_figure)]], Field(min_length=1)] | None
     ) = None
-    max_paths: Paths | None = None
+    max_paths: PathCount | None = None
     idle_because: ClassVar = {
         "paths": "no chosen metric is simulated over them",
         **dict.fromkeys(["seed", "sampling"], "this job draws no paths"),
@@ -133,5 +134,12 @@ class StudySpec(BaseModel):
 
     model_config = ConfigDict(frozen=True, defer_build=True)
 
+    # As in a section, for optional sections that only some jobs read.
+    idle_because: ClassVar[Mapping[str, str]] = {}
+
     simulation: Simulation
     output: Output
+
+
+class SimulationWithYears(Simulation):
+    years: Years | None = None

@@ -9,7 +9,7 @@ from annuum.storage.readers.age_tables import Selection
 from annuum.storage.readers.cells.sheets import Sheet
 from annuum.storage.readers.cells.source import Source, set_to_one_of
 from annuum.storage.readers.cells.values import whole_number, words_of
-from annuum.storage.readers.cells.workbooks import Sheets
+from annuum.storage.readers.cells.workbooks import Sheets, several_sheets_error
 from annuum.storage.readers.layout.blocks import find_series
 from annuum.storage.readers.layout.choices import column_advice, named_by
 from annuum.storage.readers.layout.series import Series
@@ -138,8 +138,7 @@ def open_age_sheet(source: Source, sheets: Sheets, selection: Selection) -> AgeS
             "If the ages are there, name their column's letter or heading with age_column."
         )
     if len(found) > 1:
-        advice = set_to_one_of("sheet", (str(sheet.sheet.name) for sheet in found))
-        raise source.error(f"several sheets hold a table by age. {advice}")
+        raise several_sheets_error(source, "hold a table by age", (sheet.sheet.name for sheet in found))
     return found[0]
 
 

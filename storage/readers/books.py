@@ -270,7 +270,10 @@ class Book:
                 f"the column {table.headings[min(piece.has_units)]} holds percentages. Give amounts of money."
             )
         if is_first:
-            samples = {at: piece.frame[str(at)].head(_SAMPLE_ROWS).drop_nulls().unique().to_list() for at in others}
+            samples = {
+                at: piece.frame[str(at)].head(_SAMPLE_ROWS).drop_nulls().unique(maintain_order=True).to_list()
+                for at in others
+            }
             with_sexes = {at for at, cells in samples.items() if set(map(sex_of_code, cells[:9])) == set(SEXES)}
             with_numbers = {at for at, cells in samples.items() if 2 * sum(map(is_number, cells)) > len(cells)}
             self.warnings += self._columns.unused_warnings(with_sexes, with_numbers)

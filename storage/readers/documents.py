@@ -60,13 +60,13 @@ def _yaml(text: str) -> Any:
         if isinstance(node, yaml.SequenceNode):
             return [plain(item, depth + 1) for item in node.value]
         if isinstance(node, yaml.MappingNode):
-            own = _without_repeats([(str(key.value), plain(value, depth + 1)) for key, value in node.value])
-            merged = own.pop("<<", [])
+            mapping = _without_repeats([(str(key.value), plain(value, depth + 1)) for key, value in node.value])
+            merged = mapping.pop("<<", [])
             for inherited in merged if isinstance(merged, list) else [merged]:
                 if not isinstance(inherited, dict):
                     raise ValueError(f"<< needs a mapping (at line {node.start_mark.line + 1})")
-                own = inherited | own
-            return own
+                mapping = inherited | mapping
+            return mapping
         return None if node is None or node.tag.endswith(":null") else node.value
 
     return plain(yaml.compose(text, yaml.SafeLoader), 0)

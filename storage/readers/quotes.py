@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from annuum.storage.readers.cells.sheets import Sheet
-from annuum.storage.readers.cells.source import Source, set_to_one_of
+from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.cells.values import is_number, readings, text_of
-from annuum.storage.readers.cells.workbooks import Sheets, named_sheets, open_sheets
+from annuum.storage.readers.cells.workbooks import Sheets, named_sheets, open_sheets, several_sheets_error
 from annuum.storage.readers.compounding import NO_CONTINUOUS_COUPON, in_words, to_yearly
 from annuum.storage.readers.eiopa import USUAL_SHEET, parameter_labels, read_eiopa
 from annuum.storage.readers.layout.blocks import find_series
@@ -68,8 +68,7 @@ def _sheet_of_quotes(source: Source, sheets: list[Sheet], selection: QuoteSelect
             "it. If the tenors are there, name their column's letter or heading with tenor_column."
         )
     if len(found) > 1:
-        advice = set_to_one_of("sheet", (str(sheet.sheet.name) for sheet in found))
-        raise source.error(f"several sheets hold quotes. {advice}")
+        raise several_sheets_error(source, "hold quotes", (sheet.sheet.name for sheet in found))
     return found[0]
 
 

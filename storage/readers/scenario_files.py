@@ -18,6 +18,7 @@ from annuum.storage.readers.cells.numbers import DecimalMark, read_number
 from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.cells.streams import Piece, TableStream, open_table
 from annuum.storage.readers.cells.values import Cell, text_of
+from annuum.storage.readers.cells.zarr_tables import ZarrSource, ZarrStream
 from annuum.storage.readers.compounding import NO_CONTINUOUS_COUPON, in_words, to_yearly
 from annuum.storage.readers.market_quotes import telling_rates, unit_warnings
 from annuum.storage.readers.meaning.quote_headings import (
@@ -34,8 +35,8 @@ from annuum.storage.readers.meaning.vocabulary import besides, is_just, says
 from annuum.storage.readers.readings import Reading, span
 
 _MOST_YEARS = 150
-_INDICES = ("price_index", "equity_index", "bond_index")
-_NAMES = ("path", "year", *_INDICES)
+INDICES = ("price_index", "equity_index", "bond_index", "bank_account")
+_NAMES = ("path", "year", *INDICES)
 _KINDS = ("swap", "zero", "break_even")
 _STEP_ADVICE = 'Set step = "year" or "month".'
 
@@ -68,8 +69,8 @@ def _name_of(heading: Cell) -> str | None:
         and not besides(heading, "year", "months", "step")
     ):
         return "year"
-    joined = re.sub(r"(?i)(?<=[a-z])(index|id)$", r" \1", text_of(heading))
-    return next((name for name in ("path", *_INDICES) if is_just(joined, name)), None)
+    joined = re.sub(r"(?i)(?<=[a-z])(index|id|account)$", r" \1", text_of(heading))
+    return next((name for name in ("path", *INDICES) if is_just(joined, name)), None)
 
 
 def _is_header(cells: Sequence[Cell]) -> bool:
@@ -106,9 +107,9 @@ class _Spool:
             first, end = self.first_rows[piece : piece + 2]
             values = np.memmap(self._file, np.float64, "r", 8 * self.variables * first, (self.variables, end - first))
             places = np.flatnonzero(pieces == piece)
-            own = wanted[places] - first
+            rows_in_piece = wanted[places] - first
             for target, column in zip(out, np.asarray(values), strict=True):
-                target[places] = column.take(own)
+                target[places] = column.take(rows_in_piece)
         return out.reshape(self.variables, *rows.shape)
 
 
@@ -117,7 +118,13 @@ class ScenarioFile:
 
     def __init__(self, source: Source, selection: ScenarioSelection, check_curves: CurveCheck) -> None:
         needs = "the columns path and year, and a swap_N or zero_N for each tenor N"
-        self._table: TableStream = open_table(source, _is_header, needs, selection.sheet, selection.decimal_mark)
+        self._table: TableStream
+        if isinstance(source, ZarrSource):
+            self._table = ZarrStream(source)
+            if not _is_header(self._table.headings):
+                raise source.error("it has no rates. It needs an array swap_N or zero_N for each tenor N.")
+        else:
+            self._table = open_table(source, _is_header, needs, selection.sheet, selection.decimal_mark)
         self.warnings: list[str] = []
         self._left_out: list[str] = []
         self._columns = self._find_columns(selection)
@@ -166,7 +173,7 @@ class ScenarioFile:
             )
         if unused:
             self.warnings.append(f"{table.source.name}: these columns are not used: {', '.join(unused)}.")
-        quotes = [f"{own}_{tenor}" for own in (kind, "break_even") for tenor in tenors_of(list(columns), own)]
+        quotes = [f"{quoted}_{tenor}" for quoted in (kind, "break_even") for tenor in tenors_of(list(columns), quoted)]
         return {name: columns[name] for name in [*quotes, *_NAMES] if name in columns}
 
     def _find_steps_a_year(self, selection: ScenarioSelection) -> int:

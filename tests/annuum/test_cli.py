@@ -32,6 +32,7 @@ def test_help_imports_no_heavy_library():
 
 
 @pytest.mark.parametrize("name", examples())
+@pytest.mark.slow
 def test_each_example_is_listed_and_runs_as_printed(name):
     assert name in printed("example")
     Path("mine.toml").write_text(printed("example", name))
@@ -79,6 +80,7 @@ def test_show_filters_and_keeps_full_precision_and_users_text():
 
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_bits(run, tmp_path, stop, status):
     arguments = ["run", str(saved(LONG, tmp_path / "spec.json")), "--out", "stopped"]
     with subprocess.Popen(
@@ -97,6 +99,7 @@ def test_a_stopped_run_resumes_to_the_same_bits(run, tmp_path, stop, status):
     assert annuum.open_run("stopped").summary.equals(run(LONG).summary)
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_a_bar_with_the_time_left(tmp_path):
     ours, theirs = pty.openpty()
     arguments = [ANNUUM, "run", saved(LONG, tmp_path / "spec.json")]

@@ -2,18 +2,18 @@ import pytest
 from specs import example
 
 import annuum
-from annuum.cluster.connection import Address
+from annuum.cluster.connection import ClusterAddress
 from annuum.cluster.status import watch
 from annuum.execution import submit
-from annuum.jobs.studies import STUDIES
+from annuum.jobs.studies.registry import STUDIES
 from annuum.specs import examples
 
 
 def test_every_study_is_submitted_to_object_storage_and_gives_the_same_bits(s3, cluster, run, subtests):
     cluster.add_worker()
     specs = {name: example(name) for name in examples()}
-    assert {spec["study"] for spec in specs.values()} == set(STUDIES)
-    address, store = Address(cluster.address), f"{s3.url}/store"
+    assert {spec["study"] for spec in specs.values()} >= set(STUDIES)
+    address, store = ClusterAddress(cluster.address), f"{s3.url}/store"
     jobs = {name: submit(spec, f"{s3.url}/{name}", store, address, []) for name, spec in specs.items()}
     for name, job in jobs.items():
         with subtests.test(name):

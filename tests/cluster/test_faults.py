@@ -106,7 +106,7 @@ def test_a_store_that_fails_for_a_while_is_waited_for_and_keys_stay_secret(s3, c
 def test_simultaneous_submissions_cannot_corrupt_a_run(cluster, expected, run):
     other = changed(SPEC, product__guarantee_period=7)
     lines = [line("submit", cluster, spec=spec) for spec in (SPEC, other, SPEC, other)]
-    rivals = [subprocess.Popen([ANNUUM, *own], stderr=subprocess.DEVNULL) for own in lines]
+    rivals = [subprocess.Popen([ANNUUM, *arguments], stderr=subprocess.DEVNULL) for arguments in lines]
     codes = [rival.wait() for rival in rivals]
     assert codes in ([0, 2, 0, 2], [2, 0, 2, 0])
     cluster.add_worker()

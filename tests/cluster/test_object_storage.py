@@ -5,19 +5,19 @@ from clusters import KEYS
 from specs import changed, simulated
 
 import annuum
-from annuum.jobs.job import Job
+from annuum.jobs.engine.job import Job
 from annuum.specs import plan_of
-from annuum.storage.place import Place
+from annuum.storage.locations import place_at
 
 
 @pytest.mark.parametrize("in_bucket", [False, True])
 def test_folders_and_buckets_behave_alike(s3, in_bucket):
-    root = Place.at(f"{s3.url}/æ b/" if in_bucket else "æ b")
+    root = place_at(f"{s3.url}/æ b/" if in_bucket else "æ b")
     assert (root.exists(), root.names(), (root / "a").read(), root.size()) == (False, [], None, 0)
     assert [(root / "a").create(data) for data in (b"first", b"second")] == [True, False]
     (root / "ab/c").write(b"1", memoryview(b"23"))
     assert (root.exists(), root.is_file(), root.names(), root.size()) == (True, False, ["a", "ab"], 8)
-    assert (Place.at(root.location) / "a").read() == b"first"
+    assert (place_at(root.location) / "a").read() == b"first"
     for _ in range(2):
         (root / "a").remove()
     assert root.names() == ["ab"]
@@ -40,7 +40,7 @@ def test_a_run_in_a_bucket_mends_lost_and_damaged_chunks(s3, run):
 
 
 def test_keys_never_enter_a_graph(s3):
-    sent = pickle.dumps(Job(plan_of(simulated()), Place.at(f"{s3.url}/run"), None).open("attempt"))
+    sent = pickle.dumps(Job(plan_of(simulated()), place_at(f"{s3.url}/run"), None).open("attempt"))
     assert s3.url[5:].encode() in sent
     assert b"dummy" not in sent
 

@@ -11,7 +11,7 @@ from specs import changed, command, rolling, saved, simulated
 
 import annuum
 from annuum.cluster import keeper
-from annuum.cluster.connection import Address
+from annuum.cluster.connection import ClusterAddress
 from annuum.cluster.status import watch
 from annuum.execution import submit
 from annuum.storage.attempts import Attempts
@@ -89,6 +89,6 @@ def test_a_next_round_that_overtakes_the_handing_over_of_the_first_is_kept(clust
         client.run_on_scheduler(slow_records) if slow == "record" else monkeypatch.setattr(
             Client, "run_on_scheduler", late
         )
-    *_, last = watch(submit(spec, "run", None, Address(cluster.address), []).folder)
+    *_, last = watch(submit(spec, "run", None, ClusterAddress(cluster.address), []).folder)
     assert last.state == "done", last.detail
     assert annuum.open_run("run").summary.equals(expected.summary)

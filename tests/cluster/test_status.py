@@ -9,16 +9,16 @@ import annuum
 from annuum.cluster import status
 from annuum.cluster.connection import _look
 from annuum.cluster.heartbeat import beating
-from annuum.jobs import tasks
-from annuum.jobs.fitness import own_version
+from annuum.jobs.engine import tasks
+from annuum.jobs.engine.worker_check import installed_version
 from annuum.storage.attempts import Attempt
-from annuum.storage.place import Place
+from annuum.storage.locations import place_at
 from annuum.storage.run_folder import RunFolder
 
 
 @pytest.fixture
 def folder():
-    claimed = RunFolder(Place.at("run"))
+    claimed = RunFolder(place_at("run"))
     claimed.claim("job", {})
     return claimed
 
@@ -37,7 +37,7 @@ def test_an_old_record_counts_as_alive_only_if_it_changes(folder):
 
 
 def test_a_run_on_threads_can_be_cancelled(monkeypatch):
-    folder, rows = RunFolder(Place.at("run")), tasks.batch_rows
+    folder, rows = RunFolder(place_at("run")), tasks.batch_rows
     monkeypatch.setattr(tasks, "batch_rows", lambda *arguments: (time.sleep(0.2), rows(*arguments))[1])
     canceller = threading.Thread(target=lambda: (until(folder.attempts.read), status.cancel(folder)))
     canceller.start()
@@ -48,7 +48,7 @@ def test_a_run_on_threads_can_be_cancelled(monkeypatch):
 
 
 def test_another_folder_of_the_same_name_is_not_the_run(folder):
-    assert "cannot see" in _look(own_version(), [folder.place], "token")
+    assert "cannot see" in _look(installed_version(), [folder.place], "token")
 
 
 @pytest.mark.parametrize("verb", ["status", "cancel"])

@@ -37,6 +37,9 @@ def test_only_a_trusted_certificate_gets_in(tmp_path, run, monkeypatch):
             ((cluster.address,), "Give all three"),
             ((cluster.address, certificate, certificate, foreign[1]), "that match"),
         ]:
-            with pytest.raises(annuum.AnnuumError, match=words), connection.connected(connection.Address(*address)):
+            with (
+                pytest.raises(annuum.AnnuumError, match=words),
+                connection.connected(connection.ClusterAddress(*address)),
+            ):
                 pass
     assert annuum.open_run("safe").summary.equals(run(simulated()).summary)

@@ -7,7 +7,9 @@ import sys
 from pathlib import Path
 
 import polars as pl
+import pytest
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
 
 
@@ -60,3 +62,10 @@ def test_the_readme():
     assert runs
     for run in runs:
         assert {"summary.parquet", "manifest.json", "report.html"} <= {file.name for file in run.iterdir()}
+
+
+def test_the_guide_to_a_study_of_your_own():
+    page = (ROOT / "docs/own-studies.md").read_text(encoding="utf-8")
+    Path("saving.py").write_text(fenced(page, "python")[0])
+    Path("saving.toml").write_text(fenced(page, "toml")[0])
+    assert "final, mean" in shell(fenced(page, "sh")[0])

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from annuum.jobs.studies import STUDIES
+from annuum.jobs.studies.registry import STUDIES
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -6,19 +6,18 @@ import pytest
 from scipy import stats
 from specs import changed, command, example, rows, saved, warned
 
-from annuum.jobs import doubts
-from annuum.jobs.models.draws import Draws
-from annuum.jobs.models.scenarios import Spread
 from annuum.jobs.report.text import marked
-from annuum.jobs.scatter import Scatter
-from annuum.jobs.statistics import Statistics
+from annuum.jobs.scenarios.draws import Draws
+from annuum.jobs.statistics import doubts
+from annuum.jobs.statistics.distributions import Statistics
+from annuum.jobs.statistics.error_methods import ErrorMethod, Randomness
 
 AVERSIONS = (0.5, 2, 5, 10, 20)
 
 
-def summarised(outcomes, scatter=Scatter.PLAIN, thresholds=()):
-    statistics = Statistics((0.01, 0.5), (0.01, 0.95), thresholds, AVERSIONS, scatter)
-    return statistics.summarise(statistics.reduce(np.array(outcomes, ndmin=2)), Spread.SAMPLED)
+def summarised(outcomes, error_method=ErrorMethod.PLAIN, thresholds=()):
+    statistics = Statistics((0.01, 0.5), (0.01, 0.95), thresholds, AVERSIONS, error_method)
+    return statistics.summarise(statistics.reduce(np.array(outcomes, ndmin=2)), Randomness.SAMPLED)
 
 
 def lognormal_truth(spread, threshold):
@@ -30,15 +29,17 @@ def lognormal_truth(spread, threshold):
     return truth | {f"ce{aversion}": np.exp((1 - aversion) * spread**2 / 2) for aversion in AVERSIONS}
 
 
-@pytest.mark.parametrize("scatter", Scatter)
+@pytest.mark.parametrize("error_method", ErrorMethod)
 @pytest.mark.parametrize("paths", [256, 2048, 16_384])
-def test_undoubted_figures_are_near_the_truth_and_bounds_hold(paths, scatter):
-    shocks = np.array([Draws(seed, scatter.value, 0).shocks(0, (8, 1, paths)).sum(axis=(0, 1)) for seed in range(150)])
+def test_undoubted_figures_are_near_the_truth_and_bounds_hold(paths, error_method):
+    shocks = np.array(
+        [Draws(seed, error_method.value, 0).shocks(0, (8, 1, paths)).sum(axis=(0, 1)) for seed in range(150)]
+    )
     found = []
     for spread in (0.05, 0.15, 0.3, 0.5, 1.0, 2.0):
         threshold = round(float(np.exp(spread * stats.norm.ppf(3 / paths))), 4)  # about three paths lie under it
         truth = lognormal_truth(spread, threshold)
-        figures = summarised(np.exp(spread * shocks / 8**0.5), scatter, (threshold,))
+        figures = summarised(np.exp(spread * shocks / 8**0.5), error_method, (threshold,))
         found.append(figures.with_columns(truth=pl.col("statistic").replace_strict(truth, default=None)))
     figures = (
         pl.concat(found).drop_nulls("truth").with_columns(errors=(pl.col("value") - pl.col("truth")) / pl.col("stderr"))

@@ -19,9 +19,9 @@ from specs import (
     warned,
 )
 
-from annuum.jobs.models.economy import Flows, Market
-from annuum.jobs.models.economy_specs import Affine
-from annuum.jobs.models.scenarios import Paths
+from annuum.jobs.economies.affine import Affine
+from annuum.jobs.economies.interface import CashFlows, MarketVariable
+from annuum.jobs.scenarios.sets import Paths
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import Simulation
 
@@ -50,9 +50,9 @@ def test_long_nominal_and_index_linked_bonds_are_martingales_too(real):
     economy = Affine.model_validate(STOCHASTIC["shifted knw"]).build(Inputs(None))
     (use,) = economy.scenarios(economy.offers, Simulation(measure="pricing"), 10)
     paths = Paths(0, 50_000, use.scenarios.generate(0, 50_000))
-    today, later = economy.valuer(Flows.bonds([0, 10], [35, 25]), real)(paths)
-    later *= (economy.index(Market.PRICE_INDEX, paths, 10)[10] if real else 1) / economy.index(
-        Market.BANK_ACCOUNT, paths, 10
+    today, later = economy.valuer(CashFlows.bonds([0, 10], [35, 25]), real)(paths)
+    later *= (economy.index(MarketVariable.PRICE_INDEX, paths, 10)[10] if real else 1) / economy.index(
+        MarketVariable.BANK_ACCOUNT, paths, 10
     )[10]
     assert later.mean() == pytest.approx(today[0], abs=4 * later.std() / 50_000**0.5)
 

@@ -11,12 +11,13 @@ import xarray as xr
 from specs import changed, example, rolling, simulated, values
 
 import annuum
-from annuum.jobs import batches, scenario_chunks, tasks
-from annuum.jobs.models.gaussian import GaussianScenarios
-from annuum.jobs.scenario_chunks import scenario_array
+from annuum.jobs.engine import batches, tasks
+from annuum.jobs.scenarios import chunks
+from annuum.jobs.scenarios.chunks import scenario_array
+from annuum.jobs.scenarios.gaussian import GaussianScenarios
 from annuum.specs import plan_of
 from annuum.storage.folder import Folder
-from annuum.storage.place import Place
+from annuum.storage.locations import place_at
 
 OUTPUT = {"times": [0, 20, 50], "risk_aversion": [2, 3.5], "tails": [0.05], "thresholds": [400]}
 SPEC = simulated(
@@ -159,7 +160,7 @@ def test_a_failed_run_keeps_its_finished_batches_and_chunks(run, monkeypatch):
     spec = simulated(simulation={"paths": 3000, "chunk_paths": 1000}, grid={"simulation.seed": [1, 2]})
     expected = run(spec).summary
     monkeypatch.setattr(batches, "CHECKPOINT_SECONDS", 0)
-    computed, make_paths = [], scenario_chunks.Paths
+    computed, make_paths = [], chunks.Paths
 
     def failing(first, *rest):
         computed.append(first)
@@ -167,7 +168,7 @@ def test_a_failed_run_keeps_its_finished_batches_and_chunks(run, monkeypatch):
             raise OSError("lost")
         return make_paths(first, *rest)
 
-    monkeypatch.setattr(scenario_chunks, "Paths", failing)
+    monkeypatch.setattr(chunks, "Paths", failing)
     with pytest.raises(OSError, match="lost"):
         annuum.run(spec, "run", workers=1)
     with pytest.raises(annuum.InputError, match="unfinished"):
@@ -247,7 +248,7 @@ def test_a_scenario_set_is_a_dask_array_of_what_zarr_holds(run):
     run(SMALL, store="store")
     (use,) = plan_of(SMALL).batches[0].scenarios
     stored = xr.open_zarr(f"store/{use.scenarios.key}.zarr", consolidated=False)
-    found = scenario_array(Place.at("store"), use, (100, 5000, 3901), "scenarios").compute()
+    found = scenario_array(place_at("store"), use, (100, 5000, 3901), "scenarios").compute()
     np.testing.assert_array_equal(found, [stored[name][:, :9001] for name in use.variables])
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from specs import VASICEK, changed
 
-from annuum.jobs.models.economy import Market
-from annuum.jobs.models.economy_specs import Vasicek
-from annuum.jobs.models.gaussian import symmetric_root
+from annuum.jobs.economies.interface import MarketVariable
+from annuum.jobs.economies.vasicek import Vasicek
+from annuum.jobs.scenarios.gaussian import symmetric_root
 from annuum.jobs.spec.sections import Simulation
 
 
@@ -13,7 +13,7 @@ def economy(**changes):
 
 
 def paths(model, count, years=10):
-    (use,) = model.scenarios(frozenset({Market.DISCOUNT}), Simulation(seed=3), years)
+    (use,) = model.scenarios(frozenset({MarketVariable.DISCOUNT}), Simulation(seed=3), years)
     return use.scenarios.generate(0, count)
 
 

@@ -4,7 +4,7 @@ import pytest
 from generated import deaths_and_exposures, lee_carter_parameters
 from specs import DATA, FLAT, changed, figure, needs_data, rolling, value, values, warned
 
-from annuum.jobs.models import lee_carter
+from annuum.jobs.mortality import lee_carter
 
 AGES, YEARS, A, B, K = lee_carter_parameters()
 

@@ -19,8 +19,8 @@ from specs import (
     values,
 )
 
-from annuum.jobs.models.economy import Market
-from annuum.jobs.models.scenarios import draw_paths
+from annuum.jobs.economies.interface import MarketVariable
+from annuum.jobs.scenarios.sets import draw_paths
 from annuum.jobs.spec.sections import Simulation
 from annuum.specs import plan_of
 
@@ -83,8 +83,8 @@ def test_under_the_pricing_measure_every_deflated_value_is_a_martingale(run, eco
     output = {"metrics": ["portfolio_value", "annuity_value"], "times": [4, 12], "paths": True}
     spec = replication(economy, simulation=simulation, output=output, cases=STRATEGIES + stocks)
     result, model = run(spec), plan_of(spec).batches[0].works[0].setup.quoting.economy
-    scenarios = model.scenarios(frozenset({Market.BANK_ACCOUNT}), Simulation(**simulation), 12)
-    bank = model.index(Market.BANK_ACCOUNT, draw_paths(scenarios, paths), 12)[[4, 12]]
+    scenarios = model.scenarios(frozenset({MarketVariable.BANK_ACCOUNT}), Simulation(**simulation), 12)
+    bank = model.index(MarketVariable.BANK_ACCOUNT, draw_paths(scenarios, paths), 12)[[4, 12]]
     portfolio, annuity = (result.paths(metric).compute() / bank for metric in output["metrics"])
     # The surplus of a hedge scatters so little that it would show a gain of a few hundredths of a percent.
     for gains in (portfolio - 1000, annuity - 1000, portfolio - annuity):

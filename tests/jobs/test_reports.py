@@ -14,17 +14,20 @@ from specs import command, example, rolling, saved, simulated, values
 
 import annuum
 from annuum.jobs.report import export
-from annuum.jobs.report.figures import charts_of
+from annuum.jobs.report.figures import charts_of, glossary_of
 from annuum.jobs.report.page import page
 from annuum.jobs.report.show import as_table
-from annuum.jobs.report.views import Views
+from annuum.jobs.studies.contract.chart_maker import ChartMaker
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "$x^$ & _å"]
 CASES = simulated(cases=[{"name": name, "product.guarantee_period": 5 + at} for at, name in enumerate(HOSTILE)])
 
 
 def charts(result):
-    return {chart.title: chart for chart in charts_of(Views(result.summary), result.manifest["spec"])}
+    return {
+        chart.title: chart
+        for chart in charts_of(ChartMaker(result.summary, glossary_of(result.manifest)), result.manifest["spec"])
+    }
 
 
 @pytest.mark.parametrize(
@@ -43,7 +46,7 @@ def charts(result):
 )
 def test_each_study_has_its_figures_in_a_page_that_needs_nothing_else(run, name, title):
     result = run(example(name))
-    html = page(result.summary, result.manifest)
+    html = page(result.summary, result.manifest, [])
     assert title in charts(result)
     assert set(re.findall(r'(?:src|href)="(\w+)', html)) == {"data"}
     read = ["What"] if result.manifest["input_files"] else []
@@ -68,13 +71,14 @@ def test_a_grid_is_a_heat_map_of_a_stated_slice(run):
 
 def test_users_text_stays_text_in_the_page_and_its_pictures(run):
     result = run(CASES)
-    html = page(result.summary, result.manifest)
+    html = page(result.summary, result.manifest, [])
     assert "<script" not in html + result._repr_html_()
     assert "&lt;script&gt;" in result._repr_html_()
     picture = ElementTree.fromstring(base64.b64decode(re.search('base64,([^"]+)', html)[1]))
     assert set(HOSTILE) <= {text.text for text in picture.iterfind(".//{*}text")}
 
 
+@pytest.mark.slow
 def test_the_commands_write_reports_and_exports(tmp_path):
     spec = saved(CASES, tmp_path / "spec.json")
     assert command("run", spec, "--out", "run", "--no-report").returncode == 0
@@ -89,18 +93,18 @@ def test_the_commands_write_reports_and_exports(tmp_path):
 
 def test_exports_keep_numbers_as_numbers_and_text_as_text(run, monkeypatch):
     result = run(CASES)
-    export.export(result.summary, result.manifest, Path("a.xlsx"))
+    export.export(result.summary, result.manifest, [], Path("a.xlsx"))
     book = openpyxl.load_workbook("a.xlsx")
     assert book.sheetnames == ["real_annuity", "assumptions"]
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
     headings, *rows = book["real_annuity"].values
     assert [row[headings.index("value")] for row in rows] == pytest.approx(result.summary["value"].to_list(), rel=1e-15)
     assert {row[headings.index("case")] for row in rows} == set(HOSTILE)
-    assert export.export(result.summary, result.manifest, Path("a.csv"))
+    assert export.export(result.summary, result.manifest, [], Path("a.csv"))
     assert set(pl.read_csv("a.csv")["case"]) == {HOSTILE[0], "'=1+1", HOSTILE[2]}
     monkeypatch.setattr(export, "EXCEL_ROWS", 10)
     with pytest.raises(annuum.InputError, match=r"real_annuity has \d+ rows.*\.csv"):
-        export.export(result.summary, result.manifest, Path("b.xlsx"))
+        export.export(result.summary, result.manifest, [], Path("b.xlsx"))
 
 
 def test_show_fits_80_columns_and_loses_no_row(run):
@@ -118,6 +122,7 @@ def test_show_fits_80_columns_and_loses_no_row(run):
     assert sum(bool(re.search(r"value +[0-9]", line)) for line in lines) == len(summary)
 
 
+@pytest.mark.slow
 def test_a_browser_shows_every_picture_without_sideways_scrolling(run, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if browser is None and "ANNUUM_NEEDS_BROWSER" not in os.environ:
@@ -125,7 +130,7 @@ def test_a_browser_shows_every_picture_without_sideways_scrolling(run, tmp_path)
     result = run(example("annuity-book"))
     probe = """<script>onload = () => document.title = JSON.stringify([[...document.images].map(i => i.naturalWidth),
         document.documentElement.scrollWidth - innerWidth])</script>"""
-    html = page(result.summary, result.manifest).replace("default-src 'none'", "script-src 'unsafe-inline'")
+    html = page(result.summary, result.manifest, []).replace("default-src 'none'", "script-src 'unsafe-inline'")
     (tmp_path / "page.html").write_text(html + probe, encoding="utf-8")
     flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --window-size=700,900 --dump-dom"
     offline = "--host-resolver-rules=MAP * ~NOTFOUND"

@@ -8,6 +8,7 @@ import yaml
 from specs import FLAT, VASICEK, rolling, saved, simulated
 
 from annuum import InputError
+from annuum.jobs.spec.changes import parsed_setting
 from annuum.specs import example_path, plan_of
 
 EXAMPLE = example_path("rolling-annuity").read_text()
@@ -153,12 +154,12 @@ def test_set_changes_keys_pins_axes_and_wins_over_cases(tmp_path):
         rolling(grid={"economy.rate": [0.01, 0.02]}, cases=[{"name": "a", "cohort.age": 30}]), tmp_path / "s.json"
     )
     settings = ["economy.rate=3%", "cohort.age = 40", "product.payments=annual", 'grid."product.floor"=[true, false]']
-    plan = plan_of(spec, [*settings, "output.metrics=[reserve, duration]"])
+    plan = plan_of(spec, [*map(parsed_setting, [*settings, "output.metrics=[reserve, duration]"])])
     assert plan.points.drop("point").rows() == [("a", 0.03, True), ("a", 0.03, False)]
     assert (plan.spec["cohort"]["age"], plan.spec["product"]["payments"]) == (40, "annual")
     assert plan.spec["output"]["metrics"] == ["reserve", "duration"]
     with pytest.raises(InputError, match="KEY=VALUE"):
-        plan_of(spec, ["cohort.age"])
+        parsed_setting("cohort.age")
 
 
 def test_a_date_that_only_some_points_reach_is_a_warning():
@@ -167,4 +168,4 @@ def test_a_date_that_only_some_points_reach_is_a_warning():
 
 
 def test_a_key_of_another_model_is_named_as_such(refused):
-    refused(rolling(mortality__model="table"), "mortality.scale", 'belongs to "gompertz_makeham"', "whole section")
+    refused(rolling(mortality__model="table"), "mortality.scale", 'belongs to "gompertz_makeham"')

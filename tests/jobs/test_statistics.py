@@ -7,16 +7,15 @@ from hypothesis import strategies as st
 from scipy import special, stats
 from specs import assert_honest
 
-from annuum.jobs.models.scenarios import Spread
-from annuum.jobs.order_statistics import sorted_at
-from annuum.jobs.scatter import Scatter
-from annuum.jobs.single_figures import ratio_of_means
-from annuum.jobs.statistics import Statistics
+from annuum.jobs.statistics.distributions import Statistics
+from annuum.jobs.statistics.error_methods import ErrorMethod, Randomness
+from annuum.jobs.statistics.order_statistics import sorted_at
+from annuum.jobs.statistics.single_figures import ratio_of_means
 
 ALL = Statistics(quantiles=(0.05, 0.5, 0.99), tails=(0.05, 0.95), thresholds=(1.0,), risk_aversion=(0, 0.5, 1, 2.5, 5))
 
 
-def summarised(outcomes, statistics=ALL, spread=Spread.SAMPLED):
+def summarised(outcomes, statistics=ALL, spread=Randomness.SAMPLED):
     return statistics.summarise(statistics.reduce(np.array(outcomes, dtype=float, ndmin=2)), spread)
 
 
@@ -24,16 +23,16 @@ def by_name(outcomes, column="value", **options):
     return dict(summarised(outcomes, **options).select("statistic", column).iter_rows())
 
 
-@pytest.mark.parametrize("scatter", Scatter)
+@pytest.mark.parametrize("error_method", ErrorMethod)
 @pytest.mark.parametrize("paths", [3001, 30_001])
-def test_values_match_numpy_and_scipy(paths, scatter):
+def test_values_match_numpy_and_scipy(paths, error_method):
     x = np.random.default_rng(0).lognormal(0, 0.4, paths)
     expected = {"mean": x.mean(), "std": x.std(ddof=1), "skew": stats.skew(x), "kurtosis": stats.kurtosis(x)}
     expected |= {"min": x.min(), "max": x.max(), "below1": (x < 1).mean()}
     expected |= {f"q{level}": np.quantile(x, level) for level in ALL.quantiles}
     expected |= {"tail0.05": x[x <= np.quantile(x, 0.05)].mean(), "tail0.95": x[x >= np.quantile(x, 0.95)].mean()}
     expected |= {f"ce{aversion}": stats.pmean(x, 1 - aversion) for aversion in ALL.risk_aversion}
-    assert by_name(x, statistics=replace(ALL, scatter=scatter)) == pytest.approx(expected, rel=1e-12)
+    assert by_name(x, statistics=replace(ALL, error_method=error_method)) == pytest.approx(expected, rel=1e-12)
 
 
 def test_every_standard_error_matches_the_scatter_of_repeated_samples():
@@ -46,7 +45,7 @@ def test_the_error_of_a_ratio_matches_its_scatter():
     below = np.random.default_rng(2).lognormal(0, 0.3, (500, 2000))
     above = below * np.random.default_rng(3).lognormal(0, 0.1, below.shape)
     ratios, errors, *_ = zip(
-        *(ratio_of_means(*pair, Scatter.PLAIN) for pair in zip(above, below, strict=True)), strict=True
+        *(ratio_of_means(*pair, ErrorMethod.PLAIN) for pair in zip(above, below, strict=True)), strict=True
     )
     assert np.mean(errors) == pytest.approx(np.std(ratios), rel=0.1)
 

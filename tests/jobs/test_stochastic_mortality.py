@@ -3,8 +3,8 @@ import pytest
 from files import delimited, write
 from specs import GOMPERTZ, HULL_WHITE, ORNSTEIN_UHLENBECK, changed, rows, value, values, warned
 
-from annuum.jobs.models.stochastic_mortality import GaussianIntensity
-from annuum.kernels.nested import Address, survival_noise
+from annuum.jobs.mortality.gaussian_intensity import GaussianIntensity
+from annuum.kernels.nested import DrawAddress, survival_noise
 
 
 def study(mortality, **changes):
@@ -50,7 +50,7 @@ def test_negative_intensities_are_counted_and_warned_of(run):
 def test_one_draw_a_year_gives_the_hazards_their_exact_covariance(reversion):
     model, years = GaussianIntensity(0.01, 0.0005, 0.13, reversion, 0.004), 12
     noise = np.empty((years, 200_000))
-    survival_noise(model.inner_law(3, years), Address(1, 0, 0, 0), noise)
+    survival_noise(model.inner_law(3, years), DrawAddress(1, 0, 0, 0), noise)
     moments = np.linspace(0, years, 24_001)[1::2]
     left = np.arange(1, years + 1)[:, None] - moments
     exposure = (left > 0) * (-np.expm1(-reversion * left) / reversion if reversion else left)

@@ -10,7 +10,7 @@ from files import delimited, write
 from specs import assert_honest, changed, example, figure, rolling, rows, simulated, warned
 
 import annuum
-from annuum.jobs import batches
+from annuum.jobs.engine import batches
 from annuum.jobs.report.export import export
 from annuum.jobs.studies.rolling_annuity.calculation import RollingAnnuityCalculation
 from annuum.storage.work import Rounds
@@ -201,6 +201,6 @@ def test_a_second_word_may_be_a_label_and_the_export_tells_the_outcome(run):
     spec = example("variable-annuity", output={"metrics": ["compensation"], "risk_aversion": [2, 5]})
     result = run(changed(spec, simulation__target_error=0.05, simulation__target_figures="compensation 2"))
     assert result.manifest["target_error"]["worst_figure"] == "compensation 2"
-    export(result.summary, result.manifest, Path("out.xlsx"))
+    export(result.summary, result.manifest, [], Path("out.xlsx"))
     told = dict(openpyxl.load_workbook("out.xlsx")["assumptions"].values)
     assert (told["paths run"], told["target error: reached"]) == (result.manifest["paths"], True)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from quantlib_curves import quantlib_discounts
 
-from annuum.jobs.models.curves import Curve, CurveMethod, SmithWilson, discount_factors
+from annuum.jobs.economies.curves import Curve, CurveMethod, SmithWilson, discount_factors
 
 TENORS = [1, 2, 3, 5, 10, 15, 30, 50]
 RISING = [0.033, 0.0355, 0.0376, 0.0408, 0.0452, 0.0469, 0.0469, 0.045]

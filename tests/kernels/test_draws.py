@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from annuum.jobs.models.draws import Draws
+from annuum.jobs.scenarios.draws import Draws
 from annuum.kernels.draws import invert_normal, philox
 from annuum.kernels.sobol import BLOCK, REPLICATES, point_tables
 

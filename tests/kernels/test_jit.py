@@ -25,6 +25,7 @@ def test_with_no_writable_place_there_is_no_cache(blocked, monkeypatch):
     assert cache_folder.__wrapped__() is None
 
 
+@pytest.mark.slow
 def test_a_run_says_that_it_is_compiling_exactly_when_it_is(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     specs = [

@@ -10,7 +10,7 @@ import pytest
 from specs import BLACK_SCHOLES, CURVE, ORNSTEIN_UHLENBECK, changed, command, value
 
 import annuum
-from annuum.jobs.corrections import correction_warnings
+from annuum.corrections import correction_warnings
 
 STORED = Path(__file__).parent / "0.1.0"
 UNCHANGED, CORRECTED = ("kept-paths", "rolling"), {"swaps": "linearly interpolated", "book": "one year's news"}
@@ -33,6 +33,7 @@ def test_a_stored_run_opens_whole_and_says_if_it_has_been_corrected(name, caplog
     assert CORRECTED[name] in caplog.text if name in CORRECTED else not caplog.text
 
 
+@pytest.mark.slow
 def test_every_command_says_that_a_run_has_been_corrected_and_leaves_it_as_it_was():
     folder = stored("swaps")
     rerun = ["run", STORED / "swaps.toml", "--out", folder]

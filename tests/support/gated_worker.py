@@ -4,7 +4,7 @@ import os
 import time
 from pathlib import Path
 
-import annuum
+from annuum.storage import version
 from annuum.storage.work import WorkFolder
 
 FOLDER = Path(os.environ["GATE_FOLDER"])
@@ -21,4 +21,4 @@ def gated(write_rows, work, batch, rows):
 def dask_setup(worker):
     write_rows = WorkFolder.write_rows
     WorkFolder.write_rows = lambda *arguments: gated(write_rows, *arguments)
-    annuum.__version__ = os.environ.get("PRETEND_VERSION", annuum.__version__)
+    version.VERSION = os.environ.get("PRETEND_VERSION", version.VERSION)

@@ -1,46 +1,52 @@
 """What an annuity book run prints."""
 
-from annuum.jobs.report.answers import Pick, Results, headline
-from annuum.jobs.report.text import table
 from annuum.jobs.studies.annuity_book.year_end import MOVEMENT
+from annuum.jobs.studies.contract.answers import Answer, Highlight, Table, headline
+from annuum.jobs.studies.contract.results import Results
 
 _TOTALS = ("members", "contributions", "reserve", "accumulated_guarantee", "duration", "stress_increase")
 _BALANCE = ("assets", "pensions_due", "projected_reserve", "funding_ratio")
-_RECONCILIATION = """\
-At every date, funding_ratio = (assets + pensions_due) / projected_reserve.
-The projection pays at whole years, so its reserve is close to the book's."""
+_RECONCILIATION = (
+    "At every date, funding_ratio = (assets + pensions_due) / projected_reserve.",
+    "The projection pays at whole years, so its reserve is close to the book's.",
+)
 
 
-def answer(results: Results) -> str:
-    is_projected, parts = "funding_ratio" in results.metrics, []
+def answer(results: Results) -> Answer:
+    is_projected = "funding_ratio" in results.metrics
+    parts: Answer = []
     if "reserve" in results.metrics or not is_projected:
-        totals = [Pick(name, 0) for name in _TOTALS]
+        totals = [Highlight(name, 0) for name in _TOTALS]
         if is_projected:
-            totals.insert(_TOTALS.index("contributions") + 1, Pick("guaranteed_contributions", 0))
+            totals.insert(_TOTALS.index("contributions") + 1, Highlight("guaranteed_contributions", 0))
         parts.append(
             headline(_without_rules(results, "fund.guaranteed_share"), totals, "The book after this year's update")
         )
     if MOVEMENT in results.metrics:
         parts.append(_movement(_without_rules(results, "fund.guaranteed_share")))
     if set(_BALANCE) <= set(results.summary.filter(time=0)["metric"].unique()):
-        balance = [Pick(name, 0, title=name) for name in (*_BALANCE, "free_funds")]
+        balance = [Highlight(name, 0, title=name) for name in (*_BALANCE, "free_funds")]
         start = headline(
             _without_rules(results, "fund.guaranteed_share", "fund.free_funds"), balance, "The fund at year 0"
         )
-        parts.append(f"{start}\n{_RECONCILIATION}")
+        parts.append(start.noting(*_RECONCILIATION))
     if is_projected:
-        outlook = [Pick("funding_ratio", spread=True), Pick("indexation"), Pick("real_pension", spread=True)]
+        outlook = [
+            Highlight("funding_ratio", with_quantiles=True),
+            Highlight("indexation"),
+            Highlight("real_pension", with_quantiles=True),
+        ]
         parts.append(headline(results, outlook, "The fund at the end of the projection"))
-    return "\n\n".join(parts)
+    return parts
 
 
-def _movement(results: Results) -> str:
+def _movement(results: Results) -> Table | str:
     title = "From last year's reserve to this year's"
     if len(results.points) > 1:
         return f"{title}: see the metric {MOVEMENT} for each grid point."
     rows = results.summary.filter(metric=MOVEMENT, point=results.points["point"][0])
     steps = [*rows.select("label", "value").iter_rows(), ("this_year", rows["value"].sum())]
-    return table(title, ["step", "amount"], ([step, f"{amount:,.2f}"] for step, amount in steps), len(steps))
+    return Table.of(title, ["step", "amount"], ([step, f"{amount:,.2f}"] for step, amount in steps), len(steps))
 
 
 def _without_rules(results: Results, *kept: str) -> Results:

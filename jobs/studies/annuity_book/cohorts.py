@@ -4,13 +4,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from annuum.jobs.models.mortality_base import MortalitySpec
+from annuum.jobs.mortality.common_keys import MortalitySpec
 from annuum.jobs.spec.fields import Section
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Cohort
 from annuum.jobs.studies.annuity_book.spec import Calendar, Product
-from annuum.jobs.studies.rolling_annuity.member import Payout, payout_of
+from annuum.jobs.studies.payout import Payout, payout_of
 from annuum.storage.errors import InputError
 from annuum.storage.readers.books import AGES, SEXES, Book
 
@@ -21,7 +21,7 @@ class MemberCohort(Cohort):
     is_newly_selected: ClassVar[bool] = False
 
 
-class Group(NamedTuple):
+class MemberGroup(NamedTuple):
     cohort: int  # its place in the book's totals
     years: int  # to cohort.max_age
     payout: Payout
@@ -29,7 +29,7 @@ class Group(NamedTuple):
 
 def groups_of(
     book: Book, mortality: Section, calendar: Calendar, product: Product, inputs: Inputs
-) -> tuple[Group, ...]:
+) -> tuple[MemberGroup, ...]:
     cohorts = np.flatnonzero(book.totals[:, 0]).tolist()
     models = _models(book, mortality, {cohort // AGES for cohort in cohorts}, inputs)
     ages = {cohort % AGES for cohort in cohorts}
@@ -41,10 +41,12 @@ def groups_of(
         raise book.source.error(f"For {book.rows_of(too_old)}, {cause}.")
     groups, faults = [], dict[int, ValueError]()
     for cohort in cohorts:
-        own = MemberCohort(age=cohort % AGES, year=calendar.year, max_age=calendar.max_age)
+        lives = MemberCohort(age=cohort % AGES, year=calendar.year, max_age=calendar.max_age)
         try:
-            model = models[cohort // AGES].mortality(own, inputs)
-            groups.append(Group(cohort, own.years, payout_of(model, own, product.retirement_age, product.payments)))
+            model = models[cohort // AGES].mortality(lives, inputs)
+            groups.append(
+                MemberGroup(cohort, lives.years, payout_of(model, lives, product.retirement_age, product.payments))
+            )
         except (SpecError, InputError) as error:
             faults[cohort] = error
     if faults:

@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from annuum.jobs.models.economy import Economy, Flows, Market, Valuer
-from annuum.jobs.models.mortality import PaymentMode
-from annuum.jobs.models.scenarios import Paths
-from annuum.jobs.models.stochastic_mortality import StochasticMortality
+from annuum.jobs.economies.interface import CashFlows, Economy, MarketVariable, Valuer
+from annuum.jobs.mortality.life_annuity import PaymentMode
+from annuum.jobs.mortality.stochastic import StochasticMortality
+from annuum.jobs.scenarios.sets import Paths
 from annuum.jobs.spec.sections import Simulation
-from annuum.jobs.studies.annuity_book.cohorts import Group
-from annuum.jobs.studies.base import Calculation, Figure, Kind, Work
+from annuum.jobs.statistics.figure import Figure
+from annuum.jobs.studies.annuity_book.cohorts import MemberGroup
+from annuum.jobs.studies.contract.metrics import MetricKind
+from annuum.jobs.studies.contract.study import Calculation, PointWork
 from annuum.kernels import Floats, Integers
-from annuum.kernels.fund import FUND_OUTCOMES, Book, Rules, Worlds, pension_values, project_fund
+from annuum.kernels.fund import FUND_OUTCOMES, Book, FundPaths, FundRules, pension_values, project_fund
 from annuum.kernels.packs import WIDTH
 
 PAID_AT_START: dict[PaymentMode, float] = {"annual": 1.0, "monthly": 13 / 24, "continuous": 0.5}
@@ -23,11 +25,11 @@ _CERTAIN_DEATH = 1e4  # a finite force that nobody survives
 _NO_RESERVE = "the book holds no credits"
 
 
-class World(NamedTuple):
+class FundSetting(NamedTuple):
     """All that the fund's rules do not change."""
 
     economy: Economy
-    groups: tuple[Group, ...]
+    groups: tuple[MemberGroup, ...]
     simulation: Simulation
     payments: PaymentMode
     period: int
@@ -35,14 +37,14 @@ class World(NamedTuple):
 
 
 class Projection(NamedTuple):
-    world: World
+    setting: FundSetting
     totals: Floats
     free_funds: float
-    rules: Rules
+    rules: FundRules
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class BookPoint:
     figures: dict[tuple[str, str | None], float]
     projection: Projection | None
 
@@ -57,15 +59,16 @@ class _Outlook(NamedTuple):
 
 
 class _Prices:
-    def __init__(self, world: World) -> None:
-        self._world, self._longest = world, max(world.period, *(group.years for group in world.groups))
-        dates, maturities = np.arange(world.years + 1)[:, np.newaxis], np.arange(1, self._longest + 1)
-        self._bonds: Valuer = world.economy.valuer(Flows.bonds(dates, maturities))
+    def __init__(self, setting: FundSetting) -> None:
+        self._world, self._longest = setting, max(setting.period, *(group.years for group in setting.groups))
+        dates, maturities = np.arange(setting.years + 1)[:, np.newaxis], np.arange(1, self._longest + 1)
+        self._bonds: Valuer = setting.economy.valuer(CashFlows.bonds(dates, maturities))
         self._outlooks = [
-            [self._outlook(group, date) for date in range(min(world.years, group.years) + 1)] for group in world.groups
+            [self._outlook(group, date) for date in range(min(setting.years, group.years) + 1)]
+            for group in setting.groups
         ]
 
-    def _outlook(self, group: Group, date: int) -> _Outlook:
+    def _outlook(self, group: MemberGroup, date: int) -> _Outlook:
         mortality, years = group.payout.annuity.mortality, np.arange(date, group.years + 1)
         at_start, retirement = PAID_AT_START[self._world.payments], max(group.payout.retirement, date)
         starts = (years >= retirement) & ((years < group.years) | (at_start == 1))
@@ -79,56 +82,67 @@ class _Prices:
 
     def on(self, paths: Paths) -> tuple[Floats, Floats]:
         """The cohorts' values as [year, cohort, figure, path], and bonds as [year, maturity, path]."""
-        world = self._world
-        bonds = np.ones((world.years + 2, self._longest + 1, paths.count))  # what follows the last year goes unused
-        bonds[:-1, 1:] = self._bonds(paths).reshape(world.years + 1, self._longest, -1)
-        values = np.zeros((world.years + 1, len(world.groups), 4, paths.count))
-        for cohort, (group, outlooks) in enumerate(zip(world.groups, self._outlooks, strict=True)):
+        setting = self._world
+        bonds = np.ones((setting.years + 2, self._longest + 1, paths.count))  # what follows the last year goes unused
+        bonds[:-1, 1:] = self._bonds(paths).reshape(setting.years + 1, self._longest, -1)
+        values = np.zeros((setting.years + 1, len(setting.groups), 4, paths.count))
+        for cohort, (group, outlooks) in enumerate(zip(setting.groups, self._outlooks, strict=True)):
             factors, values[: len(outlooks), cohort, 3] = self._mortality(group, len(outlooks) - 1, paths)
             for date, (level, slope, lognormal, weights) in enumerate(outlooks):
                 pension_values(
-                    level, slope, lognormal, factors[date], weights, bonds[date : date + 2], values[date, cohort]
+                    level=level,
+                    slope=slope,
+                    lognormal=lognormal,
+                    factors=factors[date],
+                    weights=weights,
+                    bonds=bonds[date : date + 2],
+                    out=values[date, cohort],
                 )
         return values, bonds
 
-    def _mortality(self, group: Group, years: int, paths: Paths) -> tuple[Floats, Floats]:
+    def _mortality(self, group: MemberGroup, years: int, paths: Paths) -> tuple[Floats, Floats]:
         """The factor and the share alive, as [year, path]. The same shocks drive every cohort."""
         mortality = group.payout.annuity.mortality
         if not isinstance(mortality, StochasticMortality) or not years:
             return np.zeros((years + 1, paths.count)), mortality.survival(np.arange(years + 1.0))[:, np.newaxis]
         drawn = mortality.scenarios(self._world.simulation, years).scenarios.generate(paths.first, paths.count)
-        own = Paths(paths.first, paths.count, drawn)
-        return np.array(mortality.factors(own), order="C"), mortality.survival_index(own)
+        cohort_paths = Paths(paths.first, paths.count, drawn)
+        return np.array(mortality.factors(cohort_paths), order="C"), mortality.survival_index(cohort_paths)
 
 
-class BookCalculation(Calculation[Setup]):
+class BookCalculation(Calculation[BookPoint]):
     tile_paths = 17 * WIDTH  # rows that lie a power of two apart would collide in the cache
 
-    def figures(self, work: Work[Setup]) -> Iterable[Figure]:
-        found = (work.setup.figures[item.metric, item.label] for item in work.series if item.kind is Kind.FIGURE)
+    def figures(self, work: PointWork[BookPoint]) -> Iterable[Figure]:
+        found = (work.setup.figures[item.metric, item.label] for item in work.series if item.kind is MetricKind.FIGURE)
         return (Figure(value) if np.isfinite(value) else Figure(None, doubt=_NO_RESERVE) for value in found)
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
-        on_paths = lru_cache(1)(lambda world: self._prices(world).on(paths))
+        on_paths = lru_cache(1)(lambda setting: self._prices(setting).on(paths))
         for work in self.works:
             if (projection := work.setup.projection) is not None and any(item.rows for item in work.series):
-                found = dict(zip(FUND_OUTCOMES, _project(projection, paths, *on_paths(projection.world)), strict=True))
+                found = dict(
+                    zip(FUND_OUTCOMES, _project(projection, paths, *on_paths(projection.setting)), strict=True)
+                )
                 if any(item.metric == "real_pension" for item in work.series):
-                    economy, years = projection.world.economy, projection.world.years
-                    found["real_pension"] = found["pension"] / economy.index(Market.PRICE_INDEX, paths, years)
+                    economy, years = projection.setting.economy, projection.setting.years
+                    found["real_pension"] = found["pension"] / economy.index(MarketVariable.PRICE_INDEX, paths, years)
                 yield from (found[item.metric][item.time] for item in work.series if item.rows)
 
     @cached_property
-    def _prices(self) -> Callable[[World], _Prices]:
+    def _prices(self) -> Callable[[FundSetting], _Prices]:
         return cache(_Prices)
 
 
 def _project(projection: Projection, paths: Paths, values: Floats, bonds: Floats) -> Floats:
     """As [outcome, year, path]."""
-    world, totals, free_funds, rules = projection
-    equity, out = np.ones((world.years + 2, paths.count)), np.empty((len(FUND_OUTCOMES), world.years + 1, paths.count))
+    setting, totals, free_funds, rules = projection
+    equity, out = (
+        np.ones((setting.years + 2, paths.count)),
+        np.empty((len(FUND_OUTCOMES), setting.years + 1, paths.count)),
+    )
     if rules.equity_share:
-        equity[:-1] = world.economy.index(Market.EQUITY_INDEX, paths, world.years)
-    waits: Integers = np.array([group.payout.retirement for group in world.groups])
-    project_fund(Book(totals, waits, free_funds), rules, Worlds(values, bonds, equity), out)
+        equity[:-1] = setting.economy.index(MarketVariable.EQUITY_INDEX, paths, setting.years)
+    waits: Integers = np.array([group.payout.retirement for group in setting.groups])
+    project_fund(Book(totals, waits, free_funds), rules, FundPaths(values, bonds, equity), out)
     return out

@@ -4,11 +4,12 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, PlainValidator, SerializeAsAny
 
-from annuum.jobs.models.economy_specs import AnyEconomy
-from annuum.jobs.models.mortality import PaymentMode
-from annuum.jobs.models.mortality_specs import MORTALITY_MODELS, AnyMortality
+from annuum.jobs.economies.registry import AnyEconomy
+from annuum.jobs.mortality.life_annuity import PaymentMode
+from annuum.jobs.mortality.registry import MORTALITY_MODELS, AnyMortality
 from annuum.jobs.spec.fields import CalendarYear, Choice, Flag, Number, Rate, Ratio, Section, Share, Term, Years
 from annuum.jobs.spec.sections import StudySpec
+from annuum.jobs.spec.units import CURRENCY, PERCENT
 from annuum.jobs.studies.annuity_book.member_file import MemberFile
 
 
@@ -22,14 +23,14 @@ class Product(Section):
     guarantee_period: Term
     payments: Choice[PaymentMode] = "continuous"
     floor: Flag = False
-    longevity_stress: Annotated[Ratio, Field(ge=0, lt=1)] = 0.2
+    longevity_stress: Annotated[Ratio, Field(ge=0, lt=1), PERCENT] = 0.2
 
 
 class Fund(Section):
-    guaranteed_share: Annotated[Ratio, Field(gt=0, le=1)] = 0.8
-    free_funds: Number = 0.0
+    guaranteed_share: Annotated[Ratio, Field(gt=0, le=1), PERCENT] = 0.8
+    free_funds: Annotated[Number, CURRENCY] = 0.0
     equity_share: Share = 0.0
-    indexation_threshold: Annotated[Ratio, Field(ge=1, le=10)] = 1.2
+    indexation_threshold: Annotated[Ratio, Field(ge=1, le=10), PERCENT] = 1.2
     indexation_share: Share = 0.5
     contribution_growth: Rate = 0.0
     years: Term | None = None

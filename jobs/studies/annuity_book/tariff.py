@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from annuum.jobs.models.economy import Economy, Flows, todays_discounts
-from annuum.jobs.studies.annuity_book.cohorts import Group
+from annuum.jobs.economies.interface import CashFlows, Economy, todays_discounts
+from annuum.jobs.studies.annuity_book.cohorts import MemberGroup
 from annuum.jobs.studies.annuity_book.spec import Product
-from annuum.jobs.studies.rolling_annuity.calculation import LONG_DATED_YEARS
+from annuum.jobs.studies.payout import LONG_DATED_YEARS
 from annuum.kernels import Floats, Integers
 from annuum.kernels.fund import update_credits
 from annuum.storage.readers.books import AGES, SEXES
@@ -16,7 +16,7 @@ _TODAY = np.zeros(1, np.int64)
 class Tariff:
     """By cohort, what a contribution buys and what each credit is worth, on today's curve and best estimate."""
 
-    def __init__(self, economy: Economy, groups: tuple[Group, ...], product: Product) -> None:
+    def __init__(self, economy: Economy, groups: tuple[MemberGroup, ...], product: Product) -> None:
         self.groups, self.product, period, cohorts = groups, product, product.guarantee_period, len(SEXES) * AGES
         self.discounts = todays_discounts(economy, max(period, *(group.years + 1 for group in groups)))
         self.retired = np.zeros(cohorts, np.int64)
@@ -31,12 +31,12 @@ class Tariff:
             self._price(economy, group)
         self.values = self.ladders.sum(axis=2)
 
-    def _price(self, economy: Economy, group: Group) -> None:
+    def _price(self, economy: Economy, group: MemberGroup) -> None:
         cohort, _, payout = group
         period, annuity = self.product.guarantee_period, payout.annuity
         (maturities,), (amounts,), _ = annuity.seen_from(_TODAY)
         (stressed,) = annuity.seen_from(_TODAY, 1 - self.product.longevity_stress)[1]
-        discounts = economy.today(Flows.bonds(0, maturities))
+        discounts = economy.today(CashFlows.bonds(0, maturities))
         values, years = amounts * discounts, amounts.sum()
         # A payment between two whole years is shared between them, which keeps its value and its duration.
         for whole_years, shares in ((annuity.years, 1 - annuity.fractions), (annuity.years + 1, annuity.fractions)):
@@ -55,7 +55,15 @@ class Tariff:
 
     def updated(self, amounts: Floats, cohorts: Integers, share: float) -> Floats:
         credits = np.empty((self.product.guarantee_period, len(cohorts)))
-        update_credits(amounts, cohorts, self.retired, share / self.years, self.prices, self.product.floor, credits)
+        update_credits(
+            amounts=amounts,
+            cohorts=cohorts,
+            retired=self.retired,
+            bought=share / self.years,
+            prices=self.prices,
+            floor=self.product.floor,
+            out=credits,
+        )
         return credits
 
     def opening_reserve(self, credits: Floats) -> float:

@@ -25,6 +25,7 @@ class YearEnd:
     def __init__(self, book: Book, tariff: Tariff, share: float, year: int | None) -> None:
         self._book, self._tariff, self._share, self._year = book, tariff, share, year
         self._before = np.ascontiguousarray(book.totals[:, 1:].T)
+        self._guaranteed_contributions = float(share * self._before[0].sum())
         cohorts = np.arange(len(book.totals))
         self.credits = self._before[1:] if book.is_updated else tariff.updated(self._before, cohorts, share)
 
@@ -42,7 +43,7 @@ class YearEnd:
                 "members": self._book.totals[:, 0].sum(),
                 "opening_reserve": self.opening_reserve,
                 "contributions": self._before[0].sum(),
-                "guaranteed_contributions": self._share * self._before[0].sum(),
+                "guaranteed_contributions": self._guaranteed_contributions,
                 "reserve": reserve,
                 "accumulated_guarantee": credits.sum(),
                 "duration": (ladder * np.arange(len(ladder))).sum() / reserve,
@@ -60,7 +61,7 @@ class YearEnd:
         if self._book.last_year is None:
             return {}
         steps = movement_to_opening(self._book.last_year, self._before[1:], self._tariff)
-        steps["contributions"] = float(self._share * self._before[0].sum())
+        steps["contributions"] = self._guaranteed_contributions
         if self._tariff.product.floor:
             steps["floor"] = reserve - self.opening_reserve - steps["contributions"]
         return steps

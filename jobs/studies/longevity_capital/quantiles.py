@@ -7,14 +7,20 @@ from itertools import pairwise
 
 import numpy as np
 
-from annuum.jobs.models.scenarios import Stream, draw_paths
-from annuum.jobs.models.stochastic_mortality import best_estimates
-from annuum.jobs.order_statistics import quantile, quantile_stderr, ranks_needed, select_quantile, sort_between
-from annuum.jobs.studies.longevity_capital.book import Book, shortfall
+from annuum.jobs.mortality.stochastic import best_estimates
+from annuum.jobs.scenarios.sets import Stream, draw_paths
+from annuum.jobs.statistics.order_statistics import (
+    quantile,
+    quantile_stderr,
+    ranks_needed,
+    select_quantile,
+    sort_between,
+)
+from annuum.jobs.studies.longevity_capital.annuities import Annuities, shortfall
 from annuum.kernels import Floats
-from annuum.kernels.nested import Address, InnerLaw, inner_annuities, survival_noise
+from annuum.kernels.nested import DrawAddress, InnerLaw, inner_annuities, survival_noise
 
-# No outer path has these numbers, so they name draws that are no outer path's own.
+# No outer path has these numbers, so they name draws that belong to none of them.
 COMMON_DRAWS, PUBLISHED_RETURNS = 2**32 - 1, 2**32 - 2
 CHECKED_PATHS = 16
 
@@ -25,32 +31,40 @@ _REACH = 6.0  # standard deviations of the factor
 _PILOT_PATHS = 1000
 
 
-def address(book: Book, outer_path: int, date: int = 0) -> Address:
-    return Address(
-        book.simulation.seed, Stream.INNER_MORTALITY + (date << 8), Stream.INNER_DEATHS + (date << 8), outer_path
+def address(annuities: Annuities, outer_path: int, date: int = 0) -> DrawAddress:
+    return DrawAddress(
+        annuities.simulation.seed, Stream.INNER_MORTALITY + (date << 8), Stream.INNER_DEATHS + (date << 8), outer_path
     )
 
 
 class InnerSimulation:
     """Each result is [2, state]: the quantile and its standard error. States are factors and, if counted, lives."""
 
-    def __init__(self, book: Book) -> None:
-        self.book = book
+    def __init__(self, annuities: Annuities) -> None:
+        self.annuities = annuities
         self._laws: dict[int, InnerLaw] = {}
 
     def _law(self, date: int) -> InnerLaw:
         if date not in self._laws:
-            self._laws[date] = self.book.law(date)
+            self._laws[date] = self.annuities.law(date)
         return self._laws[date]
 
-    def _values(self, date: int, factors: Floats, lives: Floats, drawn: Address) -> Floats:
-        values = np.empty((len(factors), self.book.method.inner_paths))
-        inner_annuities(self._law(date), self.book.payments(date), factors, lives, drawn, 0, values)
+    def _values(self, date: int, factors: Floats, lives: Floats, drawn: DrawAddress) -> Floats:
+        values = np.empty((len(factors), self.annuities.method.inner_paths))
+        inner_annuities(
+            law=self._law(date),
+            payments=self.annuities.payments(date),
+            factors=factors,
+            lives=lives,
+            address=drawn,
+            first_path=0,
+            out=values,
+        )
         return values
 
     def _survival_noise(self, law: InnerLaw) -> Floats:
-        noise = np.empty((len(law.level), self.book.method.inner_paths))
-        survival_noise(law._replace(level=np.zeros(len(noise))), address(self.book, COMMON_DRAWS), noise)
+        noise = np.empty((len(law.level), self.annuities.method.inner_paths))
+        survival_noise(law._replace(level=np.zeros(len(noise))), address(self.annuities, COMMON_DRAWS), noise)
         return noise
 
     @cached_property
@@ -62,43 +76,45 @@ class InnerSimulation:
         """Each state on the draws of its own outer path."""
         found = np.empty((2, len(factors)))
         for state in range(len(factors)):
-            own = slice(state, state + 1)
-            values = self._values(date, factors[own], lives[own], address(self.book, first_path + state, date))
-            found[:, state] = select_quantile(values[0], self.book.level(date))
+            states = slice(state, state + 1)
+            values = self._values(
+                date, factors[states], lives[states], address(self.annuities, first_path + state, date)
+            )
+            found[:, state] = select_quantile(values[0], self.annuities.level(date))
         return found
 
     def _noise(self, date: int) -> Floats | None:
         """Where the annuities of many states are a matrix product with it."""
         law = self._law(date)
-        if law.lognormal or self.book.size is not None or not date:
+        if law.lognormal or self.annuities.size is not None or not date:
             return None
         return (
             self._true_noise[: len(law.level)]
-            if self.book.method.sampling == "true_paths"
+            if self.annuities.method.sampling == "true_paths"
             else self._survival_noise(law)
         )
 
     def _weights(self, date: int, factors: Floats) -> Floats:
         """As [state, year]: each payment times survival without shocks."""
         law = self._law(date)
-        return self.book.payments(date) * np.exp(-np.cumsum(law.level + np.outer(factors, law.slope), axis=1))
+        return self.annuities.payments(date) * np.exp(-np.cumsum(law.level + np.outer(factors, law.slope), axis=1))
 
     def common(self, date: int, factors: Floats, lives: Floats, first_path: int = 0) -> Floats:
         """All states on the same draws."""
         noise, found = self._noise(date), np.empty((2, len(factors)))
         # A state's row in the product follows from its path's number, so that chunks cannot change its rounding.
         for start in range(-(first_path % _STATES_AT_ONCE), len(factors), _STATES_AT_ONCE):
-            own = slice(max(start, 0), start + _STATES_AT_ONCE)
+            states = slice(max(start, 0), start + _STATES_AT_ONCE)
             if noise is None:
-                values = self._values(date, factors[own], lives[own], address(self.book, COMMON_DRAWS))
+                values = self._values(date, factors[states], lives[states], address(self.annuities, COMMON_DRAWS))
             else:
                 rows, padded = (
-                    slice(own.start - start, own.start - start + len(factors[own])),
+                    slice(states.start - start, states.start - start + len(factors[states])),
                     np.zeros(_STATES_AT_ONCE),
                 )
-                padded[rows] = factors[own]
+                padded[rows] = factors[states]
                 values = (self._weights(date, padded) @ noise)[rows]
-            found[:, own] = np.transpose([select_quantile(row, self.book.level(date)) for row in values])
+            found[:, states] = np.transpose([select_quantile(row, self.annuities.level(date)) for row in values])
         return found
 
     def at_nodes(self, date: int, factors: Floats, lives: Floats) -> Floats:
@@ -108,8 +124,10 @@ class InnerSimulation:
         two neighbouring nodes stays so between them, so the nodes in between need only the few other paths.
         """
         if (noise := self._noise(date)) is None or len(factors) == 1:
-            return np.vstack([factors, lives, self.common(date, factors, lives if self.book.size else np.empty(0))])
-        level, paths, sides, nodes = self.book.level(date), self.book.method.inner_paths, [], []
+            return np.vstack(
+                [factors, lives, self.common(date, factors, lives if self.annuities.size else np.empty(0))]
+            )
+        level, paths, sides, nodes = self.annuities.level(date), self.annuities.method.inner_paths, [], []
         first, last = ranks_needed(level, paths)
         first, last = max(first - _SPARE_RANKS, 0), min(last + _SPARE_RANKS, paths - 1)
         for values in self._weights(date, factors) @ noise:
@@ -127,13 +145,13 @@ class InnerSimulation:
         return np.hstack(nodes)
 
 
-def state_count(book: Book) -> int:
+def state_count(annuities: Annuities) -> int:
     """At which the interpolated method runs the inner simulation at one date."""
-    return CHECKED_PATHS + (_FACTOR_NODES if book.size is None else _FACTOR_NODES_WITH_LIVES * _LIVES_NODES)
+    return CHECKED_PATHS + (_FACTOR_NODES if annuities.size is None else _FACTOR_NODES_WITH_LIVES * _LIVES_NODES)
 
 
-def lives_of(book: Book, alive: Floats) -> Floats:
-    return np.empty(0) if book.size is None else np.rint(alive * book.size)
+def lives_of(annuities: Annuities, alive: Floats) -> Floats:
+    return np.empty(0) if annuities.size is None else np.rint(alive * annuities.size)
 
 
 class QuantileCurve:
@@ -143,11 +161,14 @@ class QuantileCurve:
     linearly in one over the root of the number of lives.
     """
 
-    def __init__(self, book: Book, date: int, nodes: Floats) -> None:
+    def __init__(self, annuities: Annuities, date: int, nodes: Floats) -> None:
         """`nodes` is [factor, lives, quantile, standard error; node], with the lives changing fastest."""
         from scipy.interpolate import CubicSpline
 
-        self._law, self._payments = book.mortality.expected_law(date, book.term - date), book.payments(date)
+        self._law, self._payments = (
+            annuities.mortality.expected_law(date, annuities.term - date),
+            annuities.payments(date),
+        )
         self._factors, self._spreads = np.unique(nodes[0]), 1 / np.sqrt(np.unique(nodes[1])[::-1])
         ratios = np.nan_to_num(nodes[2:] / self._best_estimates(nodes[0]), nan=1.0)
         self._ratios = ratios.reshape(2, len(self._factors), -1)[..., ::-1]
@@ -168,33 +189,35 @@ class QuantileCurve:
         return np.asarray(mixed * self._best_estimates(factors))
 
 
-def tabulate(book: Book, dates: Sequence[int]) -> Floats:
+def tabulate(annuities: Annuities, dates: Sequence[int]) -> Floats:
     """As [date, factor, lives, quantile, standard error, interpolation error; node].
 
     The last is the largest gap in capital to the full inner simulation, on the first few outer paths.
     """
-    inner, tables = InnerSimulation(book), []
-    pilot = draw_paths(book.scenarios(book.term), CHECKED_PATHS if book.size is None else _PILOT_PATHS)
-    pilot_factors, pilot_alive = book.mortality.factors(pilot), book.alive(pilot)
+    inner, tables = InnerSimulation(annuities), []
+    pilot = draw_paths(annuities.scenarios(annuities.term), CHECKED_PATHS if annuities.size is None else _PILOT_PATHS)
+    pilot_factors, pilot_alive = annuities.mortality.factors(pilot), annuities.alive(pilot)
     for date in dates:
-        nodes = inner.at_nodes(date, *_nodes(book, date, lives_of(book, pilot_alive[date])))
+        nodes = inner.at_nodes(date, *_nodes(annuities, date, lives_of(annuities, pilot_alive[date])))
         error = 0.0
         if date:
             alive = pilot_alive[date, :CHECKED_PATHS]
-            state = pilot_factors[date, :CHECKED_PATHS], lives_of(book, alive)
-            gaps = shortfall(alive * QuantileCurve(book, date, nodes)(*state)[0], alive * inner.common(date, *state)[0])
+            state = pilot_factors[date, :CHECKED_PATHS], lives_of(annuities, alive)
+            gaps = shortfall(
+                alive * QuantileCurve(annuities, date, nodes)(*state)[0], alive * inner.common(date, *state)[0]
+            )
             error = np.abs(gaps).max()
         tables.append(np.vstack([np.full_like(nodes[0], date), nodes, np.full_like(nodes[0], error)]))
     return np.hstack(tables)
 
 
-def _nodes(book: Book, date: int, pilot_lives: Floats) -> tuple[Floats, Floats]:
+def _nodes(annuities: Annuities, date: int, pilot_lives: Floats) -> tuple[Floats, Floats]:
     """Factors crowd where paths do. Lives span what a pilot sample shows, with room to spare."""
-    mean, deviation = book.mortality.factor_law(date)
-    count = _FACTOR_NODES if book.size is None else _FACTOR_NODES_WITH_LIVES
+    mean, deviation = annuities.mortality.factor_law(date)
+    count = _FACTOR_NODES if annuities.size is None else _FACTOR_NODES_WITH_LIVES
     factors = np.unique(mean + deviation * _REACH * np.sinh(np.linspace(-2, 2, count)) / math.sinh(2))
-    factors, lives = factors if len(factors) == count else np.array([mean]), np.array([float(book.size or 1)])
-    if book.size is not None and date:
-        fewest, most = max(0.8 * pilot_lives.min(), 1), np.clip(1.2 * pilot_lives.max(), 2, max(book.size, 2))
+    factors, lives = factors if len(factors) == count else np.array([mean]), np.array([float(annuities.size or 1)])
+    if annuities.size is not None and date:
+        fewest, most = max(0.8 * pilot_lives.min(), 1), np.clip(1.2 * pilot_lives.max(), 2, max(annuities.size, 2))
         lives = np.unique(np.geomspace(fewest, most, _LIVES_NODES).round())
     return np.repeat(factors, len(lives)), np.tile(lives, len(factors))

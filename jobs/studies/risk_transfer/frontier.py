@@ -4,34 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
-from typing import Annotated, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
-from annuum.jobs.models.economy import Surprise
-from annuum.jobs.spec.fields import MOST_YEARS, Choice, Flag, Level, Number, Ratio, Section, Share, Term
-from annuum.jobs.studies.risk_transfer.market import Exposures, Market
+from annuum.jobs.economies.interface import Surprise
+from annuum.jobs.studies.risk_transfer.market import Exposures, HedgingMarket
+from annuum.jobs.studies.risk_transfer.spec import Strategy
 from annuum.kernels import Floats
 from annuum.kernels.quadratic_losses import quadratic_quantiles
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
 
 
-class Strategy(Section):
-    share: Share = 0.0
-    bond_maturity: Term
-    cover_term: Term
-    loading: Annotated[Ratio, Field(ge=-1)] = 0.0
-    horizon: Annotated[Number, Field(gt=0, le=MOST_YEARS)] = 1.0
-    confidence: Level = 0.995
-    risk_aversion: Annotated[Number, Field(ge=0)] | None = None
-    assets: Choice[Literal["optimal", "bonds", "cash"]] = "optimal"
-    spread_cost: Flag = False
-
-
 class Instruments(NamedTuple):
-    market: Market
+    market: HedgingMarket
     annuity: Exposures
     cover: Exposures
     bond: Exposures

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from annuum.jobs.models.economy import Economy, ShortRate, Surprise, todays_discounts
-from annuum.jobs.models.stochastic_mortality import GaussianIntensity
+from annuum.jobs.economies.interface import Economy, ShortRate, Surprise, todays_discounts
+from annuum.jobs.mortality.gaussian_intensity import GaussianIntensity
 from annuum.kernels import Floats
 from annuum.kernels.discounting import present_values
 
@@ -24,7 +24,7 @@ class Exposures(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
+class HedgingMarket:
     """By year from today. A surprise multiplies a year's survival or discount factor by exp(-loading * surprise)."""
 
     economy: Economy
@@ -77,7 +77,15 @@ class Market:
         amounts, loadings = self._payments
         values = np.empty((2, surprises.shape[1]))
         starts = np.array([0, self.years, 2 * self.years])
-        present_values(surprises[:, np.newaxis], np.zeros(2), np.zeros(2, np.int64), starts, amounts, loadings, values)
+        present_values(
+            factors=surprises[:, np.newaxis],
+            centre=np.zeros(2),
+            dates=np.zeros(2, np.int64),
+            starts=starts,
+            amounts=amounts,
+            loadings=loadings,
+            out=values,
+        )
         return values
 
     @cached_property

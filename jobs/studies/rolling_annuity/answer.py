@@ -1,24 +1,39 @@
 """What a rolling annuity run prints."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
-from annuum.jobs.report.answers import Pick, Results, headline
-from annuum.jobs.report.text import ANSWER_ROWS, key_titles, marked, plain, table
+from annuum.jobs.spec.wording import key_titles, plain
+from annuum.jobs.studies.contract.answers import (
+    ANSWER_ROWS,
+    Answer,
+    Cell,
+    Estimate,
+    Highlight,
+    Table,
+    headline,
+    units_note,
+)
+from annuum.jobs.studies.contract.results import Results
+from annuum.jobs.studies.rolling_annuity.spec import PERIOD_KEY
 
-_PERIOD = "product.guarantee_period"
 _EDGE = "^"
 _TIE = 1e-10  # of the value: a difference that is only rounding
 
 
-def answer(results: Results) -> str:
+def answer(results: Results) -> Answer:
     metric = next((name for name in ("real_annuity", "nominal_annuity") if name in results.metrics), None)
-    if metric and _PERIOD in results.keys:
-        return _best_periods(results, metric)
-    picks = [Pick(name, spread=True) for name in ("real_annuity", "nominal_annuity")] + [Pick("money_worth")]
-    return headline(results, picks + [Pick(name, 0) for name in ("initial_guarantee", "duration", "stress_increase")])
+    if metric and PERIOD_KEY in results.keys:
+        return [_best_periods(results, metric)]
+    highlights = [Highlight(name, with_quantiles=True) for name in ("real_annuity", "nominal_annuity")] + [
+        Highlight("money_worth")
+    ]
+    highlights += [Highlight(name, 0) for name in ("initial_guarantee", "duration", "stress_increase")]
+    return [headline(results, highlights)]
 
 
-def _best_periods(results: Results, metric: str) -> str:
+def _best_periods(results: Results, metric: str) -> Table:
     rows = results.summary.filter(pl.col("metric") == metric)
     statistics = rows["statistic"].unique(maintain_order=True).to_list()
     criteria = {name: f"risk aversion {name[2:]}" for name in statistics if name.startswith("ce")}
@@ -26,7 +41,7 @@ def _best_periods(results: Results, metric: str) -> str:
     if not criteria or "value" in statistics:
         titles = {"value": "value", "mean": "mean", "q0.05": "5% quantile", "q0.5": "median"}
         criteria |= {name: title for name, title in titles.items() if name in statistics}
-    others = [key for key in results.keys if key != _PERIOD]
+    others = [key for key in results.keys if key != PERIOD_KEY]
     groups = results.points.select(*others, pl.lit(0).alias("group")).unique(maintain_order=True)
     groups = groups.with_columns(group=pl.int_range(pl.len()))
     matched = rows.join(groups, on=others, nulls_equal=True) if others else rows.with_columns(group=0)
@@ -36,22 +51,24 @@ def _best_periods(results: Results, metric: str) -> str:
         .with_columns(
             tied=((value.max() - value.min() <= _TIE * value.abs().max()) & (pl.len() > 1)).over("group", "statistic")
         )
-        .sort("value", _PERIOD, descending=[True, False])
+        .sort("value", PERIOD_KEY, descending=[True, False])
         .unique(["group", "statistic"], keep="first")
     )
-    figures = best.select("group", "statistic", _PERIOD, "tied", "value", "stderr", "doubt").rows()
+    figures = best.select("group", "statistic", PERIOD_KEY, "tied", "value", "stderr", "doubt").rows()
     # No period is shorter than a year, so that edge hides nothing.
-    edges = {results.points[_PERIOD].min(), results.points[_PERIOD].max()} - {1}
-    cells = {
-        (group, name): f"{'any' if tied else str(period) + _EDGE * (period in edges)}: {marked(*figure)}"
-        for group, name, period, tied, *figure in figures
-    }
-    lines = (
+    edges = {results.points[PERIOD_KEY].min(), results.points[PERIOD_KEY].max()} - {1}
+    cells: dict[tuple[int, str], Cell] = {}
+    has_edge = False
+    for group, name, period, is_tied, *figure in figures:
+        is_on_edge = period in edges and not is_tied
+        has_edge |= is_on_edge and group < ANSWER_ROWS
+        best_period = "any" if is_tied else f"{period}{_EDGE if is_on_edge else ''}"
+        cells[group, name] = (f"{best_period}: ", Estimate(*figure))
+    lines: Iterable[list[Cell]] = (
         [*map(plain, values), *(cells.get((group, statistic), "-") for statistic in criteria)]
         for *values, group in groups.iter_rows()
     )
-    title = f"Best guarantee period in years: the {metric.replace('_', ' ')}'s {measure} ± standard error"
-    text = table(title, [*key_titles(others), *criteria.values()], lines, len(groups))
-    if any(_EDGE in cell for (group, _), cell in cells.items() if group < ANSWER_ROWS):
-        text += f"\n{_EDGE} On the edge of the grid: a period beyond it may be better."
-    return text
+    title = f"Best guarantee period in years: the {results.declared[metric].title}'s {measure} ± standard error"
+    table = Table.of(title, [*key_titles(others), *criteria.values()], lines, len(groups))
+    edge_notes = [f"{_EDGE} On the edge of the grid: a period beyond it may be better."] if has_edge else []
+    return table.noting(*units_note(results, [metric]), *edge_notes)

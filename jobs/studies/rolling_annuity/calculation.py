@@ -7,21 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from annuum.jobs.models.economy import Economy, Flows, Market, Valuer
-from annuum.jobs.models.scenarios import Paths
-from annuum.jobs.studies.base import Calculation, Figure, Kind, Series, Work
-from annuum.jobs.studies.rolling_annuity.member import Member, Payout
+from annuum.jobs.economies.interface import CashFlows, Economy, MarketVariable, Valuer
+from annuum.jobs.scenarios.sets import Paths
+from annuum.jobs.statistics.figure import Figure
+from annuum.jobs.studies.contract.metrics import MetricKind, Series
+from annuum.jobs.studies.contract.study import Calculation, PointWork
+from annuum.jobs.studies.payout import LONG_DATED_YEARS, Payout
+from annuum.jobs.studies.rolling_annuity.member import Member
+from annuum.jobs.studies.rolling_annuity.metrics import VALUATION_METRICS
 from annuum.kernels import Floats, Integers
-from annuum.kernels.credits import credit_history, final_pensions, guarantee_steps, value_credits
+from annuum.kernels.credits import CreditTerms, credit_history, final_pensions, guarantee_steps, value_credits
 
-VALUATION_METRICS = ("reserve", "duration", "long_dated_share", "stress_increase")
 _FINAL_PENSIONS = ("real_annuity", "nominal_annuity")
 _PENSION_METRICS = (*_FINAL_PENSIONS, "money_worth")
-LONG_DATED_YEARS = 30
 
 
 def _bond_prices(economy: Economy, years: int, period: int) -> Valuer:
-    return economy.valuer(Flows.bonds(np.arange(years), period))
+    return economy.valuer(CashFlows.bonds(np.arange(years), period))
 
 
 def _annuity_prices(economy: Economy, payout: Payout, first_date: int, end_date: int) -> Valuer:
@@ -29,7 +31,7 @@ def _annuity_prices(economy: Economy, payout: Payout, first_date: int, end_date:
     dates = np.arange(first_date, end_date)
     maturities, amounts, ahead = payout.annuity.seen_from(dates)
     shares = amounts / payout.years_in_retirement[dates, np.newaxis]
-    return economy.valuer(Flows.from_table(dates, maturities, shares, ahead))
+    return economy.valuer(CashFlows.from_table(dates, maturities, shares, ahead))
 
 
 def _bonds_ahead(economy: Economy, bond_years: int, period: int, dates: tuple[int, ...]) -> Valuer:
@@ -37,7 +39,7 @@ def _bonds_ahead(economy: Economy, bond_years: int, period: int, dates: tuple[in
     when, years = np.array(dates)[:, np.newaxis], np.arange(bond_years)
     waits = years + period - when
     waiting = (years <= when) & (waits > 0)
-    return economy.valuer(Flows.bonds(np.broadcast_to(when, waits.shape)[waiting], waits[waiting]))
+    return economy.valuer(CashFlows.bonds(np.broadcast_to(when, waits.shape)[waiting], waits[waiting]))
 
 
 def _pension_values(economy: Economy, payout: Payout, stress: float, dates: tuple[int, ...]) -> Valuer:
@@ -46,11 +48,11 @@ def _pension_values(economy: Economy, payout: Payout, stress: float, dates: tupl
     maturities, amounts, ahead = payout.annuity.seen_from(when)
     weights = [amounts, amounts * maturities, amounts, payout.annuity.seen_from(when, 1 - stress)[1]]
     paid = [ahead, ahead, maturities > LONG_DATED_YEARS, ahead]
-    flows = Flows.from_table(np.tile(when, 4), np.tile(maturities, (4, 1)), np.vstack(weights), np.vstack(paid))
+    flows = CashFlows.from_table(np.tile(when, 4), np.tile(maturities, (4, 1)), np.vstack(weights), np.vstack(paid))
     return economy.valuer(flows)
 
 
-def _index(economy: Economy, market: Market, years: int) -> Valuer:
+def _index(economy: Economy, market: MarketVariable, years: int) -> Valuer:
     return lambda paths: economy.index(market, paths, years)
 
 
@@ -77,15 +79,22 @@ class _PensionGroup:
         pensions = np.empty((len(self._members), paths.count))
         index = prices()[np.newaxis] if self._indexed.any() else np.empty((0, 0, 0))
         final_pensions(
-            *(self._purchases, self._indexed, self._periods, index),
-            *(self._bonds.factors(paths), self._bonds.intercepts, self._bonds.loadings, self._annuities(paths)),
-            *(self._members[0].product.floor, pensions),
+            purchases=self._purchases,
+            indexed=self._indexed,
+            periods=self._periods,
+            prices=index,
+            factors=self._bonds.factors(paths),
+            intercepts=self._bonds.intercepts,
+            loadings=self._bonds.loadings,
+            annuities=self._annuities(paths),
+            floor=self._members[0].product.floor,
+            out=pensions,
         )
         return pensions
 
 
 class RollingAnnuityCalculation(Calculation[Member]):
-    def __init__(self, works: Sequence[Work[Member]], prepared: Sequence[Floats]) -> None:
+    def __init__(self, works: Sequence[PointWork[Member]], prepared: Sequence[Floats]) -> None:
         super().__init__(works, prepared)
         self.once: Callable[..., Any] = cache(_call)
         alike: dict[Hashable, list[Member]] = {}
@@ -96,27 +105,29 @@ class RollingAnnuityCalculation(Calculation[Member]):
                 )
         groups = {_PensionGroup(members): members for members in alike.values()}
         self.groups = {member: group for group, members in groups.items() for member in members}
-        self._runs = [_Run(group, list(own)) for group, own in groupby(works, self._group_if_only_pensions)]
+        self._neighbours = [
+            _Neighbours(group, list(neighbours)) for group, neighbours in groupby(works, self._group_if_only_pensions)
+        ]
 
-    def _group_if_only_pensions(self, work: Work[Member]) -> _PensionGroup | None:
+    def _group_if_only_pensions(self, work: PointWork[Member]) -> _PensionGroup | None:
         only = all(series.metric in _FINAL_PENSIONS for series in work.series if series.rows)
         return self.groups.get(work.setup) if only else None
 
-    def figures(self, work: Work[Member]) -> Iterable[Figure]:
+    def figures(self, work: PointWork[Member]) -> Iterable[Figure]:
         by_date = {"years_in_retirement": work.setup.payout.years_in_retirement}
         by_date["contribution"] = work.setup.planned_contributions()
-        return (Figure(by_date[item.metric][item.time or 0]) for item in work.series if item.kind is Kind.FIGURE)
+        return (Figure(by_date[item.metric][item.time or 0]) for item in work.series if item.kind is MetricKind.FIGURE)
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
         shared = _SharedPaths(self, paths)
-        for run in self._runs:
+        for run in self._neighbours:
             yield from run.outcomes(shared)
 
 
-class _Run:
+class _Neighbours:
     """Neighbouring points. If all they ask is one group's final pensions, as in a sweep, they are taken at once."""
 
-    def __init__(self, group: _PensionGroup | None, works: list[Work[Member]]) -> None:
+    def __init__(self, group: _PensionGroup | None, works: list[PointWork[Member]]) -> None:
         self._group, self._works = group, works
         asked = [(work.setup, series.metric) for work in works for series in work.series if series.rows]
         self._rows = np.array([group.rows[member] for member, _ in asked] if group else [], np.int64)
@@ -131,7 +142,7 @@ class _Run:
         member = self._works[0].setup
         pensions = shared.group_pensions(member)[self._rows]
         if self._is_real.any():
-            np.divide(pensions, shared.index(member, Market.PRICE_INDEX)[-1], out=pensions, where=self._is_real)
+            np.divide(pensions, shared.index(member, MarketVariable.PRICE_INDEX)[-1], out=pensions, where=self._is_real)
         yield pensions
 
 
@@ -152,12 +163,12 @@ class _SharedPaths:
     def values(self, valuer: Callable[..., Valuer], *arguments: Hashable) -> Floats:
         return self._recent(self.batch.once(valuer, *arguments))
 
-    def index(self, member: Member, market: Market) -> Floats:
+    def index(self, member: Member, market: MarketVariable) -> Floats:
         return self.values(_index, member.economy, market, member.payout.retirement)
 
     def group_pensions(self, member: Member) -> Floats:
         if (group := self.batch.groups[member]) not in self._pensions:
-            self._pensions[group] = group.pensions(self.paths, partial(self.index, member, Market.PRICE_INDEX))
+            self._pensions[group] = group.pensions(self.paths, partial(self.index, member, MarketVariable.PRICE_INDEX))
         return self._pensions[group]
 
     def pension(self, member: Member) -> Floats:
@@ -171,7 +182,7 @@ def _on_paths(paths: Paths, valuer: Valuer) -> Floats:
 class _Account:
     """One member on one run of paths. Only what the asked series need is computed."""
 
-    def __init__(self, shared: _SharedPaths, work: Work[Member]) -> None:
+    def __init__(self, shared: _SharedPaths, work: PointWork[Member]) -> None:
         self._shared, self._series, self._paths = shared, work.series, shared.paths
         self._member = member = work.setup
         self._economy, self._payout, self._product = member.economy, member.payout, member.product
@@ -182,7 +193,7 @@ class _Account:
             case "nominal_annuity":
                 return [self._shared.pension(self._member)]
             case "real_annuity":
-                return [self._shared.pension(self._member) / self._index(Market.PRICE_INDEX)[-1]]
+                return [self._shared.pension(self._member) / self._index(MarketVariable.PRICE_INDEX)[-1]]
             case "money_worth":
                 return self._benefits_and_contributions()
             case "contribution":
@@ -199,29 +210,28 @@ class _Account:
     def _values(self, valuer: Callable[..., Valuer], *arguments: Hashable) -> Floats:
         return self._shared.values(valuer, self._economy, *arguments)
 
-    def _index(self, market: Market) -> Floats:
+    def _index(self, market: MarketVariable) -> Floats:
         return self._shared.index(self._member, market)
 
     @cached_property
     def _contributions(self) -> Floats:
         planned = self._member.planned_contributions()[:, np.newaxis]
         if self._product.indexation == "prices":
-            return planned * self._index(Market.PRICE_INDEX)[: len(planned)]
+            return planned * self._index(MarketVariable.PRICE_INDEX)[: len(planned)]
         return np.broadcast_to(planned, (len(planned), self._paths.count))
 
     @property
-    def _terms(self) -> tuple[Floats, Floats, int, bool]:
-        """The arguments that the credit kernels have in common."""
+    def _terms(self) -> CreditTerms:
         period, payout = self._product.guarantee_period, self._payout
         bonds = self._values(_bond_prices, self._member.bond_years, period)
         annuities = self._values(_annuity_prices, payout, self._member.bond_years, payout.updates)
-        return bonds, annuities, period, self._product.floor
+        return CreditTerms(bonds=bonds, annuities=annuities, period=period, floor=self._product.floor)
 
     @cached_property
     def _history(self) -> tuple[Floats, Floats]:
         initial, credits = np.empty((2, self._payout.updates, self._paths.count))
         years = self._payout.years_in_retirement[: self._payout.updates, np.newaxis]
-        credit_history(np.divide(self._contributions, years, order="C"), *self._terms, initial, credits)
+        credit_history(np.divide(self._contributions, years, order="C"), self._terms, initial, credits)
         return initial, credits
 
     @cached_property
@@ -235,7 +245,7 @@ class _Account:
     @cached_property
     def _steps(self) -> Floats:
         steps = np.empty((self._member.increases + 1, self._payout.updates, self._paths.count))
-        guarantee_steps(self._history[0], *self._terms, steps)
+        guarantee_steps(self._history[0], self._terms, steps)
         return steps
 
     def _benefits_and_contributions(self) -> list[Floats]:
@@ -244,7 +254,7 @@ class _Account:
         """
         payout, date = self._payout, self._payout.retirement
         survival = payout.annuity.mortality.survival(np.arange(date + 1.0))
-        deflators = survival[:, np.newaxis] / self._index(Market.BANK_ACCOUNT)
+        deflators = survival[:, np.newaxis] / self._index(MarketVariable.BANK_ACCOUNT)
         price = payout.years_in_retirement[date] * self._values(_annuity_prices, payout, date, date + 1)[0]
         paid = np.cumsum(self._contributions * deflators[: payout.updates], axis=0)[-1]
         return [self._shared.pension(self._member) * price * deflators[date], paid]
@@ -261,7 +271,15 @@ class _Account:
         when: Integers = np.array(dates)
         sums = np.empty((4, len(dates), self._paths.count))
         bonds = self._values(_bonds_ahead, bond_years, period, dates)
-        value_credits(self._history[1], bonds, period, bond_years, when, LONG_DATED_YEARS, sums)
+        value_credits(
+            credits=self._history[1],
+            bonds_ahead=bonds,
+            period=period,
+            bond_years=bond_years,
+            dates=when,
+            long_after=LONG_DATED_YEARS,
+            out=sums,
+        )
         fixed, waiting, waiting_by_maturity, waiting_long = sums
         plain, by_maturity, long_dated, stressed = self._values(_pension_values, payout, stress, dates).reshape(
             sums.shape

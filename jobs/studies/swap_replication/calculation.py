@@ -7,21 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from annuum.jobs.models.economy import Market
-from annuum.jobs.models.scenarios import Paths
-from annuum.jobs.studies.base import Calculation, Gap, Series, Work
+from annuum.jobs.economies.interface import MarketVariable
+from annuum.jobs.scenarios.sets import Paths
+from annuum.jobs.studies.contract.metrics import Series
+from annuum.jobs.studies.contract.study import Calculation, MissingOutcomes, PointWork
 from annuum.jobs.studies.swap_replication.account import Account, Quoting
+from annuum.jobs.studies.swap_replication.metrics import COMPONENTS
 from annuum.kernels import Floats, Integers
 from annuum.kernels.hedging import COLLATERAL, GROSS_NOTIONAL, PORTFOLIO
 from annuum.kernels.packs import WIDTH
 from annuum.kernels.replication import Markets, Model, Outcomes, Strategies, replicate
 
-COMPONENTS = ("premium", "interest", "swap_results", "costs")
 BASIS_POINT = 1e-4
 _ACCOUNTS_AT_ONCE = 32
 
-_FAILED = Gap("On some paths the quotes give no positive discount factor; figures from that date on leave those out")
-_NEGATIVE = Gap("On some paths the portfolio goes negative; they stay in every figure")
+_FAILED = MissingOutcomes(
+    "On some paths the quotes give no positive discount factor; figures from that date on leave those out"
+)
+_NEGATIVE = MissingOutcomes("On some paths the portfolio goes negative; they stay in every figure")
 
 
 def _reach(accounts: Sequence[Account]) -> Integers:
@@ -53,11 +56,11 @@ class _Market:
         kinds = () if self._curves else (False, True)[: 1 + self._is_real]
         self._quoters = [economy.quoter(np.array(quoting.tenors), reach, real) for real in kinds]
 
-    def index(self, market: Market, paths: Paths) -> Floats:
+    def index(self, market: MarketVariable, paths: Paths) -> Floats:
         return self._economy.index(market, paths, self._years)
 
     def on(self, paths: Paths) -> _MarketPaths:
-        prices = self.index(Market.PRICE_INDEX, paths) if self._is_real else np.empty((0, 0))
+        prices = self.index(MarketVariable.PRICE_INDEX, paths) if self._is_real else np.empty((0, 0))
         nothing = np.empty((0, 0, 0))
         if self._curves:
             model = Model(self._curves.intercepts, self._curves.loadings, self._curves.factors(paths))
@@ -86,13 +89,13 @@ class _Group:
         """For a benefit of 1."""
         dates, (accounts, buckets) = len(self._reach), self._strategies.buckets.shape
         out = Outcomes(
-            np.empty((dates, paths)),
-            np.empty((2 * self._wants_deltas, dates, len(self.quoting.tenors), paths)),
-            np.empty((len(self.bond_terms), dates, paths)),
-            np.array(self.bond_terms, np.int64),
-            np.empty((accounts, 3, dates, paths)),
-            np.empty((accounts, 3, paths)),
-            np.empty((accounts, 2 * self._wants_notionals, dates, buckets, paths)),
+            values=np.empty((dates, paths)),
+            deltas=np.empty((2 * self._wants_deltas, dates, len(self.quoting.tenors), paths)),
+            discounts=np.empty((len(self.bond_terms), dates, paths)),
+            bond_terms=np.array(self.bond_terms, np.int64),
+            history=np.empty((accounts, 3, dates, paths)),
+            components=np.empty((accounts, 3, paths)),
+            notionals=np.empty((accounts, 2 * self._wants_notionals, dates, buckets, paths)),
         )
         prices = market.prices if self._annuity.is_real else market.prices[:0]
         markets = Markets(self._rules, self._reach, market.model, market.swap_rates, market.break_evens, prices)
@@ -108,18 +111,20 @@ def _strategies(accounts: Sequence[Account], tenors: Sequence[int], dates: int) 
     return Strategies(
         buckets,
         np.array([account.live_buckets() for account in accounts], np.int64).reshape(-1, dates),
-        np.array([own.sizing == "funding_ratio" for own in keys], bool),
+        np.array([strategy.sizing == "funding_ratio" for strategy in keys], bool),
         np.array([account.hedges_inflation for account in accounts], bool),
-        np.array([own.rebalance_every for own in keys], np.int64),
-        np.array([own.cost_bp * BASIS_POINT for own in keys], np.float64),
-        np.array([own.fee for own in keys], np.float64),
+        np.array([strategy.rebalance_every for strategy in keys], np.int64),
+        np.array([strategy.cost_bp * BASIS_POINT for strategy in keys], np.float64),
+        np.array([strategy.fee for strategy in keys], np.float64),
     )
 
 
 class _Replication:
     """One account on a run of paths. Everything is computed for a benefit of 1, and scaled to the premium."""
 
-    def __init__(self, account: Account, group: _Group, found: Outcomes, index: Callable[[Market], Floats]) -> None:
+    def __init__(
+        self, account: Account, group: _Group, found: Outcomes, index: Callable[[MarketVariable], Floats]
+    ) -> None:
         self._account, self._values, self._deltas = account, found.values, found.deltas
         if account.buckets:
             row = group.hedged.index(account)
@@ -135,16 +140,18 @@ class _Replication:
             self._components = self._components * lost[-1]
             self._deltas, self._notionals = self._deltas * lost[:, np.newaxis], self._notionals * lost[:, np.newaxis]
 
-    def _hold_stocks_and_bonds(self, discounts: Mapping[int, Floats], index: Callable[[Market], Floats]) -> None:
+    def _hold_stocks_and_bonds(
+        self, discounts: Mapping[int, Floats], index: Callable[[MarketVariable], Floats]
+    ) -> None:
         account, (dates, paths) = self._account, self._values.shape
         share, fee, growth = account.strategy.equity_share or 0.0, account.strategy.fee, np.zeros((dates - 1, paths))
         if share > 0:
-            equity = index(Market.EQUITY_INDEX)[:dates]
+            equity = index(MarketVariable.EQUITY_INDEX)[:dates]
             growth += share * equity[1:] / equity[:-1]
         if share < 1 and (term := account.bond_maturity):
             growth += (1 - share) * discounts[term - 1][1:] / discounts[term][:-1]
         elif share < 1:
-            bonds = index(Market.BOND_INDEX)[:dates]
+            bonds = index(MarketVariable.BOND_INDEX)[:dates]
             growth += (1 - share) * bonds[1:] / bonds[:-1]
         self._history, self._notionals = np.zeros((3, dates, paths)), np.empty((2, dates, 0, paths))
         self._history[PORTFOLIO] = portfolio = np.cumprod(np.vstack([self._values[0], growth * (1 - fee)]), axis=0)
@@ -187,10 +194,10 @@ class _Replication:
 class _AccountPlan:
     """What is the same on every path."""
 
-    def __init__(self, work: Work[Account]) -> None:
+    def __init__(self, work: PointWork[Account]) -> None:
         self.account = work.setup
         by_metric = groupby(work.series, lambda item: item.metric)
-        self.rows = {metric: np.array([*map(self._row, own)]) for metric, own in by_metric}
+        self.rows = {metric: np.array([*map(self._row, metric_series)]) for metric, metric_series in by_metric}
 
     def _row(self, series: Series) -> int:
         if series.label is None or series.time is None:
@@ -203,7 +210,7 @@ class ReplicationCalculation(Calculation[Account]):
     # Every date's quotes are held at once. Not a power of two, whose rows would collide in the cache.
     tile_paths = 13 * WIDTH
 
-    def __init__(self, works: Sequence[Work[Account]], prepared: Sequence[Floats]) -> None:
+    def __init__(self, works: Sequence[PointWork[Account]], prepared: Sequence[Floats]) -> None:
         super().__init__(works, prepared)
         self._groups: list[_Group] = []
         for _, alike in groupby(works, lambda work: (work.setup.quoting, work.setup.annuity)):
@@ -213,9 +220,9 @@ class ReplicationCalculation(Calculation[Account]):
         accounts: dict[Quoting, list[Account]] = {}
         for work in works:
             accounts.setdefault(work.setup.quoting, []).append(work.setup)
-        self._markets = {quoting: _Market(quoting, own) for quoting, own in accounts.items()}
+        self._markets = {quoting: _Market(quoting, sharing) for quoting, sharing in accounts.items()}
 
-    def gaps(self, work: Work[Account]) -> Mapping[str, Gap]:
+    def gaps(self, work: PointWork[Account]) -> Mapping[str, MissingOutcomes]:
         return {item.metric: _FAILED for item in work.series} | {"negative_portfolio_share": _NEGATIVE}
 
     def outcomes(self, paths: Paths) -> Iterator[Floats]:

@@ -1,16 +1,14 @@
-"""The switching study's keys, and the outcome and covariates that they take from the member file."""
+"""The outcome and covariates that the keys take from the member file."""
 
 from itertools import pairwise
-from typing import Annotated, Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from pydantic import BeforeValidator, Field, model_validator
 
-from annuum.jobs.spec.fields import Many, Ratio, Section, Text
-from annuum.jobs.spec.file_keys import FileKeys
 from annuum.jobs.spec.problems import SpecError, shown, suggestion
-from annuum.jobs.statistics import number_label
+from annuum.jobs.statistics.distributions import number_label
+from annuum.jobs.studies.switching.spec import Data
 from annuum.kernels import Floats
 from annuum.storage.readers.cells.code_pages import check_guessed_text
 from annuum.storage.readers.cells.source import Source
@@ -21,35 +19,6 @@ from annuum.storage.readers.readings import Reading
 
 _TRUTHS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
 _MOST_LEVELS = 100
-
-
-class Covariate(Section):
-    name: Text
-    reference: (
-        Annotated[Text, BeforeValidator(lambda level: repr(level) if isinstance(level, float) else level)] | None
-    ) = None
-    bands: Annotated[Many[Ratio], Field(min_length=1)] | None = None
-
-    @model_validator(mode="after")
-    def _check_bands(self) -> Self:
-        if self.bands and self.reference is not None:
-            raise SpecError(
-                "reference", "the lowest band is the reference, so this key cannot stand beside bands. Remove it."
-            )
-        if any(low >= high for low, high in pairwise(self.bands or ())):
-            raise SpecError("bands", "the edges must rise. Put them in order.")
-        return self
-
-
-def _as_covariate(value: Any) -> Any:
-    return value if isinstance(value, dict) else {"name": value}
-
-
-class Data(FileKeys):
-    path: Text
-    outcome: Text
-    covariates: Annotated[Many[Annotated[Covariate, BeforeValidator(_as_covariate)]], Field(min_length=1)]
-    id: Text | None = None
 
 
 class Design(NamedTuple):

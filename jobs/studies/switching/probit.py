@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from scipy.special import ndtr
 
 from annuum.jobs.spec.problems import SpecError
-from annuum.jobs.studies.base import Figure
+from annuum.jobs.statistics.figure import Figure
 from annuum.jobs.studies.switching.design import Design
 from annuum.kernels import Floats
 
@@ -51,9 +51,9 @@ def fit_probit(design: Design) -> Probit:
         raise SpecError(
             "data.covariates", "the fit does not converge, as when covariates nearly repeat one another. Drop some."
         )
-    to_own_units = np.diag(1 / scales)
-    to_own_units[0] -= means / scales
-    coefficients, covariance = to_own_units @ fit.params, to_own_units @ fit.cov_params() @ to_own_units.T
+    to_file_units = np.diag(1 / scales)
+    to_file_units[0] -= means / scales
+    coefficients, covariance = to_file_units @ fit.params, to_file_units @ fit.cov_params() @ to_file_units.T
     stderrs = np.sqrt(np.diag(covariance))
     effects, figures = fit.get_margeff(at="overall", method="dydx"), dict[tuple[str, str | None], Figure]()
     for index, label in enumerate(labels):

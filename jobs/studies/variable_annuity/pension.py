@@ -1,56 +1,20 @@
-"""The variable annuity study's spec, and the two products that one grid point compares."""
+"""The two products that one grid point compares."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
 
-from annuum.jobs.models.economy import LognormalEquity
-from annuum.jobs.models.economy_specs import AnyEconomy
-from annuum.jobs.models.mortality import Mortality
-from annuum.jobs.models.mortality_specs import AnyMortality
-from annuum.jobs.models.scenarios import Paths
-from annuum.jobs.models.stochastic_mortality import StochasticMortality, best_estimates
-from annuum.jobs.spec.fields import Choice, Positive, Rate, Ratio, Section, Term, Years
-from annuum.jobs.spec.sections import Cohort, StudySpec
+from annuum.jobs.economies.interface import LognormalEquity
+from annuum.jobs.mortality.interface import Mortality
+from annuum.jobs.mortality.stochastic import StochasticMortality, best_estimates
+from annuum.jobs.scenarios.sets import Paths
+from annuum.jobs.studies.variable_annuity.spec import Product
 from annuum.kernels import Floats
 from annuum.kernels.nested import InnerLaw
 from annuum.kernels.payments import bucket_payments
 
-Exposure = Annotated[Ratio, Field(ge=0, le=5)]
-
-
-class Product(Section):
-    wealth: Positive
-    guaranteed_rate: Rate
-    exposure: Exposure
-    bonus_exposure: Exposure = 1.0
-    time_preference: Rate = 0.0
-    idle_because: ClassVar = {
-        "bonus_exposure": "the guarantee takes all the wealth, so there is no bonus",
-        "time_preference": "it enters only the metric compensation, which needs output.risk_aversion",
-    }
-
-
-class Updates(Section):
-    source: Choice[Literal["history", "simulated"]]
-    every: Term
-    count: Years
-    idle_because: ClassVar = dict.fromkeys(["source", "every"], "updates.count is 0")
-
-    @property
-    def dates(self) -> range:
-        return range(self.every, self.every * self.count + 1, self.every)
-
-
-class VariableAnnuitySpec(StudySpec):
-    cohort: Cohort
-    economy: AnyEconomy
-    mortality: AnyMortality
-    product: Product
-    updates: Updates | None = None
+ROUNDING = 1e-12  # a relative difference this small is none
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +53,14 @@ class Pension:
         years, equity = np.arange(len(self.survival), dtype=np.float64), self.equity
         offsets = -(exposure * equity.log_growth + (exposure * equity.volatility) ** 2 / 2) * years
         payments = np.empty((len(years), paths.count))
-        bucket_payments(equity.logs(paths), exposure, offsets, wealth / self._annuity(exposure), floor, payments)
+        bucket_payments(
+            log_equity=equity.logs(paths),
+            exposure=exposure,
+            offsets=offsets,
+            mean=wealth / self._annuity(exposure),
+            floor=floor,
+            out=payments,
+        )
         return payments
 
     def guaranteed(self, paths: Paths) -> Floats:

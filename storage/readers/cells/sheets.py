@@ -20,9 +20,11 @@ from annuum.storage.readers.cells.values import (
 
 def column_of_letter(text: str) -> int | None:
     """0 for `A`. None unless the text is one or two letters."""
-    if not (len(text) <= 2 and text.isascii() and text.isalpha()):
-        return None
-    return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(text.upper()))) - 1
+    return column_number(text) if len(text) <= 2 and text.isascii() and text.isalpha() else None
+
+
+def column_number(letters: str) -> int:
+    return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters.upper()))) - 1
 
 
 def column_letter(column: int) -> str:

@@ -17,9 +17,15 @@ from annuum.storage.errors import InputError
 from annuum.storage.readers.cells.delimited import split_lines, text_sheet
 from annuum.storage.readers.cells.numbers import DecimalMark, has_unit, without_currency
 from annuum.storage.readers.cells.sheets import Sheet
-from annuum.storage.readers.cells.source import LEGACY_ENCODING, Source, encoding_of, set_to_one_of
+from annuum.storage.readers.cells.source import LEGACY_ENCODING, Source, encoding_of
 from annuum.storage.readers.cells.values import Cell, clean, is_missing, is_number, text_of
-from annuum.storage.readers.cells.workbooks import is_parquet, is_workbook, named_sheets, open_sheets
+from annuum.storage.readers.cells.workbooks import (
+    is_parquet,
+    is_workbook,
+    named_sheets,
+    open_sheets,
+    several_sheets_error,
+)
 
 _HEADER_ROWS = 60  # how far down the headings are looked for
 _PIECE_BYTES = 8 * 2**20
@@ -73,8 +79,7 @@ def open_table(
         sheets = [load() for load in named_sheets(source, open_sheets(source, mark), sheet).values()]
         tables = [_SheetStream(found, row) for found in sheets if (row := _header_row(found, is_header)) is not None]
         if len(tables) > 1:
-            advice = set_to_one_of("sheet", (str(table.sheet_name) for table in tables))
-            raise source.error(f"several sheets could hold the table. {advice}")
+            raise several_sheets_error(source, "could hold the table", (table.sheet_name for table in tables))
         table: TableStream | None = tables[0] if tables else None
     elif sheet is not None:
         raise source.error("this is not a workbook, so it has no sheets. Remove the key sheet.")

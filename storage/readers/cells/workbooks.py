@@ -1,7 +1,7 @@
 """Any file of tables as its sheets. The format is told from the content, never from the name."""
 
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 
@@ -88,3 +88,7 @@ def _reading(source: Source) -> Iterator[None]:
     except Exception as error:  # on a damaged file the libraries raise almost anything
         kind, cause = "Parquet file" if is_parquet(source) else "workbook", str(error).partition("\n")[0]
         raise source.error(f"this is not a readable {kind} ({cause}). Save it again, without a password.") from error
+
+
+def several_sheets_error(source: Source, holding: str, names: Iterable[str | None]) -> InputError:
+    return source.error(f"several sheets {holding}. {set_to_one_of('sheet', map(str, names))}")

@@ -14,6 +14,7 @@ from typing import IO, Any
 from defusedxml.ElementTree import fromstring
 
 from annuum.storage.readers.cells.grids import PACKED_LIMIT, Loaders, Merged, Rows, check_cells, spread_merged
+from annuum.storage.readers.cells.sheets import column_number
 from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.cells.values import UNCALCULATED, Cell, Percentage, clean
 
@@ -100,7 +101,7 @@ def _marked_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, i
 
 
 def _column_of(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(letters.upper()[:5][::-1])) - 1
+    return column_number(letters[:5].decode("latin-1"))
 
 
 def _percent_styles(archive: zipfile.ZipFile) -> set[int]:

@@ -1,0 +1,1 @@
+"""Economy models, each with its keys beside it. Studies use `interface.py`, and specs choose from `registry.py`."""

@@ -1,0 +1,164 @@
+"""The spec keys that give today's curve, inline or from a file, and that say how any curve is built."""
+
+from contextlib import suppress
+from datetime import date
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from annuum.jobs.economies.curves import Curve, CurveMethod, MarketCurves, SmithWilson
+from annuum.jobs.spec.fields import Choice, Many, Number, Rate, Section, Term, Text
+from annuum.jobs.spec.file_keys import FileKeys
+from annuum.jobs.spec.inputs import Inputs
+from annuum.jobs.spec.problems import SpecError, shown
+from annuum.kernels.curves import CurveRule
+from annuum.storage.readers.compounding import NO_CONTINUOUS_COUPON, to_yearly
+from annuum.storage.readers.market_quotes import Quote, Quotes, QuoteSelection
+from annuum.storage.readers.meaning.dates import DateOrder, date_readings
+from annuum.storage.readers.meaning.quote_headings import Compounding
+from annuum.storage.readers.quotes import read_quotes
+
+RateUnit = Choice[Literal["decimal", "percent", "basis_points"]]
+RATE_DIVISORS = {None: None, "decimal": 1.0, "percent": 100.0, "basis_points": 10_000.0}
+NOT_INDEXED = "nothing in this job is indexed to prices"
+_FILE_KEYS: tuple[str, ...] = ("sheet", "country", "date", "date_order", "quotes", "unit", "decimal_mark", "encoding")
+_FILE_KEYS += ("column", "tenor_column", "date_column")
+_INLINE_KEYS = ("tenors", "swap_rates", "zero_rates", "break_evens")
+
+
+def _as_date(value: Any) -> date:
+    with suppress(ValueError):
+        (day,) = set(date_readings(str(value).strip()).values())
+        return day
+    raise ValueError(f"{shown(value)} is not a date, or could be two. Write it as 2020-12-31.")
+
+
+Day = Annotated[date, BeforeValidator(_as_date)]
+
+
+class Extrapolation(Section):
+    method: Choice[Literal["flat", "smith_wilson"]]
+    ultimate_forward_rate: Annotated[Rate, Field(gt=-1)] | None = None
+    alpha: Annotated[Number, Field(ge=0.001, le=10)] | None = None
+    idle_because: ClassVar = dict.fromkeys(SmithWilson._fields, 'the method is "flat", not "smith_wilson"')
+
+
+class CurveMethodKeys(Section):
+    interpolation: Choice[Literal["linear", "log_linear"]] | None = None
+    extrapolation: Extrapolation | None = None
+    idle_because: ClassVar = {
+        "interpolation": "this job builds no curve from quotes with it",
+        "extrapolation": "this job values nothing past the last tenor of a curve that is built with it",
+    }
+
+    def is_given(self, key: str) -> bool:
+        if key == "extrapolation" and self.extrapolation and self.extrapolation.method == "flat":  # the default
+            return False
+        return super().is_given(key)
+
+    def curve_method(self, section: str, published: Quotes | None = None) -> CurveMethod:
+        """Smith-Wilson's parameters may be left to a file that publishes them."""
+        if self.extrapolation is None or self.extrapolation.method == "flat":
+            return CurveMethod(self.interpolation != "linear")
+        parameters = []
+        for name in SmithWilson._fields:
+            given = getattr(self.extrapolation, name)
+            if (parameter := getattr(published, name, None) if given is None else given) is None:
+                raise SpecError(f"{section}.extrapolation.{name}", "Smith-Wilson needs this key. Add it.")
+            parameters.append(parameter)
+        return CurveMethod(self.interpolation != "linear", SmithWilson(*parameters))
+
+
+class CurveKeys(FileKeys, CurveMethodKeys):
+    tenors: Annotated[Many[Term], Field(min_length=1)] | None = None
+    swap_rates: Many[Rate] | None = None
+    zero_rates: Many[Rate] | None = None
+    break_evens: Many[Rate] | None = None
+    path: Text | None = None
+    column: Text | None = None
+    tenor_column: Text | None = None
+    date_column: Text | None = None
+    country: Text | None = None
+    date: Day | None = None
+    date_order: Choice[DateOrder] | None = None
+    quotes: Choice[Literal["swap", "zero"]] | None = None
+    unit: RateUnit | None = None
+    compounding: Choice[Compounding] | None = None
+    idle_because: ClassVar = {"break_evens": NOT_INDEXED}
+
+    @model_validator(mode="after")
+    def _check_quotes(self) -> Self:
+        for key in _FILE_KEYS if self.path is None else _INLINE_KEYS:
+            if getattr(self, key) is not None:
+                cause = "belongs with path, to a file" if self.path is None else "cannot stand beside path"
+                raise SpecError(key, f"this key {cause}. Give the quotes either here or in a file.")
+        if self.path is not None:
+            return self
+        if self.tenors is None:
+            raise SpecError("tenors", "this key is missing. Give tenors with swap_rates or zero_rates, or give path.")
+        if (self.swap_rates is None) == (self.zero_rates is None):
+            raise SpecError("swap_rates", "give either this key or zero_rates, with a rate for each tenor.")
+        if self.swap_rates is not None and self.compounding == "continuous":
+            raise SpecError("compounding", NO_CONTINUOUS_COUPON)
+        if repeated := [tenor for tenor in self.tenors if self.tenors.count(tenor) > 1]:
+            raise SpecError("tenors", f"{repeated[0]} is given twice. Remove one.")
+        for key in _INLINE_KEYS:
+            if (rates := getattr(self, key)) is not None and len(rates) != len(self.tenors):
+                raise SpecError(key, f"there are {len(rates)} rates for {len(self.tenors)} tenors. Give one for each.")
+        return self
+
+    def curves(self, inputs: Inputs, section: str) -> MarketCurves:
+        quotes = self._inline() if self.path is None else self._from_file(self.path, inputs, section)
+        method = self.curve_method(section, quotes)
+
+        def built(quoted: dict[int, Quote], rule: CurveRule, key: str) -> Curve:
+            curve = Curve.from_quotes([quote.rate for quote in quoted.values()], rule)
+            failed = ~((curve.yearly > 0) & (curve.yearly < np.inf))
+            if tenor := next((tenor for tenor in quoted if failed[tenor]), None):
+                cause = (
+                    f"the {tenor}-year quote of {quoted[tenor].rate:.4%} implies a discount factor that is not positive"
+                )
+                if self.path is None:
+                    raise SpecError(f"{section}.{key}", f"{cause}. Correct the quotes.")
+                raise inputs.files[self.path].error(f"{cause}. Correct the quotes.", quoted[tenor].place)
+            if failed.any():
+                cause = f"the discount factor at {failed.argmax()} years is not positive"
+                raise SpecError(f"{section}.extrapolation", f"{cause}. Raise alpha, or check the longest quotes.")
+            return curve
+
+        key = "swap_rates" if quotes.is_par else "zero_rates"
+        rates = quotes.rates
+        if method.smith_wilson and quotes.last_liquid_point:
+            rates = {tenor: quote for tenor, quote in rates.items() if tenor <= quotes.last_liquid_point} or rates
+        nominal = built(rates, method.nominal(list(rates), quotes.is_par), key)
+        rule = method.inflation(list(quotes.break_evens))
+        inflation = built(quotes.break_evens, rule, "break_evens") if quotes.break_evens else None
+        return MarketCurves(nominal, inflation, method, tuple(quotes.rates))
+
+    def _inline(self) -> Quotes:
+        def by_tenor(rates: tuple[float, ...] | None, is_par: bool = False) -> dict[int, Quote]:
+            given = dict(sorted(zip(self.tenors or (), rates or (), strict=False)))
+            yearly = to_yearly(
+                np.array([*given.values()]).reshape(-1, 1), [*given], self.compounding or "yearly", is_par
+            )
+            return {tenor: Quote(float(rate), "") for tenor, (rate,) in zip(given, yearly, strict=True)}
+
+        is_par = self.swap_rates is not None
+        return Quotes(is_par, by_tenor(self.swap_rates or self.zero_rates, is_par), by_tenor(self.break_evens))
+
+    def _from_file(self, path: str, inputs: Inputs, section: str) -> Quotes:
+        same_names = ("sheet", "country", "date_order", "decimal_mark", "column", "tenor_column", "date_column")
+        selection = QuoteSelection(
+            day=self.date,
+            kind=self.quotes,
+            divisor=RATE_DIVISORS[self.unit],
+            compounding=self.compounding,
+            **{name: getattr(self, name) for name in same_names},
+        )
+        quotes = inputs.once(read_quotes, inputs.file(f"{section}.path", path, self.encoding), selection)
+        assert quotes.reading is not None
+        inputs.has_read(quotes.reading, quotes.warnings)
+        if left_out := dict(quotes.reading.facts).get("left out"):
+            inputs.state(f"{path}: {left_out} are left out.")
+        return quotes

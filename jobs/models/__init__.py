@@ -1,1 +1,0 @@
-"""Economies and mortality models, which any study may use."""

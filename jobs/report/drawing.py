@@ -1,0 +1,105 @@
+"""A chart drawn as SVG. The colours are Okabe and Ito's, which colour-blind readers tell apart."""
+
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+
+from annuum.jobs.studies.contract.charts import Axis, Chart, Line
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
+_DASHES = ("-", "--", "-.", ":")
+_MOST_MARKERS = 25
+_Z95 = 1.96
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # users' text stays text
+    "svg.fonttype": "none",
+    "svg.hashsalt": "annuum",
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "axes.axisbelow": True,
+}
+
+
+def as_svg(chart: Chart) -> str:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    sideways = bool(chart.x.names) and chart.heat is None
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of letters that its font lacks: the browser draws them
+        height = max(3.3, 1 + 0.24 * len(chart.x.names) * sideways)
+        figure = Figure((5.2, height), layout="constrained")
+        axes = figure.add_subplot()
+        if chart.heat is not None:
+            bar = figure.colorbar(axes.imshow(chart.heat[0], cmap="cividis", origin="lower", aspect="auto"))
+            _label(bar.ax.yaxis, chart.heat[1])
+        else:
+            handles = [_draw(axes, line, number, len(chart.lines), sideways) for number, line in enumerate(chart.lines)]
+            axes.grid(axis="x" if sideways else "y")
+            if len(handles) > 1:
+                names = [_short(line.name) for line in chart.lines]
+                across = max(min(len(names), 64 // (8 + max(map(len, names)))), 1)
+                figure.legend(
+                    handles, names, loc="outside lower center", ncols=across, frameon=False, title=chart.legend
+                )
+        for drawn, axis in zip((axes.xaxis, axes.yaxis), (chart.x, chart.y)[:: -1 if sideways else 1], strict=True):
+            _label(drawn, axis)
+        if sideways:
+            axes.set_ylim(len(chart.x.names) - 0.5, -0.5)
+        elif chart.heat is None and all((line.x % 1 == 0).all() for line in chart.lines) and not chart.x.percent:
+            axes.locator_params(axis="x", integer=True)
+        text = io.StringIO()
+        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 32 else name[:31] + "…"
+
+
+def _label(drawn: Any, axis: Axis) -> None:
+    from matplotlib.ticker import FuncFormatter
+
+    drawn.set_label_text(
+        axis.title if drawn.axis_name == "x" or len(axis.title) < 32 else axis.title.replace(" (", "\n(")
+    )
+    if axis.names:
+        step = -(-len(axis.names) // (8 if drawn.axis_name == "x" else 40))
+        drawn.set_ticks(range(0, len(axis.names), step), [_short(name) for name in axis.names[::step]])
+    else:
+        scale, sign = (100, "%") if axis.percent else (1, "")
+        form = "z,.10g" if max(map(abs, drawn.get_view_interval())) >= 10_000 else "z.10g"  # years have no comma
+        drawn.set_major_formatter(FuncFormatter(lambda value, _: f"{round(scale * value, 12):{form}}{sign}"))
+
+
+def _draw(axes: Any, line: Line, number: int, lines: int, sideways: bool) -> Any:
+    colour = COLOURS[number % len(COLOURS)]
+    errors = None if line.stderr is None or np.isnan(line.stderr).all() else _Z95 * np.nan_to_num(line.stderr)
+    places = line.x + 0.7 * (number - (lines - 1) / 2) / lines if sideways else line.x
+    if line.doubted is not None and line.doubted.any():
+        hollow = (places[line.doubted], line.y[line.doubted])[:: -1 if sideways else 1]
+        axes.plot(*hollow, "o", color=colour, markerfacecolor="white", markersize=4.5, zorder=3)
+    if sideways:
+        if line.style == "bars":
+            return axes.barh(places, line.y, 0.7 / lines, xerr=errors, color=colour, ecolor="#333333", capsize=2)
+        if np.nanmin(line.y) < 0 < np.nanmax(line.y):
+            axes.axvline(0, color="#888888", linewidth=0.8)
+        return axes.errorbar(line.y, places, xerr=errors, fmt="o", color=colour, markersize=4, capsize=2)
+    if line.style == "bars":
+        return axes.bar(line.x, line.y, color=colour)
+    for low, high in line.bands:
+        axes.fill_between(line.x, low, high, color=colour, alpha=0.16, linewidth=0)
+    return axes.errorbar(
+        *(line.x, line.y, errors),
+        color=colour,
+        linestyle="none" if line.style == "dots" else _DASHES[number % len(_DASHES)],
+        marker="o" if len(line.x) <= _MOST_MARKERS or line.style == "dots" else None,
+        markersize=7 if line.style == "dots" else 2.5,
+        elinewidth=0.8,
+        errorevery=max(len(line.x) // 100, 1),
+    )

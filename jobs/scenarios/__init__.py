@@ -1,0 +1,1 @@
+"""Scenario sets, random draws and the Gaussian simulator. It knows no economy or mortality model."""

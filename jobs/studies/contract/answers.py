@@ -1,0 +1,111 @@
+"""The short answer that ends a run, as data: tables and paragraphs. The report lays them out."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import polars as pl
+
+from annuum.jobs.spec.units import CURRENCY
+from annuum.jobs.spec.wording import key_titles, plain
+from annuum.jobs.studies.contract.results import SERIES_COLUMNS, Results, series_name
+
+_CENTRAL = ("value", "mean")
+_SPREAD = ("q0.05", "q0.5", "q0.95")
+_MOST_COLUMNS = 4
+ANSWER_ROWS = 24
+
+
+class Estimate(NamedTuple):
+    """A figure to be shown to the digits that its error supports."""
+
+    value: float | None
+    stderr: float | None = None
+    doubt: str | None = None
+
+
+Paragraph = str | tuple[str | Estimate, ...]  # its parts are joined as they are
+Cell = Paragraph | Estimate
+
+
+class Table(NamedTuple):
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Cell]]  # no more than `ANSWER_ROWS`
+    row_count: int  # with those that are left out
+    notes: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, title: str, headings: Sequence[str], rows: Iterable[Sequence[Cell]], row_count: int) -> "Table":
+        return cls(title, headings, list(islice(rows, ANSWER_ROWS)), row_count)
+
+    def noting(self, *notes: str) -> "Table":
+        return self._replace(notes=[*self.notes, *notes])
+
+
+Answer = list[Table | Paragraph]
+
+
+def units_note(results: Results, metrics: Iterable[str]) -> list[str]:
+    """One note, or none if these metrics are all plain numbers or amounts."""
+    names_by_unit: dict[str, list[str]] = {}
+    for name in dict.fromkeys(metrics):
+        if (unit := results.declared[name].unit.name) not in ("", CURRENCY.name):
+            names_by_unit.setdefault(unit, []).append(name)
+    parts = [f"{plain(unit)} for {', '.join(names)}" for unit, names in names_by_unit.items()]
+    return [f"Units: {'; '.join(parts)}."] if parts else []
+
+
+class Highlight(NamedTuple):
+    """A metric at a date; with no date, at its last. `with_quantiles` adds certainty equivalents too."""
+
+    metric: str
+    time: int | None = None
+    label: str | None = None
+    with_quantiles: bool = False
+    statistic: str = "mean"
+    title: str | None = None
+
+    def rows(self, summary: pl.DataFrame) -> pl.DataFrame:
+        statistic = pl.col("statistic")
+        wanted = statistic.is_in(["value", self.statistic]) | (
+            self.with_quantiles & (statistic.is_in(_SPREAD) | statistic.str.starts_with("ce"))
+        )
+        rows = summary.filter(pl.col("metric") == self.metric, wanted)
+        if self.label is not None:
+            rows = rows.filter(pl.col("label") == self.label)
+        if self.time is None:
+            return rows.filter(pl.col("time").eq_missing(pl.col("time").max().over("point")))
+        return rows.filter(pl.col("time") == self.time)
+
+
+def headline(results: Results, highlights: Sequence[Highlight], title: str = "Main results") -> Table:
+    """The highlighted figures; or, where the spec asked for none of them, each metric at its first date."""
+    summary = results.summary.filter(pl.col("point").is_in(results.points["point"].head(ANSWER_ROWS).to_list()))
+    rows = pl.concat([highlight.rows(summary) for highlight in highlights])
+    if rows.is_empty():
+        first = pl.col("time").eq_missing(pl.col("time").min().over("metric"))
+        rows = summary.filter(first, pl.col("statistic").is_in(_CENTRAL))
+    titles = {highlight.metric: highlight.title for highlight in highlights}
+    cells: dict[str, dict[int, Estimate]] = {}
+    metric_of: dict[str, str] = {}
+    for point, *series, value, stderr, doubt in rows.select(
+        "point", *SERIES_COLUMNS, "value", "stderr", "doubt"
+    ).iter_rows():
+        name = titles.get(series[0]) or series_name(*series)
+        cells.setdefault(name, {})[point], metric_of[name] = Estimate(value, stderr, doubt), series[0]
+    if len(results.points) == 1:
+        figures: list[list[Cell]] = [[name, *found.values()] for name, found in cells.items()]
+        table = Table.of(title, ["figure", "value"], figures, len(cells))
+        return table.noting(*units_note(results, [*metric_of.values()][:ANSWER_ROWS]))
+    # With more figures than fit, each metric's central one comes before any quantile.
+    main = pl.concat([highlight._replace(with_quantiles=False).rows(summary) for highlight in highlights])
+    central = {series_name(*series) for series in main.select(SERIES_COLUMNS).iter_rows()}
+    names = sorted(cells, key=lambda name: name not in central)[:_MOST_COLUMNS]
+    names = [name for name in cells if name in names]
+    lines: Iterable[list[Cell]] = (
+        [*map(plain, values), *(cells[name].get(point, "-") for name in names)]
+        for point, *values in results.points.select("point", *results.keys).iter_rows()
+    )
+    table = Table.of(title, [*key_titles(results.keys), *names], lines, len(results.points))
+    return table.noting(*units_note(results, map(metric_of.__getitem__, names)))

@@ -1,0 +1,40 @@
+"""Charts as data. The report draws them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from annuum.kernels import Floats
+
+
+class Axis(NamedTuple):
+    title: str
+    percent: bool = False
+    names: Sequence[str] = ()  # of the positions 0, 1, ..., where the values are not numbers
+
+
+class Line(NamedTuple):
+    name: str
+    x: Floats
+    y: Floats
+    stderr: Floats | None = None
+    bands: Sequence[tuple[Floats, Floats]] = ()
+    style: Literal["line", "bars", "dots"] = "line"
+    doubted: NDArray[np.bool_] | None = None
+
+
+@dataclass
+class Chart:
+    title: str
+    x: Axis
+    y: Axis
+    lines: list[Line] = field(default_factory=list)
+    caption: str = ""
+    heat: tuple[Floats, Axis] | None = None  # as [y, x], in place of lines
+    legend: str = ""
+
+
+Charts = Iterator[Chart]

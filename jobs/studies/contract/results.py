@@ -1,0 +1,41 @@
+"""A finished job's summary, as a study's answer reads it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import polars as pl
+
+from annuum.jobs.spec.wording import plain
+from annuum.jobs.studies.contract.metrics import Metric
+
+SERIES_COLUMNS = ("metric", "label", "time", "statistic")
+
+
+@dataclass(frozen=True)
+class Results:
+    summary: pl.DataFrame
+    points: pl.DataFrame
+    declared: Mapping[str, Metric]
+    has_replicates: bool = False  # so that the standard errors are themselves rough
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The columns that tell grid points apart."""
+        return [name for name in self.points.columns[1:] if self.points[name].n_unique() > 1]
+
+    def without_key(self, key: str) -> "Results":
+        """One point for each combination of the other keys, for figures that do not depend on this one."""
+        if key not in self.keys:
+            return self
+        points = self.points.drop(key).unique(self.points.drop("point", key).columns, keep="first", maintain_order=True)
+        return replace(self, points=points)
+
+    @cached_property
+    def metrics(self) -> list[str]:
+        return self.summary["metric"].unique(maintain_order=True).to_list()
+
+
+def series_name(metric: str, label: str | None, time: int | None, statistic: str = "value") -> str:
+    name = " ".join(filter(None, [metric, plain(label), "" if time is None else f"at year {time}"]))
+    return name if statistic == "value" else f"{name}, {statistic}"

@@ -1,0 +1,125 @@
+"""What a study gives the engine. It knows nothing of Dask, Zarr, drawing or the command line."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from annuum.jobs.scenarios.sets import Paths, ScenarioUse
+from annuum.jobs.spec.inputs import Inputs
+from annuum.jobs.spec.sections import StudySpec
+from annuum.jobs.statistics.error_methods import ErrorMethod
+from annuum.jobs.statistics.figure import Figure
+from annuum.jobs.studies.contract.answers import Answer
+from annuum.jobs.studies.contract.chart_maker import ChartMaker
+from annuum.jobs.studies.contract.charts import Charts
+from annuum.jobs.studies.contract.metrics import Metric, Series
+from annuum.jobs.studies.contract.results import Results
+from annuum.kernels import Floats
+
+Spec = TypeVar("Spec", bound=StudySpec)
+Setup = TypeVar("Setup")
+
+
+class MissingOutcomes(NamedTuple):
+    """Why a metric is NaN on some paths or, for a share, what the paths that it counts mean."""
+
+    reason: str
+    is_expected: bool = False  # on an ordinary run, so that it needs no warning
+
+
+class SharedWork(NamedTuple):
+    """Costly work on each path that neighbouring points with the same key do only once, beside their own."""
+
+    key: Hashable
+    seconds_per_path: float
+
+
+@dataclass(frozen=True, slots=True)
+class PointWork(Generic[Setup]):
+    """What one grid point asks of the engine. The engine may hand it back with only some of its series."""
+
+    setup: Setup
+    series: tuple[Series, ...]
+    scenarios: tuple[ScenarioUse, ...] = ()
+    age: int | None = None
+    # Rough, and used only to size tasks.
+    seconds: float = 0.0
+    seconds_per_path: float = 0.0
+    # Points with equal values share part of their computation, so they are kept together.
+    neighbours: tuple[float, ...] = ()
+    level: float = 0.5
+    shared: SharedWork | None = None
+
+
+class Preparation(NamedTuple):
+    """Costly work that does not depend on the path. It runs as a task of its own, before the batch's paths."""
+
+    compute: Callable[[], Floats]
+    seconds: float
+
+
+class Calculation(Generic[Setup]):
+    """A batch of grid points on a worker. Whatever does not depend on the path is set up once, in `__init__`."""
+
+    # So many paths at a time reach `outcomes`, which bounds its intermediate arrays whatever the chunk size.
+    tile_paths = 4096
+
+    def __init__(self, works: Sequence[PointWork[Setup]], prepared: Sequence[Floats]) -> None:
+        self.works, self.prepared = works, prepared
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Setting up again on another worker is cheap, and what was set up may hold closures.
+        return type(self), (self.works, self.prepared)
+
+    def gaps(self, work: PointWork[Setup]) -> Mapping[str, MissingOutcomes]:
+        """By metric."""
+        return {}
+
+    def doubts(self, work: PointWork[Setup]) -> Mapping[Series, str]:
+        """Why no figure of a series can be trusted, whatever its paths show. Warning of it is left to the study."""
+        return {}
+
+    def figures(self, work: PointWork[Setup]) -> Iterable[Figure]:
+        """One for each of the work's series of kind FIGURE, in their order."""
+        return ()
+
+    def exact_figures(self) -> Floats | None:
+        """In place of `figures`, for a study that computes them all at once: their values, work by work."""
+        return None
+
+    def outcomes(self, paths: Paths) -> Iterator[Floats]:
+        """The rows of every other series, work by work and in their order: one as [path], or several as [row, path]."""
+        return iter(())
+
+    def figure_of_pair(
+        self, work: PointWork[Setup], series: Series, outcomes: Floats, error_method: ErrorMethod
+    ) -> Figure:
+        raise NotImplementedError(f"{type(self).__name__} declares {series.metric} as a pair but cannot combine one")
+
+
+def _no_preparations(works: Sequence[PointWork[Any]]) -> list[Preparation]:
+    return []
+
+
+def _no_charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
+    return iter(())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study(Generic[Spec, Setup]):
+    name: str  # as a spec gives it
+    spec: type[Spec]
+    metrics: Mapping[str, Metric]
+    # Checks one grid point and says what it needs. It raises faults as `SpecError`.
+    plan: Callable[[Spec, Inputs], PointWork[Setup]]
+    # Their results reach the batch's calculation in this order.
+    preparations: Callable[[Sequence[PointWork[Setup]]], list[Preparation]] = _no_preparations
+    calculation: type[Calculation[Setup]]
+    # What a person wants to read when the run ends.
+    answer: Callable[[Results], Answer]
+    # From the summary and the resolved spec. If there are none, the report draws each metric in a general way.
+    charts: Callable[[ChartMaker, dict[str, Any]], Charts] = _no_charts
+    other_errors: str = ""  # a sentence on the standard errors that more paths do not lower
+    # For a study that is not part of Annuum: a hash of all that defines it, and the files for the run to keep.
+    fingerprint: str = ""
+    source_files: Mapping[str, bytes] = field(default_factory=dict)

@@ -1,0 +1,19 @@
+"""A look at an economy before relying on it: its curves and indices by date, and the martingale test."""
+
+from annuum.jobs.studies.contract.study import Study
+from annuum.jobs.studies.economy.answer import answer
+from annuum.jobs.studies.economy.calculation import EconomyCalculation
+from annuum.jobs.studies.economy.charts import charts
+from annuum.jobs.studies.economy.metrics import METRICS
+from annuum.jobs.studies.economy.planning import plan_point
+from annuum.jobs.studies.economy.spec import EconomyStudySpec
+
+STUDY = Study(
+    name="economy",
+    spec=EconomyStudySpec,
+    metrics=METRICS,
+    plan=plan_point,
+    calculation=EconomyCalculation,
+    answer=answer,
+    charts=charts,
+)

@@ -1,0 +1,14 @@
+"""What a swap replication run prints."""
+
+from annuum.jobs.studies.contract.answers import Answer, Highlight, headline
+from annuum.jobs.studies.contract.results import Results
+
+
+def answer(results: Results) -> Answer:
+    highlights = [Highlight("funding_ratio", with_quantiles=True), Highlight("funding_ratio", statistic="std")]
+    highlights += [
+        Highlight("worst_collateral", statistic="q0.05"),
+        Highlight("benefit"),
+        Highlight("value_components", label="costs"),
+    ]
+    return [headline(results, highlights, "The funding ratio at retirement, and what it takes")]

@@ -1,0 +1,3 @@
+"""Annuum's version, which every run records and every worker is checked against."""
+
+VERSION = "0.2.0"
