@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from annuum.specs import SpecLike, document_of, plan_of
 from annuum.storage.errors import InputError
 from annuum.storage.locations import place_at
 from annuum.storage.run_folder import RunFolder
+from annuum.storage.summaries import SummaryReader
 
 if TYPE_CHECKING:
     import dask.array
@@ -45,6 +47,15 @@ class Run:
         """Every figure with its standard error and any doubt, as one long table."""
         return with_corrections_in_doubt(self._folder.summary(), self._manifest)
 
+    @contextmanager
+    def _reader(self) -> Iterator[SummaryReader]:
+        """For what must not need the whole of a large summary in memory."""
+        if len(self._manifest.get("summary_parts", [])) > 1:
+            with self._folder.summary_in_parts() as reader:
+                yield reader
+        else:
+            yield SummaryReader(self.summary.lazy())
+
     def paths(self, metric: str) -> "dask.array.Array":
         """Every path's outcomes as [point, label, time, path], for a job with `output.paths = true`.
 
@@ -69,7 +80,8 @@ class Run:
         if path is not None and not os.fspath(path).lower().endswith((".html", ".htm")):
             raise InputError(f"{path}: a report is a web page. Give a name that ends in .html.")
         target = self._folder.place / "report.html" if path is None else place_at(path)
-        target.write(page(self.summary, self._manifest, correction_warnings(self._manifest)).encode())
+        with self._reader() as reader:
+            target.write(page(reader, self._manifest, correction_warnings(self._manifest)).encode())
         return target.location
 
     def _repr_html_(self) -> str:

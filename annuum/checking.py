@@ -2,11 +2,13 @@
 
 import textwrap
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from annuum.cluster.threads import default_workers
-from annuum.jobs.engine.plan import Plan
+from annuum.jobs.engine.plan import Plan, with_every_point_checked
 from annuum.jobs.spec.wording import counted, in_bytes, plain
+from annuum.storage.folder import Folder
 
 _WIDTH, _NAME_WIDTH = 80, 15
 
@@ -29,31 +31,42 @@ class Check:
 
 
 def check_of(plan: Plan, workers: int | None) -> Check:
-    threads, largest = workers or default_workers(), plan.at_most
-    memory, disk = largest.memory_bytes(threads), largest.scenario_bytes + largest.run_bytes + largest.carried_bytes
+    plan = with_every_point_checked(plan)
+    threads, largest, notes = workers or default_workers(), plan.at_most, plan.notes.as_told()
+    memory = largest.memory_bytes(threads)
+    disk = largest.scenario_bytes(plan.scenario_store(Folder(Path()), is_shared=False)) + largest.run_bytes
+    about = "about " if plan.sweep else ""
     more_paths = f" at first, and up to {largest.paths:,}, which is sized below" if plan.adds_paths else ""
     facts = {
         "study": plain(plan.study.name),
         "points": f"{len(plan.points):,}",
         "paths": f"{plan.paths:,}{more_paths}",
-        "scenario sets": f"{len(plan.scenario_sets):,}",
+        "scenario sets": f"{len(plan.scenario_sets):,}"
+        + (" or more" if plan.sweep and len(plan.scenario_sets) > 1 else ""),
         "input files": ", ".join(map(plain, plan.input_hashes)) or "none",
-        "summary rows": f"{plan.summary_rows:,}",
+        "summary rows": f"{about}{plan.summary_rows:,}",
         "memory": f"about {in_bytes(memory)} on {counted(threads, 'thread')}",
         "disk": f"about {in_bytes(disk)}",
     }
-    if plan.study.fingerprint:
+    if plan.study.is_users:
         facts["metrics"] = ", ".join(plan.study.metrics)
     lines = [f"{name:<{_NAME_WIDTH}}{fact}" for name, fact in facts.items()]
-    for reading in plan.readings:
+    for reading in notes["readings"]:
         lines += ["", f"Read from {plain(reading['file'])}, as {reading['kind']}:"]
         for name, fact in reading["facts"].items():
             start = f"  {name:<{_NAME_WIDTH}}"
             lines.append(
                 textwrap.fill(plain(fact), _WIDTH, initial_indent=start, subsequent_indent=" " * (_NAME_WIDTH + 2))
             )
-    for assumption in plan.assumptions:
+    for assumption in notes["assumptions"]:
         lines += ["", textwrap.fill(assumption, _WIDTH)]
     return Check(
-        plan.study.name, len(plan.points), plan.paths, memory, disk, plan.warnings, plan.readings, "\n".join(lines)
+        plan.study.name,
+        len(plan.points),
+        plan.paths,
+        memory,
+        disk,
+        notes["warnings"],
+        notes["readings"],
+        "\n".join(lines),
     )

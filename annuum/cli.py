@@ -140,7 +140,7 @@ def submit(
         job = execution.submit(
             spec, out, store, ClusterAddress(scheduler, tls_ca_file, tls_cert, tls_key), _changes(settings, removals)
         )
-    _warn(job.plan.warnings)
+    _warn(job.plan.notes.warnings)
     print(f"Follow it with: annuum status {_quoted(str(job.folder.place))} --watch")
 
 
@@ -267,17 +267,18 @@ def show(
 ) -> None:
     """Print a run's summary."""
     with _without_collecting():
-        from annuum.jobs.report.show import TABLE_ROWS, as_table, select_rows
+        from annuum.jobs.report.show import TABLE_ROWS, as_csv, as_json, as_table, condition_of, first_rows
 
-    rows = select_rows(_opened(_folder_at(location)).summary, metric or [], where or [])
-    if form is Format.TABLE:
-        print(as_table(rows))
-        if len(rows) > TABLE_ROWS:
-            _say(
-                f"The first {TABLE_ROWS} of {len(rows):,} rows. Narrow with --metric and --where, or use --format csv."
+    with _opened(_folder_at(location))._reader() as reader:
+        condition = condition_of(reader.scan, metric or [], where or [])
+        if form is not Format.TABLE:
+            sys.stdout.buffer.writelines(
+                text.encode() for text in (as_csv if form is Format.CSV else as_json)(reader, condition)
             )
-    else:
-        sys.stdout.buffer.write((rows.write_csv() if form is Format.CSV else rows.write_json() + "\n").encode())
+            return
+        print(as_table(first_rows(reader, condition)))
+        if (count := reader.count(condition)) > TABLE_ROWS:
+            _say(f"The first {TABLE_ROWS} of {count:,} rows. Narrow with --metric and --where, or use --format csv.")
 
 
 @app.command()
@@ -310,7 +311,8 @@ def export(
         Path((folder.place / name).location).resolve() for name in ("summary.parquet", *manifest["files"])
     ]:
         raise InputError(f"{file} is one of the run's own files. Give another name.")
-    _warn(formats.export(finished.summary, manifest, correction_warnings(manifest), target))
+    with finished._reader() as reader:
+        _warn(formats.export(reader, manifest, correction_warnings(manifest), target))
     print(f"Written: {file}")
 
 

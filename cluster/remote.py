@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from dask.task_spec import List, Task, TaskRef
@@ -17,7 +18,6 @@ from annuum.cluster.progress import Report
 from annuum.jobs.engine.finishing import RunEnding, finish_run
 from annuum.jobs.engine.graph import Graph
 from annuum.jobs.engine.job import Job
-from annuum.jobs.engine.tasks import BatchTask, PreparationTask
 from annuum.storage.errors import AnnuumError
 
 _POLL_SECONDS = 0.1
@@ -66,7 +66,7 @@ def _sent(graph: Graph, client: Client, last: Callable[..., Any]) -> Iterator["F
     key = _last_key(graph)
     graph.tasks[key] = Task(key, last, List(*map(TaskRef, graph.results)))
     for name, task in graph.tasks.items():
-        if isinstance(task, Task) and isinstance(task.func, BatchTask | PreparationTask | _Onward):
+        if isinstance(task.func, partial | _Onward):
             graph.tasks[name] = Task(name, _Sealed(task.func), *task.args)
     try:
         (future,) = client.get(graph.tasks, [key], sync=False)

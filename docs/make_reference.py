@@ -46,6 +46,7 @@ KINDS = {
 PLAIN_KINDS = {float: "number", int: "whole number", bool: "true or false", str: "text", date: "date"}
 SPECIAL_READERS = {
     "_as_buckets": '`3`, `5`, `7`, `"all"` or a list of years',
+    "_as_flag_or_auto": '`true`, `false` or `"auto"`',
     "_as_columns": "table of Annuum's names and the file's headings or letters",
     "_path_or_scale_keys": "text, or a section of `path` and the keys that say how to read that file",
     "_one_or_by_sex": "[a mortality model](#mortality-models), or one under each of `male` and `female`",

@@ -1,84 +1,116 @@
-"""Sums over the paths of each series in `outcomes[row, path]`, leaving out NaN.
+"""Sums over one block of paths, for some series of outcomes, leaving out NaN.
 
-Each result ends in [slot, lane], and path i goes to place i modulo their product. That fixes the order of the
-additions, so no thread count can change a bit, and it keeps apart the paths of different pairs or replicates.
+Each kernel fills its own stretch of `out[series, sum, slot, lane]`, from `first_sum` on. The block's path i goes to the
+place i modulo slots times lanes. That fixes the order of the additions, so no thread count can change a bit, and it
+keeps apart the paths of different groups.
 """
 
 import math
+from typing import NamedTuple
 
-from annuum.kernels import Floats
+from annuum.kernels import Floats, Integers
 from annuum.kernels.elementary import exp, log, whole_power
 from annuum.kernels.jit import inline, kernel
-from annuum.kernels.packs import WIDTH, Pack, multiply_add, where
+from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add, where
 from annuum.kernels.spans import as_packs, inside, span
 
+POWERS = 8
 _LARGEST_WHOLE_POWER = 64
 
 
+class Block(NamedTuple):
+    """The series `outcomes[rows]` on the paths `first:end` of that array."""
+
+    outcomes: Floats
+    rows: Integers
+    first: int
+    end: int
+
+
 @inline
-def _present(outcomes: Floats, row: int, start: int) -> tuple[Pack, Pack]:
+def _present(block: Block, row: int, start: int) -> tuple[Pack, Pack]:
     """A pack of outcomes, and which lanes hold one."""
-    these = span(start, outcomes.shape[1])
-    values = outcomes[row, these]
+    these = span(start, block.end)
+    values = block.outcomes[row, these]
     return values, inside(these) & (values <= math.inf)
 
 
 @kernel
-def add_distances(outcomes: Floats, origins: Floats, out: Floats) -> None:
-    """To out[row, 0] the count, and to out[row, 1] the distances from `origins[row]`."""
-    sums, last_slot = as_packs(out), out.shape[2] - 1
-    for row, origin in enumerate(origins):
-        for start in range(0, outcomes.shape[1], WIDTH):
-            (values, present), slot = _present(outcomes, row, start), start // WIDTH & last_slot
-            sums[row, 0, slot] += where(present, 1.0, 0.0)
-            sums[row, 1, slot] += where(present, values - origin, 0.0)
+def sum_powers(block: Block, centres: Floats, scales: Floats, edges: Floats, out: Floats) -> None:
+    """The powers 0 to 8 of (outcome - centre) * scale; then the count strictly under each of `edges[series]`."""
+    sums, slots = as_packs(out), out.shape[2]
+    for series in range(len(block.rows)):
+        row, centre, scale = block.rows[series], centres[series], scales[series]
+        for slot in range(slots):
+            count = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = as_pack(0.0)
+            for start in range(block.first + slot * WIDTH, block.end, slots * WIDTH):
+                values, present = _present(block, row, start)
+                first = where(present, (values - centre) * scale, 0.0)
+                second = first * first
+                third, fourth = second * first, second * second
+                count, s1, s2, s3, s4 = (
+                    count + where(present, 1.0, 0.0),
+                    s1 + first,
+                    s2 + second,
+                    s3 + third,
+                    s4 + fourth,
+                )
+                s5, s6 = multiply_add(fourth, first, s5), multiply_add(fourth, second, s6)
+                s7, s8 = multiply_add(fourth, third, s7), multiply_add(fourth, fourth, s8)
+            sums[series, 0, slot], sums[series, 1, slot], sums[series, 2, slot] = count, s1, s2
+            sums[series, 3, slot], sums[series, 4, slot], sums[series, 5, slot] = s3, s4, s5
+            sums[series, 6, slot], sums[series, 7, slot], sums[series, 8, slot] = s6, s7, s8
+            for index in range(edges.shape[1]):
+                edge, under = edges[series, index], as_pack(0.0)
+                for start in range(block.first + slot * WIDTH, block.end, slots * WIDTH):
+                    these = span(start, block.end)
+                    under += where(inside(these) & (block.outcomes[row, these] < edge), 1.0, 0.0)
+                sums[series, 1 + POWERS + index, slot] = under
 
 
 @kernel
-def add_powers(outcomes: Floats, means: Floats, scales: Floats, out: Floats) -> None:
-    """To out[row, k] the powers k + 1 of (outcome - means[row]) * scales[row], for k below 8."""
-    sums, last_slot = as_packs(out), out.shape[2] - 1
-    for row in range(len(outcomes)):
-        mean, scale = means[row], scales[row]
-        for start in range(0, outcomes.shape[1], WIDTH):
-            (values, present), slot = _present(outcomes, row, start), start // WIDTH & last_slot
-            power = scaled = where(present, (values - mean) * scale, 0.0)
-            for order in range(8):
-                sums[row, order, slot] += power
-                power *= scaled
-
-
-@kernel
-def add_sides(outcomes: Floats, edges: Floats, out: Floats) -> None:
-    """To out[row] the count strictly under `edges[row]`, the distances under it, and those over it."""
-    sums, last_slot = as_packs(out), out.shape[2] - 1
-    for row, edge in enumerate(edges):
-        for start in range(0, outcomes.shape[1], WIDTH):
-            (values, present), slot = _present(outcomes, row, start), start // WIDTH & last_slot
-            distance = where(present, values - edge, 0.0)
-            sums[row, 0, slot] += where(distance < 0.0, 1.0, 0.0)
-            sums[row, 1, slot] += where(distance < 0.0, distance, 0.0)
-            sums[row, 2, slot] += where(distance > 0.0, distance, 0.0)
-
-
-@kernel
-def add_utilities(outcomes: Floats, powers: Floats, lowest: Floats, highest: Floats, out: Floats) -> None:
-    """To out[row, power] the values w and w**2, where w is (outcome / pivot)**power, or that ratio's log at power 0.
-
-    The pivot is the row's highest outcome for a positive power and else its lowest, so nothing overflows.
+def sum_excesses(block: Block, edges: Floats, signs: Floats, first_sum: int, out: Floats) -> None:
+    """For each tail, with the excess sign * (outcome - edge): the counts of those above 0 and of those that are 0, and
+    the sum of the positive excesses and of their squares.
     """
-    sums, last_slot = as_packs(out), out.shape[3] - 1
-    for row in range(len(outcomes)):
-        for start in range(0, outcomes.shape[1], WIDTH):
-            (values, present), slot = _present(outcomes, row, start), start // WIDTH & last_slot
-            share = lowest[row] / values
-            for index in range(len(powers)):
-                power = powers[index]
-                if -_LARGEST_WHOLE_POWER <= power < 0.0 and power == int(power):
-                    weight = whole_power(share, int(-power))
-                else:
-                    distance = log(values / (highest[row] if power > 0.0 else lowest[row]))
-                    weight = exp(power * distance) if power else distance
-                weight = where(present, weight, 0.0)
-                sums[row, index, 0, slot] += weight
-                sums[row, index, 1, slot] = multiply_add(weight, weight, sums[row, index, 1, slot])
+    sums, slots = as_packs(out), out.shape[2]
+    for series in range(len(block.rows)):
+        for tail in range(len(signs)):
+            edge, sign, at = edges[series, tail], signs[tail], first_sum + 4 * tail
+            for slot in range(slots):
+                beyond = on_edge = total = squares = as_pack(0.0)
+                for start in range(block.first + slot * WIDTH, block.end, slots * WIDTH):
+                    values, present = _present(block, block.rows[series], start)
+                    excess = where(present, sign * (values - edge), -1.0)
+                    beyond, on_edge = beyond + where(excess > 0.0, 1.0, 0.0), on_edge + where(excess == 0.0, 1.0, 0.0)
+                    excess = where(excess > 0.0, excess, 0.0)
+                    total, squares = total + excess, multiply_add(excess, excess, squares)
+                sums[series, at, slot], sums[series, at + 1, slot] = beyond, on_edge
+                sums[series, at + 2, slot], sums[series, at + 3, slot] = total, squares
+
+
+@kernel
+def sum_utilities(block: Block, powers: Floats, pivots: Floats, first_sum: int, out: Floats) -> None:
+    """For each power, the sums of w and w**2, where w is (outcome / pivot)**power, or that ratio's log at power 0.
+
+    The pivot is `pivots[series, 1]` for a positive power and else `pivots[series, 0]`.
+    """
+    sums, slots = as_packs(out), out.shape[2]
+    for series in range(len(block.rows)):
+        lowest, highest = pivots[series, 0], pivots[series, 1]
+        for slot in range(slots):
+            for index in range(first_sum, first_sum + 2 * len(powers)):
+                sums[series, index, slot] = as_pack(0.0)
+            for start in range(block.first + slot * WIDTH, block.end, slots * WIDTH):
+                values, present = _present(block, block.rows[series], start)
+                share = lowest / values
+                for index in range(len(powers)):
+                    power, at = powers[index], first_sum + 2 * index
+                    if -_LARGEST_WHOLE_POWER <= power < 0.0 and power == int(power):
+                        weight = whole_power(share, int(-power))
+                    else:
+                        distance = log(values / (highest if power > 0.0 else lowest))
+                        weight = exp(power * distance) if power else distance
+                    weight = where(present, weight, 0.0)
+                    sums[series, at, slot] += weight
+                    sums[series, at + 1, slot] = multiply_add(weight, weight, sums[series, at + 1, slot])

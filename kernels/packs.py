@@ -120,7 +120,11 @@ def _define_operators() -> None:
     }
     for name, by_lane in instructions.items():
         for variant in (f"__{name}__", f"__i{name}__"):
-            _define(getattr(operator, variant), 2, {lane: _instruction(name) for lane, name in by_lane.items()})
+            _define(
+                getattr(operator, variant),
+                2,
+                {lane: _instruction(instruction) for lane, instruction in by_lane.items()},
+            )
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
         _define(getattr(operator, name), 2, {real: _instruction("fcmp_ordered", sign)}, truth)
     _define(operator.neg, 1, {real: _instruction("fneg")})
@@ -167,6 +171,10 @@ def _lowest_bit(context: Any, bits: Any) -> Any:
     return types.int64(types.int64), _lowered(lambda builder, value: builder.cttz(value, ir.IntType(1)(0)))
 
 
+def _bit_count(context: Any, bits: Any) -> Any:
+    return types.int64(types.int64), _lowered(lambda builder, value: builder.ctpop(value))
+
+
 def _lane_numbers(context: Any) -> Any:
     numbers = ir.Constant(ir.VectorType(ir.IntType(64), WIDTH), list(range(WIDTH)))
     return PackType(types.int64)(), _lowered(lambda builder: numbers)
@@ -185,3 +193,4 @@ lane_numbers: Callable[[], Pack] = intrinsic(_lane_numbers)
 # A condition as a number with one bit for each lane, so 0 if it holds nowhere; and the first lane in which it holds.
 lane_bits: Callable[[Pack], int] = intrinsic(_lane_bits)
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
+bit_count: Callable[[int], int] = intrinsic(_bit_count)

@@ -85,7 +85,7 @@ def _place_of(index: Any) -> _Place | None:
 
 def _as_place(target: Any, builder: Any, index: Any, place: _Place, value: Any) -> Any:
     *leading, last = cgutils.unpack_tuple(builder, value, len(index)) if index != _SPAN else [value]
-    numbers = [target.cast(builder, kind, index[axis], types.int64) for axis, kind in enumerate(leading)]
+    numbers = [target.cast(builder, number, index[axis], types.int64) for axis, number in enumerate(leading)]
     return cgutils.pack_array(builder, numbers + cgutils.unpack_tuple(builder, last))
 
 

@@ -5,7 +5,8 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import lru_cache
@@ -103,6 +104,18 @@ class Bucket(Place):
 
     def read(self) -> bytes | None:
         return self._ask("read", lambda store: store.get(self.key).bytes().to_bytes())
+
+    @contextmanager
+    def as_local_file(self) -> Iterator[Path]:
+        def download(store: "S3Store") -> None:
+            pieces = store.get(self.key)
+            with local.open("wb") as file:
+                file.writelines(pieces)
+
+        with tempfile.TemporaryDirectory(prefix="annuum-") as folder:
+            local = Path(folder) / self.name
+            self._ask("read", download)
+            yield local
 
     def sha256(self) -> str | None:
         def digest(store: "S3Store") -> str:

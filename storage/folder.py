@@ -53,6 +53,10 @@ class Folder(Place):
             return self.path.read_bytes()
         return None
 
+    @contextmanager
+    def as_local_file(self) -> Iterator[Path]:
+        yield self.path
+
     def sha256(self) -> str | None:
         with self._reading(), self.path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -111,6 +115,8 @@ class Folder(Place):
         """Turn the system's refusals into a message that says what to do."""
         try:
             yield
+        except StorageError:  # from what was being written, and already complete
+            raise
         except OSError as error:
             advice = (
                 "Free some space and run the same command again; finished work is kept."

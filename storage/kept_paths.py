@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import dask.array as da
 import numpy as np
 
 from annuum.kernels import Floats
@@ -13,8 +12,11 @@ from annuum.storage.arrays import StoredArray, write_coordinate, write_group
 from annuum.storage.errors import StorageError
 from annuum.storage.place import Place
 
-FORMAT_VERSION = 1
-_CHUNK_PATHS = 1 << 20
+if TYPE_CHECKING:
+    import dask.array
+
+FORMAT_VERSION = 2
+_CHUNK_PATHS_OF_VERSION_1 = 1 << 20  # later layouts say theirs
 
 SeriesAddress = tuple[int, str | None, int | None]  # point, label, time
 
@@ -31,6 +33,7 @@ class KeptMetric:
     labels: tuple[str, ...]
     times: tuple[int, ...]
     paths: int
+    chunk_paths: int
 
     @cached_property
     def axes(self) -> dict[str, Sequence[int] | Sequence[str]]:
@@ -40,7 +43,7 @@ class KeptMetric:
 
     @cached_property
     def _chunk_shape(self) -> tuple[int, ...]:
-        return (*[1] * len(self.axes), min(self.paths, _CHUNK_PATHS))
+        return (*[1] * len(self.axes), min(self.paths, self.chunk_paths))
 
     @cached_property
     def array(self) -> StoredArray:
@@ -55,20 +58,27 @@ class KeptMetric:
             for label in self.labels or [None]:
                 yield from ((point, label, time) for time in self.times or [None])
 
-    def _chunks(self, address: SeriesAddress) -> Iterator[tuple[int, ...]]:
+    def _position(self, address: SeriesAddress) -> list[int]:
         wanted = [part for part in address if part is not None]
-        position = [values.index(part) for values, part in zip(self.axes.values(), wanted, strict=True)]
-        return ((*position, index) for index in range(-(-self.paths // _CHUNK_PATHS)))
+        return [values.index(part) for values, part in zip(self.axes.values(), wanted, strict=True)]
 
-    def write(self, address: SeriesAddress, outcomes: Floats) -> None:
-        for chunk in self._chunks(address):
-            values = outcomes[chunk[-1] * _CHUNK_PATHS :][:_CHUNK_PATHS]
-            self.array.write(chunk, np.pad(values, (0, self._chunk_shape[-1] - len(values)), constant_values=np.nan))
+    def _chunks(self, address: SeriesAddress) -> Iterator[tuple[int, ...]]:
+        return ((*self._position(address), index) for index in range(-(-self.paths // self.chunk_paths)))
+
+    def write(self, address: SeriesAddress, first_path: int, outcomes: Floats) -> None:
+        """From the start of a chunk, to the end of one or of all paths."""
+        first, size = first_path // self.chunk_paths, self._chunk_shape[-1]
+        for start in range(0, max(len(outcomes), 1), self.chunk_paths):
+            values = outcomes[start : start + self.chunk_paths]
+            padded = np.pad(values, (0, size - len(values)), constant_values=np.nan) if len(values) < size else values
+            self.array.write((*self._position(address), first + start // self.chunk_paths), padded)
 
     def intact(self, address: SeriesAddress) -> bool:
         return all(self.array.read(chunk) is not None for chunk in self._chunks(address))
 
-    def lazy(self) -> da.Array:
+    def lazy(self) -> "dask.array.Array":
+        import dask.array as da
+
         chunks = da.core.normalize_chunks(self._chunk_shape, tuple(self.dimensions.values()))
         array: da.Array = da.map_blocks(self._read, chunks=chunks, meta=np.empty((0,) * len(chunks)))
         return array
@@ -79,7 +89,7 @@ class KeptMetric:
                 f"{self.place}: outcomes of point {block_id[0]} are missing or damaged. "
                 "Run the same job into this folder again to restore them."
             )
-        return values[..., : self.paths - block_id[-1] * _CHUNK_PATHS]
+        return values[..., : self.paths - block_id[-1] * self.chunk_paths]
 
 
 @dataclass(frozen=True)
@@ -89,9 +99,7 @@ class KeptPaths:
 
     @classmethod
     def laid_out(cls, place: Place, layout: Mapping[str, Any]) -> Self:
-        """`layout` is as the manifest holds it: points, paths, times, and each metric's labels and whether
-        it is dated.
-        """
+        """`layout` is as in the manifest: points, paths, chunk_paths, times, and each metric's labels and dates."""
         metrics = {
             name: KeptMetric(
                 place / name,
@@ -99,6 +107,7 @@ class KeptPaths:
                 tuple(metric["labels"]),
                 tuple(layout["times"]) if metric["dated"] else (),
                 layout["paths"],
+                layout.get("chunk_paths", _CHUNK_PATHS_OF_VERSION_1),
             )
             for name, metric in layout["metrics"].items()
         }
@@ -111,7 +120,8 @@ class KeptPaths:
             metric.array.declare(metric.dimensions)
             for address in metric.addresses():
                 if (name, address) not in computed:
-                    metric.write(address, np.empty(0))
+                    for first_path in range(0, metric.paths, metric.chunk_paths):
+                        metric.write(address, first_path, np.empty(0))
         for axis, values in {axis: values for m in self.metrics.values() for axis, values in m.axes.items()}.items():
             write_coordinate(self.place, axis, values)
 

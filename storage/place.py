@@ -4,6 +4,7 @@ import json
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -43,6 +44,10 @@ class Place(ABC):
 
     @abstractmethod
     def read(self) -> bytes | None: ...
+
+    @abstractmethod
+    def as_local_file(self) -> AbstractContextManager[Path]:
+        """For reading what does not fit in memory. The path leads nowhere if this file does not exist."""
 
     @abstractmethod
     def sha256(self) -> str | None: ...

@@ -1,15 +1,17 @@
 """A run's folder. `job.json` is written first and names the job; `manifest.json` is written last and marks it done."""
 
 import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from annuum.storage.attempts import Attempts
-from annuum.storage.errors import InputError, StorageError
+from annuum.storage.errors import InputError
 from annuum.storage.place import Place, as_json
-from annuum.storage.tables import write_table
+from annuum.storage.summaries import SummaryReader, damaged_summary, with_doubt_column
 from annuum.storage.work import Rounds, WorkFolder
 
 FORMAT_VERSION = 2
@@ -52,7 +54,7 @@ class RunFolder:
             raise InputError(f"{self.place} holds files that are not a run. Give a new or empty folder.")
         if record is not None and record.get("job") != job:
             raise InputError(
-                f"{self.place} holds a run of another job: its spec or input files differ from these. "
+                f"{self.place} holds a run of another job: its spec, code or input files differ from these. "
                 "Give another folder, or delete that one."
             )
 
@@ -64,12 +66,23 @@ class RunFolder:
             self.job_file.write(record)
 
     def files_intact(self) -> bool:
-        return all((self.place / name).sha256() == checksum for name, checksum in self.manifest()["files"].items())
+        manifest = self.manifest()
+        hashes = dict(manifest["files"])
+        if "directions_sha256" in manifest:
+            hashes[self.directions_file.name] = manifest["directions_sha256"]
+        return all((self.place / name).sha256() == checksum for name, checksum in hashes.items())
 
-    def finish(self, summary: pl.DataFrame, manifest: dict[str, Any]) -> None:
-        checksum = write_table(self.place / "summary.parquet", summary)
-        record = {"format_version": FORMAT_VERSION, **manifest, "summary_sha256": checksum}
-        (self.place / "manifest.json").write_json(record)
+    @property
+    def summary_file(self) -> Place:
+        return self.place / "summary.parquet"
+
+    @property
+    def directions_file(self) -> Place:
+        return self.place / "directions.npy"
+
+    def finish(self, manifest: dict[str, Any]) -> None:
+        """Once the summary is written."""
+        (self.place / "manifest.json").write_json({"format_version": FORMAT_VERSION, **manifest})
         self.clear_work()
 
     def clear_work(self) -> None:
@@ -77,7 +90,7 @@ class RunFolder:
 
     def has_results(self) -> bool:
         expected: str = (self._versioned("manifest.json") or {}).get("summary_sha256", "")
-        return (self.place / "summary.parquet").sha256() == expected
+        return self.summary_file.sha256() == expected
 
     def manifest(self) -> dict[str, Any]:
         if (manifest := self._versioned("manifest.json")) is not None and "summary_sha256" in manifest:
@@ -92,15 +105,20 @@ class RunFolder:
         )
 
     def summary(self) -> pl.DataFrame:
-        data = (self.place / "summary.parquet").read()
+        data = self.summary_file.read()
         if data is None or hashlib.sha256(data).hexdigest() != self.manifest()["summary_sha256"]:
-            raise StorageError(
-                f"{self.place / 'summary.parquet'} is missing or not as the run wrote it. "
-                "Run the same job into this folder again to restore it."
-            )
-        summary = pl.read_parquet(data)
-        # Format version 1 differs only in lacking this column.
-        return summary if "doubt" in summary.columns else summary.with_columns(doubt=pl.lit(None, pl.String))
+            raise damaged_summary(self.summary_file)
+        return with_doubt_column(pl.read_parquet(data))
+
+    @contextmanager
+    def summary_in_parts(self) -> Iterator[SummaryReader]:
+        """For a run whose manifest lists `summary_parts`."""
+        with self.summary_file.as_local_file() as file:
+            try:
+                scan = pl.scan_parquet(file, glob=False, hive_partitioning=False)
+                yield SummaryReader(scan, self.summary_file, self.manifest()["summary_parts"])
+            except (pl.exceptions.PolarsError, FileNotFoundError) as error:
+                raise damaged_summary(self.summary_file) from error
 
     def _versioned(self, name: str) -> dict[str, Any] | None:
         record = (self.place / name).read_json()

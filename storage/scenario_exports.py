@@ -66,8 +66,8 @@ def write_scenarios(scenarios: Scenarios, file: Path) -> None:
             if kind == ".csv":
                 rows.sink_csv(sink)
             else:
-                rows_a_group = block_paths(scenarios) * (scenarios.years + 1)
-                rows.sink_parquet(sink, row_group_size=rows_a_group, metadata={_MARK: str(FORMAT_VERSION)})
+                group_rows = block_paths(scenarios) * (scenarios.years + 1)
+                rows.sink_parquet(sink, row_group_size=group_rows, metadata={_MARK: str(FORMAT_VERSION)})
 
     target.write_with(fill)
 

@@ -1,20 +1,26 @@
 """The finished pieces of an unfinished job.
 
-Each file ends in a checksum, so a damaged piece reads as a missing one and is computed again.
+Each file ends in a checksum, so a damaged piece reads as a missing one and is computed again. None is a pickle, so
+resuming a folder runs no code from it.
 """
 
 import io
 import json
-import re
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import google_crc32c
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from annuum.kernels import Floats
 from annuum.storage.place import Place
+
+_LENGTH_BYTES = 8
+
+Arrays = Sequence[NDArray[Any]]
 
 
 def _checksum(*pieces: memoryview | bytes) -> bytes:
@@ -24,64 +30,69 @@ def _checksum(*pieces: memoryview | bytes) -> bytes:
     return int(checksum).to_bytes(4)
 
 
-def _write(file: Place, *pieces: memoryview | bytes) -> None:
-    file.write(*pieces, _checksum(*pieces))
+def _write(file: Place, header: Any, *pieces: memoryview | bytes) -> None:
+    """The header as JSON, padded so that the numbers after it stay aligned."""
+    text = json.dumps(header).encode()
+    text += b" " * (-len(text) % _LENGTH_BYTES)
+    whole = (len(text).to_bytes(_LENGTH_BYTES), text, *pieces)
+    file.write(*whole, _checksum(*whole))
 
 
-def _read(file: Place) -> memoryview | None:
+def _read(file: Place) -> tuple[Any, memoryview] | None:
     sealed = memoryview(file.read() or b"")
-    return sealed[:-4] if len(sealed) > 4 and _checksum(sealed[:-4]) == sealed[-4:] else None
-
-
-def _write_array(file: Place, values: Floats) -> None:
-    """Its number of axes, its shape and its values, none of which is copied on the way."""
-    header = np.array([values.ndim, *values.shape], "<i8").tobytes()
-    _write(file, header, np.ascontiguousarray(values, "<f8").reshape(-1).view(np.uint8).data)
-
-
-def _read_array(file: Place) -> Floats | None:
-    if (data := _read(file)) is None:
+    if len(sealed) < _LENGTH_BYTES + 4 or _checksum(sealed[:-4]) != sealed[-4:]:
         return None
-    axes = int.from_bytes(data[:8], "little")
-    return np.frombuffer(data, "<f8", offset=8 * (1 + axes)).reshape(np.frombuffer(data, "<i8", axes, 8))
+    end = _LENGTH_BYTES + int.from_bytes(sealed[:_LENGTH_BYTES])
+    return json.loads(bytes(sealed[_LENGTH_BYTES:end])), sealed[end:-4]
+
+
+def write_arrays(file: Place, arrays: Arrays) -> None:
+    header = [(array.dtype.str, array.shape) for array in arrays]
+    _write(file, header, *(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data for array in arrays))
+
+
+def read_arrays(file: Place) -> Arrays | None:
+    if (found := _read(file)) is None:
+        return None
+    (header, data), arrays, offset = found, [], 0
+    for kind, shape in header:
+        arrays.append(np.frombuffer(data, kind, math.prod(shape), offset).reshape(shape))
+        offset += arrays[-1].nbytes
+    return arrays
 
 
 @dataclass(frozen=True)
 class WorkFolder:
+    """Each piece is some of the summary's rows. Until it is done, it may have checkpoints."""
+
     place: Place
 
-    def write_rows(self, batch: int, rows: pl.DataFrame) -> None:
+    def write_rows(self, piece: int, rows: pl.DataFrame, notes: Mapping[str, Any]) -> None:
+        """The rows are in the order of their points."""
         buffer = io.BytesIO()
         rows.write_ipc(buffer, compression="lz4")
-        _write(self.place / f"{batch}.rows", buffer.getbuffer())
-        (self.place / str(batch)).remove()
+        points = [rows["point"][0], rows["point"][-1]] if len(rows) else [0, -1]
+        _write(self.place / f"{piece}.rows", {"rows": len(rows), "points": points, **notes}, buffer.getbuffer())
+        (self.place / str(piece)).remove()
 
-    def rows(self, batch: int) -> pl.DataFrame | None:
-        data = _read(self.place / f"{batch}.rows")
-        return None if data is None else pl.read_ipc(bytes(data))
+    def rows(self, piece: int) -> pl.DataFrame | None:
+        found = _read(self.place / f"{piece}.rows")
+        return None if found is None else pl.read_ipc(bytes(found[1]))
 
-    def is_done(self, batch: int) -> bool:
-        return _read(self.place / f"{batch}.rows") is not None
+    def notes(self, piece: int) -> dict[str, Any] | None:
+        """With the number of `rows`, and the first and last of the `points`. None unless the piece is done."""
+        found = _read(self.place / f"{piece}.rows")
+        return None if found is None else dict(found[0])
 
-    def forget(self, batch: int) -> None:
-        (self.place / f"{batch}.rows").remove()
+    def is_done(self, piece: int) -> bool:
+        return self.notes(piece) is not None
 
-    def write_array(self, batch: int, name: str, values: Floats) -> None:
-        _write_array(self.place / str(batch) / name, values)
+    def forget(self, piece: int) -> None:
+        (self.place / f"{piece}.rows").remove()
+        (self.place / str(piece)).remove()
 
-    def has_array(self, batch: int, name: str) -> bool:
-        return (self.place / str(batch) / name).is_file()
-
-    def array(self, batch: int, name: str) -> Floats | None:
-        return _read_array(self.place / str(batch) / name)
-
-
-class Slab(NamedTuple):
-    """Some rows of outcomes, numbered through the whole job, from the round with so many paths."""
-
-    round_paths: int
-    start: int
-    stop: int
+    def checkpoint(self, piece: int, name: str) -> Place:
+        return self.place / str(piece) / name
 
 
 @dataclass(frozen=True)
@@ -92,20 +103,13 @@ class Rounds:
 
     def read(self) -> list[int]:
         """The paths of each round, ending in those of the one under way. Empty during the first."""
-        data = _read(self.place / "paths")
-        return [] if data is None else list(json.loads(bytes(data)))
+        found = _read(self.place / "paths")
+        return [] if found is None else list(found[0])
 
     def write(self, rounds: list[int]) -> None:
-        _write(self.place / "paths", json.dumps(rounds).encode())
+        _write(self.place / "paths", rounds)
         for paths in rounds[:-2]:
             (self.place / str(paths)).remove()
 
-    def write_outcomes(self, round_paths: int, start: int, values: Floats) -> None:
-        _write_array(self.place / str(round_paths) / f"{start}-{start + len(values)}", values)
-
-    def slabs(self, round_paths: int) -> list[Slab]:
-        found = (re.fullmatch(r"(\d+)-(\d+)", name) for name in (self.place / str(round_paths)).names())
-        return sorted(Slab(round_paths, int(rows[1]), int(rows[2])) for rows in found if rows)
-
-    def outcomes(self, slab: Slab) -> Floats | None:
-        return _read_array(self.place / str(slab.round_paths) / f"{slab.start}-{slab.stop}")
+    def carried(self, round_paths: int, batch: int) -> Place:
+        return self.place / str(round_paths) / str(batch)

@@ -18,8 +18,8 @@ class BlackScholes(ModelSpec):
     equity_premium: Rate
     equity_volatility: EquityVolatility
 
-    def say_what_is_unused(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
-        super().say_what_is_unused(use, is_priced, inputs)
+    def state_assumptions(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
+        super().state_assumptions(use, is_priced, inputs)
         if use.simulated_years is not None and self.initial_curve is not None:
             inputs.state("economy.initial_curve takes the place of economy.rate.")
         if use.simulated_years is not None and not use.reads_equity:

@@ -32,6 +32,10 @@ class EconomyUse(NamedTuple):
     reads_curves: bool = True
     longest_maturity: int | None = None  # from any date; by default, as far as the last payment
 
+    @property
+    def maturity(self) -> int:
+        return self.last_payment if self.longest_maturity is None else self.longest_maturity
+
 
 class EconomySpec(CurveMethodKeys):
     model: str
@@ -54,8 +58,8 @@ class EconomySpec(CurveMethodKeys):
         """Whose `interpolation` or `extrapolation` builds the economy's own quoted curve."""
         return "economy"
 
-    def say_what_is_unused(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
-        """For keys that the model requires. The user cannot remove them, so they get a statement and no warning."""
+    def state_assumptions(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
+        """Such as that a required key goes unused. The user cannot remove it, so it gets no warning."""
 
 
 def use_curve_keys(inputs: Inputs, method: CurveMethod, extrapolates: bool, sections: tuple[str, str]) -> None:
@@ -80,7 +84,7 @@ def _record_use(keys: EconomySpec, use: EconomyUse, is_priced: bool, inputs: Inp
     if (quoted := economy.quoted_curve()) is not None:
         sections = keys.section_with("interpolation"), keys.section_with("extrapolation")
         use_curve_keys(inputs, quoted.method, use.last_payment > quoted.last_tenor, sections)
-    keys.say_what_is_unused(use, is_priced, inputs)
+    keys.state_assumptions(use, is_priced, inputs)
     if use.simulated_years is None:
         return
     markets = economy.offers if use.reads_equity else economy.offers - {MarketVariable.EQUITY_INDEX}
@@ -102,7 +106,7 @@ class ModelSpec(EconomySpec):
     def section_with(self, curve_key: str) -> str:
         return "economy.initial_curve" if getattr(self.initial_curve, curve_key, None) else "economy"
 
-    def say_what_is_unused(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
+    def state_assumptions(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
         if use.simulated_years is not None or use.reads_rate_risk:
             return
         if self.initial_curve is not None:

@@ -38,6 +38,8 @@ class MovingVolatility(NamedTuple):
 class DisturbedScenarios(GaussianScenarios):
     """Both disturbances are compensated, so factors keep their means, and indices their expected growth."""
 
+    is_cheap_to_draw = False
+
     def __init__(
         self,
         dynamics: Dynamics,

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from annuum.jobs.economies.common_keys import EconomySpec
+from annuum.jobs.economies.common_keys import EconomySpec, EconomyUse
 from annuum.jobs.economies.curve_keys import RATE_DIVISORS, RateUnit
 from annuum.jobs.economies.curves import CurveMethod, discount_factors, linear_until
 from annuum.jobs.economies.imported_scenarios import ImportedScenarios
@@ -32,6 +32,7 @@ _INDICES = {
     MarketVariable.BOND_INDEX: "bond_index",
 }
 _BANK_ACCOUNT = "bank_account"
+_FAR_BEYOND = 1.25  # times the last tenor
 _FORWARD_TOLERANCE = 1e-6  # on a rate: what rounding in the file explains
 
 
@@ -188,6 +189,12 @@ class File(FileKeys, EconomySpec):
     unit: RateUnit | None = None
     compounding: Choice[Compounding] | None = None
     step: Choice[Literal["year", "month"]] | None = None
+
+    def state_assumptions(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
+        last_tenor = inputs.once(File.build, self, inputs).tenors[-1]
+        if use.reads_curves and self.extrapolation is None and use.maturity > _FAR_BEYOND * last_tenor:
+            stated = f"{self.path} ends at the tenor {last_tenor}. Longer payments are priced at its last forward rate."
+            inputs.state(stated)
 
     def quoting(self, inputs: Inputs) -> tuple[tuple[int, ...], CurveMethod]:
         economy = inputs.once(File.build, self, inputs)

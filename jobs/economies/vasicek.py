@@ -37,8 +37,8 @@ class Vasicek(ModelSpec):
         "pricing_long_run_rate": NO_BONDS,
     }
 
-    def say_what_is_unused(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
-        super().say_what_is_unused(use, is_priced, inputs)
+    def state_assumptions(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
+        super().state_assumptions(use, is_priced, inputs)
         replaced = [key for key in ("mean_reversion", "long_run_rate") if getattr(self, f"pricing_{key}") is not None]
         if is_priced and replaced and use.simulated_years is not None:
             inputs.state(f"Under the pricing measure, the pricing keys take the place of {' and '.join(replaced)}.")

@@ -35,7 +35,7 @@ def exported_economy(document: Document) -> tuple[ExportedEconomy, list[str], li
         ((keys, simulation),) = choices
         uses: list[EconomyUse] = inputs.economy_uses
         years = max([getattr(simulation, "years", None) or 0, *(use.simulated_years or 0 for use in uses)])
-        maturities = (use.last_payment if use.longest_maturity is None else use.longest_maturity for use in uses)
+        maturities = (use.maturity for use in uses)
         exported = ExportedEconomy(keys.economy(inputs), simulation, years, min(max([1, *maturities]), MOST_YEARS))
         is_drawn = exported.is_drawn
     except SpecError as error:

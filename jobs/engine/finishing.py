@@ -1,4 +1,4 @@
-"""The last step of a job: from the stored batches to the summary and the manifest. It can run on a worker."""
+"""The last step of a job: from the stored pieces to the summary and the manifest. It can run on a worker."""
 
 import platform
 import textwrap
@@ -6,13 +6,15 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from annuum.jobs.engine.grid_checks import idle_axis_warnings
-from annuum.jobs.engine.summary import assemble
+from annuum.jobs.engine.assembly import Piece, windows_of, write_assembled
+from annuum.jobs.engine.points import Notes
 from annuum.jobs.engine.target import Target
 from annuum.jobs.engine.tasks import RunStores
 from annuum.jobs.engine.worker_check import check_worker
@@ -20,6 +22,7 @@ from annuum.jobs.studies.contract.answers import Answer
 from annuum.jobs.studies.contract.results import Results
 from annuum.jobs.studies.contract.study import Study
 from annuum.storage.errors import StorageError
+from annuum.storage.folder import Folder
 from annuum.storage.run_folder import RunFolder
 
 _ANSWER_WIDTH = 80
@@ -34,8 +37,9 @@ class RunEnding:
     stores: RunStores
     study: Study[Any, Any]
     points: pl.DataFrame
-    batches: list[int]
+    pieces: range
     manifest: dict[str, Any]  # what is known before the work
+    notes: Notes
     plan_seconds: float
     opened: float  # seconds since the epoch
     target: Target | None
@@ -46,37 +50,50 @@ class RunEnding:
 
 def finish_run(ending: RunEnding) -> str | None:
     """None when the job is done. Otherwise it needs another round, and this says why."""
-    check_worker(ending.stores.needs)
-    started, (work, _, rounds, _) = time.time(), ending.stores
-    found = [part for part in map(work.rows, ending.batches) if part is not None]
-    if ending.target and len(rounds.read()) > len(ending.rounds):
+    check_worker(ending.stores.requirements)
+    started, folder, work, target = time.time(), ending.folder, ending.stores.work, ending.target
+    headers = {number: header for number in ending.pieces if (header := work.notes(number)) is not None}
+    if target and len(ending.stores.rounds.read()) > len(ending.rounds):
         return "Another attempt has already closed this round."
-    if len(found) < len(ending.batches):
-        if not ending.folder.has_results():
-            raise StorageError(f"{ending.folder.place}: finished work went missing meanwhile. Run the job again.")
-        ending.folder.clear_work()  # another run of the same job got there first
+    if len(headers) < len(ending.pieces):
+        if not folder.has_results():
+            raise StorageError(f"{folder.place}: finished work went missing meanwhile. Run the job again.")
+        folder.clear_work()  # another run of the same job got there first
         return None
-    summary, notes = assemble(found, ending.points)
-    manifest = dict(ending.manifest)
-    afterword = "".join(f"\n\n{textwrap.fill(assumption, _ANSWER_WIDTH)}" for assumption in manifest["assumptions"])
-    if ending.target:
-        verdict = ending.target.judge(summary, ending.rounds[-1])
-        told = ending.target.told(verdict, ending.rounds[-1])
+    pieces = [Piece(number, header["rows"], *header["points"]) for number, header in headers.items()]
+    windows = partial(windows_of, work, pieces, len(ending.points))
+    planned_by_workers = (Notes(**header["planning"]) for header in headers.values() if "planning" in header)
+    manifest = ending.manifest | Notes.merged([ending.notes, *planned_by_workers]).as_told()
+    afterwords, last_warnings = [textwrap.fill(assumption, _ANSWER_WIDTH) for assumption in manifest["assumptions"]], []
+    if target:
+        verdict = target.judge(windows(), ending.rounds[-1], has_points=len(ending.points) > 1)
+        told = target.told(verdict, ending.rounds[-1])
         if verdict.next_paths:
-            rounds.write([*ending.rounds, verdict.next_paths])
+            ending.stores.rounds.write([*ending.rounds, verdict.next_paths])
             work.place.remove()
             return told
-        manifest["target_error"] = ending.target.record(verdict, ending.rounds)
-        afterword += f"\n\n{told}"
-        notes += [told] * (not verdict.reached)
-    results = Results(summary, ending.points, ending.study.metrics, ending.has_replicates)
-    manifest |= {
-        "answer": ending.answer_text(ending.study.answer(results)) + afterword,
-        "warnings": ending.manifest["warnings"] + notes + idle_axis_warnings(results),
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-    }
+        manifest["target_error"] = target.record(verdict, ending.rounds)
+        afterwords.append(told)
+        last_warnings += [] if verdict.reached else [told]
+
+    def write_both(summary_file: Path, directions_file: Path) -> None:
+        assembled = write_assembled(windows(), ending.points, summary_file, directions_file)
+        summary = pl.scan_parquet(summary_file, glob=False, hive_partitioning=False)
+        answer = ending.study.answer(Results(summary, ending.points, ending.study.metrics, ending.has_replicates))
+        manifest["answer"] = "\n\n".join([ending.answer_text(answer), *afterwords])
+        manifest["warnings"] += assembled.warnings + last_warnings
+        manifest["summary_parts"] = assembled.parts
+        manifest["summary_sha256"], manifest["directions_sha256"] = (
+            Folder(summary_file).sha256(),
+            Folder(directions_file).sha256(),
+        )
+
+    folder.summary_file.write_with(
+        lambda summary_file: folder.directions_file.write_with(partial(write_both, summary_file))
+    )
+    manifest["versions"] = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    manifest["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
     seconds = {"plan": ending.plan_seconds, "compute": started - ending.opened, "summary": time.time() - started}
     manifest["timings"] = {name: round(max(value, 0.0), 3) for name, value in seconds.items()}
-    ending.folder.finish(summary.drop("warning", "fragile"), manifest)
+    folder.finish(manifest)
     return None

@@ -1,25 +1,21 @@
-"""The Dask graph of a job's unfinished batches. The same graph runs on threads and on a cluster."""
+"""The Dask graph of a job's unfinished pieces. The same graph runs on threads and on a cluster."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import groupby
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
-import dask.array as da
-import numpy as np
-from dask.blockwise import optimize_blockwise
-from dask.delayed import Delayed
 from dask.task_spec import List, Task, TaskRef
 
-from annuum.jobs.engine.batches import Batch, joined
-from annuum.jobs.engine.tasks import BatchTask, PreparationTask, Recall, ShareOut, compute_outcomes, summarise
-from annuum.jobs.scenarios.chunks import scenario_array
+from annuum.jobs.engine.batches import Batch
+from annuum.jobs.engine.steps import Steps, chunk_paths_for, run_whole
+from annuum.jobs.engine.sweeps import Sweep, run_slice, sweep_on_worker
+from annuum.jobs.engine.tasks import BatchTask, RunStores, prepare, store_rows, tabulate
 from annuum.kernels import Floats
-from annuum.storage.place import Place
-from annuum.storage.work import Slab
 
-_SUMMARY_SECONDS_PER_OUTCOME = 1e-8
+# With so many batches, whole ones spread well enough, as long as a kill does not lose too much of each.
+_MANY_BATCHES, _LONGEST_WHOLE_SECONDS = 16, 8.0
+_SHORTEST_TASK_SECONDS, _LONGEST_TASK_SECONDS, _TASKS_WANTED = 0.1, 4.0, 500
 
 
 @dataclass
@@ -35,68 +31,66 @@ class Graph:
     def token(self) -> str:
         return f"{self.attempt}{self.round:02}"
 
-
-def build_graph(
-    tasks: Iterable[BatchTask], store: Place, graph: Graph, slabs: Sequence[Slab], spare_bytes: int
-) -> Graph:
-    """`slabs` are the outcomes that the round before has stored, in order; `spare_bytes` is the free space for more."""
-    for family, alike in groupby(tasks, lambda task: task.batch.family):
-        own, awaited = list(alike), []
-        whole = None if family is None else joined([task.batch for task in own])
-        size = 8 * whole.rows * whole.sampling.paths if whole else 0
-        if whole and size <= spare_bytes and not own[0].study.preparations(whole.works):  # they would be made twice
-            awaited, spare_bytes = _add_share_out(graph, replace(own[0], batch=whole), own, store), spare_bytes - size
-        for task in own:
-            _add_batch(graph, task, store, slabs, awaited)
-    return graph
+    def add(self, function: Callable[..., Any], *arguments: Any, seconds: float = 0.0) -> TaskRef:
+        """An argument may be what this returned before, or a list of such."""
+        key = (f"{getattr(function, 'func', function).__name__.replace('_', '-')}-{self.token}", len(self.tasks))
+        self.tasks[key] = Task(
+            key, function, *(List(*given) if isinstance(given, list) else given for given in arguments)
+        )
+        self.seconds[key] = seconds + 1e-3
+        return TaskRef(key)
 
 
-def _add_share_out(graph: Graph, whole: BatchTask, members: Sequence[BatchTask], store: Place) -> list[Any]:
-    """The members wait for all of it, or they would each fill the memory as their chunks came in."""
-    token = f"{graph.token}{whole.batch.number}f"
-    prepare, share_out = f"prepare-{token}", ShareOut([(task.batch.number, task.batch.rows) for task in members])
-    graph.tasks[prepare] = Task(prepare, whole, List())
-    return _add_chunks(graph, whole.batch, share_out, store, token, prepare)
+class Division(NamedTuple):
+    """How a job's batches are divided into tasks. No result depends on it."""
+
+    task_seconds: float
+    longest_whole_seconds: float
+    chosen_chunk_paths: int | None
+
+    @classmethod
+    def of(cls, batches: Sequence[Batch], chosen_chunk_paths: int | None) -> "Division":
+        seconds = sum(batch.seconds for batch in batches) / _TASKS_WANTED
+        seconds = min(max(seconds, _SHORTEST_TASK_SECONDS), _LONGEST_TASK_SECONDS)
+        return cls(
+            seconds, _LONGEST_WHOLE_SECONDS if len(batches) >= _MANY_BATCHES else 2 * seconds, chosen_chunk_paths
+        )
+
+    def chunk_paths(self, batch: Batch) -> int | None:
+        """None if one task takes the whole batch."""
+        if self.chosen_chunk_paths or batch.seconds - batch.setup_seconds > self.longest_whole_seconds:
+            return self.chosen_chunk_paths or chunk_paths_for(batch, self.task_seconds)
+        return None
+
+    def tasks(self, batch: Batch) -> int:
+        """About how many."""
+        return -(-batch.sampling.paths // (self.chunk_paths(batch) or batch.sampling.paths))
 
 
-def _add_batch(graph: Graph, task: BatchTask, store: Place, slabs: Sequence[Slab], awaited: Sequence[Any]) -> None:
-    batch, token = task.batch, f"{graph.token}{task.batch.number}"
-    prepare, summary = f"prepare-{token}", f"summarise-{token}"
-    needed = []
-    for number, preparation in enumerate(task.study.preparations(batch.works)):
-        needed.append(key := (f"tabulate-{token}", number))
-        graph.tasks[key] = Task(key, PreparationTask(preparation, batch.number, number, task.stores))
-        graph.seconds[key] = preparation.seconds
-    graph.tasks[prepare] = Task(prepare, task, List(*map(TaskRef, needed)), *map(TaskRef, awaited))
-    chunk_keys = _add_chunks(graph, batch, compute_outcomes, store, token, prepare) if batch.rows else []
-    if awaited:
-        graph.seconds.update(dict.fromkeys(chunk_keys, 0.0))
-    if chunk_keys and batch.earlier_paths:
-        first = bisect_right(slabs, batch.first_row, key=lambda slab: slab.stop)
-        end = bisect_left(slabs, batch.first_row + batch.rows, key=lambda slab: slab.start)
-        graph.tasks[chunk_keys[0]] = Task(chunk_keys[0], Recall(slabs[first:end], store), TaskRef(prepare))
-    graph.tasks[summary] = Task(summary, summarise, TaskRef(prepare), List(*map(TaskRef, chunk_keys)))
-    graph.seconds[summary] = 1e-3 if needed else sum(work.seconds for work in batch.works) + 1e-3
-    graph.seconds[summary] += _SUMMARY_SECONDS_PER_OUTCOME * batch.rows * batch.sampling.paths
-    graph.results.append(summary)
-
-
-def _add_chunks(
-    graph: Graph, batch: Batch, function: Callable[..., Floats], store: Place, token: str, prepare: str
-) -> list[Any]:
-    """Map the study's kernels over the chunks of its scenario sets, into a Dask array [1, row, path]."""
-    sizes = batch.chunk_sizes()
-    scenario_sets = [
-        scenario_array(store, use, sizes, f"scenarios-{token}-{number}") for number, use in enumerate(batch.scenarios)
+def add_batch(graph: Graph, task: BatchTask, division: Division) -> None:
+    batch, preparations = task.batch, task.study.preparations(task.batch.works)
+    tables = [
+        graph.add(partial(tabulate, task.checkpoints, preparation, number), seconds=preparation.seconds)
+        for number, preparation in enumerate(preparations)
     ]
-    prepared, chunks = Delayed(prepare, {prepare: graph.tasks[prepare]}), ((1,), (batch.rows,), sizes)
-    outcomes = da.map_blocks(
-        function, *scenario_sets, prepared, chunks=chunks, name=f"outcomes-{token}", meta=np.empty((0, 0, 0))
-    )
-    keys: list[Any] = outcomes.__dask_keys__()[0][0]
-    # Fused, a task reads its own scenarios: they are never sent between workers or held for a later batch.
-    graph.tasks.update(optimize_blockwise(outcomes.__dask_graph__(), keys=keys))
-    graph.seconds.update(zip(keys, np.multiply(sizes, batch.seconds_per_path), strict=True))
-    if batch.earlier_paths:
-        graph.seconds[keys[0]] = 0.0
-    return keys
+    setup_seconds = 0.0 if preparations else batch.setup_seconds
+    if (chunk_paths := division.chunk_paths(batch)) is None:
+        stored = graph.add(
+            partial(run_batch, task), tables, seconds=batch.seconds - batch.setup_seconds + setup_seconds
+        )
+    else:
+        prepared = graph.add(partial(prepare, task), tables, seconds=setup_seconds)
+        stored = graph.add(
+            partial(store_rows, task.checkpoints), Steps(graph.add, batch, prepared, chunk_paths).to_figures()
+        )
+    graph.results.append(stored.key)
+
+
+def run_batch(task: BatchTask, tables: list[Floats | None]) -> None:
+    store_rows(task.checkpoints, run_whole(task, tables))
+
+
+def add_slices(graph: Graph, sweep: Sweep, stores: RunStores, slices: Iterable[int]) -> None:
+    """The sweep is sent once, and each worker fetches it when it first needs it."""
+    shared = graph.add(partial(sweep_on_worker, sweep, stores))
+    graph.results += [graph.add(run_slice, shared, number, seconds=sweep.slice_seconds).key for number in slices]

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import polars as pl
 
 from annuum.jobs.engine.batches import Groups
-from annuum.jobs.studies.contract.results import Results
+from annuum.jobs.studies.contract.results import varying_keys
 
 
 def unshared_shock_warnings(groups: Groups) -> list[str]:
@@ -27,14 +27,19 @@ def unshared_shock_warnings(groups: Groups) -> list[str]:
     return warnings
 
 
-def idle_axis_warnings(results: Results) -> list[str]:
+def fingerprints_of(rows: pl.DataFrame) -> pl.DataFrame:
+    """For each point, a hash of all its figures."""
+    row_hash = (
+        pl.struct("metric", "label", "time", "age", "statistic", "value").hash() % 2**32
+    )  # so sums cannot overflow
+    return rows.group_by("point").agg(fingerprint=row_hash.sum())
+
+
+def idle_axis_warnings(points: pl.DataFrame, by_point: pl.DataFrame) -> list[str]:
     """For each axis along which no figure moves at all. This finds idle keys that planning cannot foresee."""
-    summary, points, axes = results.summary, results.points, results.keys
-    if not axes:
+    if not (axes := varying_keys(points)):
         return []
-    # In 32 bits, so that a point's hashes add up without overflow.
-    row_hash = pl.struct("metric", "label", "time", "age", "statistic", "value").hash() % 2**32
-    fingerprints = points.join(summary.group_by("point").agg(fingerprint=row_hash.sum()), "point", how="left")
+    fingerprints = points.join(by_point, "point", how="left")
     warnings = []
     for axis in axes:
         other_axes = fingerprints.drop("point", axis)

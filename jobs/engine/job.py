@@ -6,17 +6,16 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 from annuum.jobs.engine.batches import Batch
 from annuum.jobs.engine.finishing import RunEnding
-from annuum.jobs.engine.graph import Graph, build_graph
+from annuum.jobs.engine.graph import Graph, add_batch, add_slices
 from annuum.jobs.engine.plan import Plan
 from annuum.jobs.engine.tasks import BatchTask, RunStores
 from annuum.jobs.engine.worker_check import WorkerRequirements, installed_version
-from annuum.jobs.scenarios.chunks import ScenarioReader
-from annuum.jobs.scenarios.sets import ScenarioUse
 from annuum.jobs.spec.wording import in_bytes
 from annuum.jobs.statistics.error_methods import ErrorMethod
 from annuum.jobs.studies.contract.answers import Answer
@@ -29,6 +28,7 @@ from annuum.storage.scenarios import StoredScenarios, blocks_for
 from annuum.storage.tables import write_table
 
 _IMPORT_THREADS = 3
+_WORK_LAYOUT = "2"  # raise it with any change to what `work/` holds
 
 
 class Job:
@@ -43,17 +43,15 @@ class Job:
         self._answer_text = answer_text
         self.plan, self._plan_seconds = plan, plan_seconds
         self.folder = RunFolder(out)
+        self.has_shared_store = store is not None and store != self.folder.scenarios
         self.store = store or self.folder.scenarios
-        self._rounds = self.folder.rounds(version("annuum"))
+        self._scenarios = plan.scenario_store(self.store, self.has_shared_store)
+        self._rounds = self.folder.rounds(f"{version('annuum')}-{_WORK_LAYOUT}-{plan.cut}")
         self._files: dict[str, str] = {}
         self._opened: float | None = None
         self.folder.check_free_for(plan.job)
         if self.store.is_file():
             raise InputError(f"{self.store} is a file. Give a folder for the scenario store.")
-
-    @property
-    def has_shared_store(self) -> bool:
-        return self.store != self.folder.scenarios
 
     def is_done(self) -> bool:
         """Whether the folder holds this job's results, whole and undamaged."""
@@ -79,46 +77,35 @@ class Job:
         plan = self.plan.in_round(rounds)
         if len(rounds) > 1:
             self._check_space(plan)
-        for use, paths in plan.scenario_sets.values():
-            self._declare(use, paths)
-        work = self.folder.work(f"{version('annuum')}-{plan.cut}" + f"-{plan.paths}" * bool(plan.target))
-        stores = RunStores(
-            work,
-            self._kept(plan.kept_layout),
-            self._rounds,
-            WorkerRequirements(installed_version(), self.folder.job_file),
+        work = self.folder.work(
+            f"{version('annuum')}-{_WORK_LAYOUT}-{plan.cut}" + (f"-{plan.paths}" if plan.target else "")
         )
-        if stores.kept.metrics:
-            stores.kept.declare({series[:2] for batch in plan.batches for series in batch.kept_series()})
-        started = work.place.exists()
-        left = [batch for batch in plan.batches if not (started and _is_stored(batch, stores))]
+        requirements = WorkerRequirements(installed_version(), self.folder.job_file)
+        stores = RunStores(work, self._kept(plan.kept_layout), self._rounds, self._scenarios, requirements)
+        graph, pieces_left = self._graph(plan, stores, Graph(attempt, len(rounds)))
         manifest = {
             "job": self.plan.job,
             "study": plan.study.name,
             "spec": plan.spec,
             "points": len(plan.points),
-            "paths": plan.paths,
             "input_files": {name: {"sha256": digest} for name, digest in plan.input_hashes.items()},
             "glossary": Glossary.of(plan.study.metrics, plan.study.spec, plan.points.columns[2:]).record(),
-            "readings": plan.readings,
-            "fitted": plan.fitted,
-            "scenario_sets": list(plan.scenario_sets),
             "files": self._files,
             "kept_paths": plan.kept_layout,
-            "warnings": plan.warnings,
-            "assumptions": plan.assumptions,
-            "batches": {"total": len(plan.batches), "resumed": len(plan.batches) - len(left)},
+            "batches": {"total": len(plan.pieces), "resumed": len(plan.pieces) - pieces_left},
         }
-        tasks = (BatchTask(plan.study, batch, stores, plan.paths if plan.adds_paths else None) for batch in left)
-        slabs = self._rounds.slabs(rounds[-2]) if len(rounds) > 1 else []
-        graph = build_graph(tasks, self.store, Graph(attempt, len(rounds)), slabs, self._spare_bytes(plan))
+        kept_sets = [key for key, (use, _) in plan.scenario_sets.items() if self._scenarios.holds(use.scenarios)]
+        warnings = [*plan.notes.warnings]
+        if self.has_shared_store and plan.scenario_sets and not kept_sets:
+            warnings.append("The store has no effect, since simulation.keep_scenarios is false. Drop one of the two.")
         return graph, RunEnding(
             folder=self.folder,
             stores=stores,
             study=plan.study,
             points=plan.points,
-            batches=[batch.number for batch in plan.batches],
+            pieces=plan.pieces,
             manifest=manifest,
+            notes=replace(plan.notes, warnings=warnings, scenario_sets=kept_sets, paths=plan.paths),
             plan_seconds=self._plan_seconds,
             opened=self._opened,
             target=plan.target,
@@ -127,20 +114,32 @@ class Job:
             has_replicates=any(batch.sampling.statistics.error_method is ErrorMethod.SOBOL for batch in plan.batches),
         )
 
+    def _graph(self, plan: Plan, stores: RunStores, graph: Graph) -> tuple[Graph, int]:
+        """With the number of pieces that are left to do."""
+        has_begun = stores.work.place.exists()
+        if plan.sweep is not None:
+            slices = [number for number in plan.pieces if not (has_begun and stores.work.is_done(number))]
+            add_slices(graph, plan.sweep, stores, slices)
+            return graph, len(slices)
+        for use, paths in plan.scenario_sets.values():
+            self._scenarios.declare(use, paths)
+        if stores.kept.metrics:
+            stores.kept.declare({series[:2] for batch in plan.batches for series in batch.kept_series()})
+        batches = [batch for batch in plan.batches if not (has_begun and _is_stored(batch, stores))]
+        for batch in batches:
+            add_batch(graph, BatchTask(plan.study, batch, stores, batch.number, plan.adds_paths), plan.division)
+        return graph, len(batches)
+
     def _kept(self, layout: dict[str, Any] | None) -> KeptPaths:
         return KeptPaths.laid_out(self.folder.kept_paths, layout or {"metrics": {}})
-
-    def _declare(self, use: ScenarioUse, paths: int) -> None:
-        scenarios = use.scenarios
-        StoredScenarios(self.store, scenarios.key, scenarios.years).declare(use.variables, paths, scenarios.description)
 
     def _import_scenarios(self) -> None:
         """All that any round may need, since only the client can read the user's file."""
         for use, paths in self.plan.at_most.scenario_sets.values():
             if use.scenarios.fixed_paths:
-                self._declare(use, paths)
+                self._scenarios.declare(use, paths)
                 with ThreadPoolExecutor(_IMPORT_THREADS) as pool:
-                    list(pool.map(ScenarioReader(self.store, use).ensure, range(blocks_for(paths))))
+                    list(pool.map(partial(self._scenarios.ensure, use), range(blocks_for(paths))))
 
     def _write_tables(self) -> dict[str, str]:
         """The study's own files, with their hashes. Where grid points differ in one, its name has the first point's."""
@@ -154,18 +153,13 @@ class Job:
             written[file_name] = hashlib.sha256(content).hexdigest()
         return written
 
-    def _spare_bytes(self, plan: Plan) -> int:
-        """Half of what the job leaves free."""
-        if all(batch.family is None for batch in plan.batches):
-            return 0
-        return (self.folder.place.free_space() - plan.scenario_bytes - plan.run_bytes - plan.carried_bytes) // 2
-
     def _check_space(self, plan: Plan) -> None:
         """Refuse at once what would fail hours later."""
         stored = sum(StoredScenarios(self.store, key, 0).place.size() for key in plan.scenario_sets)
-        scenarios, results = plan.scenario_bytes - stored, plan.run_bytes - self.folder.kept_paths.size()
-        if plan.adds_paths:
-            results += plan.carried_bytes - (self._rounds.place / str(plan.paths)).size()
+        scenarios, results = (
+            plan.scenario_bytes(self._scenarios) - stored,
+            plan.run_bytes - self.folder.kept_paths.size(),
+        )
         needs = [(self.store, scenarios), (self.folder.place, results)]
         if not self.has_shared_store:
             needs = [(self.folder.place, max(scenarios, 0) + max(results, 0))]
@@ -182,5 +176,6 @@ def _is_stored(batch: Batch, stores: RunStores) -> bool:
         return False
     if not all(stores.kept.metrics[metric].intact(address) for metric, address, _ in batch.kept_series()):
         stores.work.forget(batch.number)  # or its tasks would take it for done
+        stores.rounds.carried(batch.earlier_paths, batch.number).remove()
         return False
     return True

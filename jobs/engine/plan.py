@@ -1,16 +1,22 @@
-"""A spec checked in full and turned into batches. Nothing is written until a plan exists."""
+"""A spec checked and turned into batches, or into a sweep. Nothing is written until a plan exists."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from annuum.jobs.engine.batches import Batch, BatchSampling, Groups, cut_batches, group_points
+from annuum.jobs.engine.assembly import WINDOW_ROWS
+from annuum.jobs.engine.batches import BATCH_BYTES, Batch, cut_batches, scenario_sets_of
+from annuum.jobs.engine.graph import Division
 from annuum.jobs.engine.grid_checks import unshared_shock_warnings
+from annuum.jobs.engine.points import DateCheck, Notes, check_summary_rows, plan_points
+from annuum.jobs.engine.sweeps import FEWEST_POINTS, SlicePlanner, Sweep
 from annuum.jobs.engine.target import Target, target_of
+from annuum.jobs.scenarios.chunks import ScenarioStore
 from annuum.jobs.scenarios.sets import ScenarioUse, key_of
 from annuum.jobs.spec.document import Document
 from annuum.jobs.spec.grid import Grid
@@ -18,21 +24,17 @@ from annuum.jobs.spec.idle_keys import idle_key_warnings
 from annuum.jobs.spec.inputs import ExtraTable, Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Simulation
-from annuum.jobs.studies.contract.study import PointWork, Study
+from annuum.jobs.statistics.partial import PILOT_PATHS
+from annuum.jobs.studies.contract.study import Study
 from annuum.jobs.studies.registry import find_study
 from annuum.storage.errors import InputError
 from annuum.storage.place import Place
 from annuum.storage.scenarios import BLOCK_PATHS, blocks_for, stored_description
 
-MOST_SUMMARY_ROWS = 50_000_000
 MOST_TASKS = 5_000_000
-_MOST_READINGS = 50  # a grid may read one file in thousands of ways
-_SUMMARY_ROW_BYTES = 250
-_LIBRARY_BYTES = 350 * 2**20
-_PRICED_UTILITY = (
-    "output.risk_aversion weighs outcomes by their chances, and those of the pricing measure are not the real ones. "
-    'To compare what members would prefer, set simulation.measure = "real_world".'
-)
+_KEPT_SCENARIO_BYTES = 10**9  # beyond which "auto" keeps only the sets that are costly to draw
+_LIBRARY_BYTES, _FINISHING_BYTES_A_ROW = 350 * 2**20, 700
+_DISK_BYTES_A_ROW = 350  # in a piece and then in the summary, each with its direction
 
 
 @dataclass(frozen=True)
@@ -40,21 +42,20 @@ class Plan:
     study: Study[Any, Any]
     spec: dict[str, Any]
     points: pl.DataFrame
-    batches: list[Batch]
+    batches: list[Batch]  # of a sweep, only those of its sample
+    sweep: Sweep | None
+    model_combinations: int
+    simulation: Simulation  # of the first point
     input_hashes: dict[str, str]
-    fitted: list[dict[str, Any]]
-    warnings: list[str]
-    assumptions: list[str]
-    readings: list[dict[str, Any]]
+    notes: Notes
     tables: list[ExtraTable]
-    groups: Groups
     target: Target | None
 
     def in_round(self, rounds: Sequence[int]) -> "Plan":
         """With the paths of the last of these rounds, of which only those beyond the round before are computed."""
         if len(rounds) < 2:
             return self
-        return replace(self, batches=cut_batches(self.groups, self.batches[0].chosen_chunk_paths, rounds))
+        return replace(self, batches=[batch.in_round(rounds[-2], rounds[-1]) for batch in self.batches])
 
     @cached_property
     def at_most(self) -> "Plan":
@@ -65,28 +66,30 @@ class Plan:
     def job(self) -> str:
         """The same for any two specs that must give the same results."""
         spec = copy.deepcopy({key: value for key, value in self.spec.items() if key != "grid"})
-        spec.get("simulation", {}).pop("chunk_paths", None)
+        for key in ("chunk_paths", "keep_scenarios"):
+            spec.get("simulation", {}).pop(key, None)
         axes = [(name, self.points[name].unique(maintain_order=True).to_list()) for name in self.points.columns[2:]]
-        users_code = [self.study.fingerprint] if self.study.fingerprint else []
+        users_code = [self.study.fingerprint()] if self.study.fingerprint else []
         return key_of([spec, axes, len(self.points), self.paths, self.input_hashes, *users_code])
 
     @cached_property
     def cut(self) -> str:
-        """The same for any two plans of one job whose batches are the same."""
-        return key_of([(batch.points, batch.summary_rows) for batch in self.batches])
+        """The same for any two plans of one job whose pieces are the same."""
+        return key_of(
+            self.sweep.slice_points if self.sweep else [(batch.points, batch.summary_rows) for batch in self.batches]
+        )
+
+    @property
+    def pieces(self) -> range:
+        return self.sweep.slices if self.sweep else range(len(self.batches))
+
+    @cached_property
+    def division(self) -> Division:
+        return Division.of(self.batches, self.simulation.chunk_paths)
 
     @cached_property
     def scenario_sets(self) -> dict[str, tuple[ScenarioUse, int]]:
-        """By key: each set with all the variables that are read, and the most paths that any point takes."""
-        sets: dict[str, tuple[ScenarioUse, int]] = {}
-        for batch in self.batches:
-            for use in batch.scenarios:
-                known, paths = sets.get(use.scenarios.key, (use, 0))
-                merged = ScenarioUse(
-                    use.scenarios, tuple(sorted({*known.variables, *use.variables, *use.scenarios.always_stored}))
-                )
-                sets[use.scenarios.key] = merged, max(paths, batch.sampling.paths)
-        return sets
+        return scenario_sets_of(self.batches)
 
     @property
     def paths(self) -> int:
@@ -97,16 +100,30 @@ class Plan:
         """Whether another round may follow."""
         return self.target is not None and self.paths < self.target.most_paths
 
-    @property
-    def summary_rows(self) -> int:
-        return sum(batch.summary_rows for batch in self.batches)
+    @cached_property
+    def _planned_points(self) -> int:
+        return len({point for batch in self.batches for point in batch.points}) if self.sweep else len(self.points)
 
     @property
-    def scenario_bytes(self) -> int:
-        return sum(
+    def summary_rows(self) -> int:
+        """For a sweep, from its sample."""
+        return sum(batch.summary_rows for batch in self.batches) * len(self.points) // self._planned_points
+
+    def scenario_store(self, place: Place, is_shared: bool) -> ScenarioStore:
+        keeps = self.simulation.keep_scenarios
+        if keeps is None and not is_shared and self.at_most.scenario_bytes(ScenarioStore(place)) > _KEPT_SCENARIO_BYTES:
+            return ScenarioStore(place, "costly")
+        return ScenarioStore(place, "imported" if keeps is False else "all")
+
+    def scenario_bytes(self, store: ScenarioStore) -> int:
+        """If the sets differ within a sweep's sample, each combination of models is taken to have its own."""
+        sizes = [
             8 * len(use.variables) * (use.scenarios.years + 1) * blocks_for(paths) * BLOCK_PATHS
             for use, paths in self.scenario_sets.values()
-        )
+            if store.holds(use.scenarios)
+        ]
+        kinds = len({batch.sampling.scenario_keys for batch in self.batches})
+        return sum(sizes) * self.model_combinations // kinds if self.sweep and kinds > 1 else sum(sizes)
 
     @property
     def run_bytes(self) -> int:
@@ -116,18 +133,14 @@ class Plan:
             max(len(metric["labels"]), 1) * (len(layout["times"]) if metric["dated"] else 1)
             for metric in layout["metrics"].values()
         )
-        return 8 * kept * len(self.points) * self.paths + 20 * self.summary_rows
-
-    @property
-    def carried_bytes(self) -> int:
-        """Of the outcomes that wait on disk for the next round."""
-        return 8 * sum(batch.rows * batch.sampling.paths for batch in self.batches) if self.target else 0
+        # Checkpoints hold about as much as the partial summaries do in memory, twice over.
+        checkpoints = 2 * sum(sorted(batch.memory_bytes for batch in self.batches)[0 if self.target else -2 :])
+        return 8 * kept * len(self.points) * self.paths + _DISK_BYTES_A_ROW * self.summary_rows + checkpoints
 
     def memory_bytes(self, workers: int) -> int:
-        outcomes = sorted(8 * batch.rows * batch.sampling.paths for batch in self.batches)
-        task = max(batch.task_bytes + 16 * batch.sampling.paths for batch in self.batches)
-        computing = sum(outcomes[-workers - 1 :]) + workers * task
-        return _LIBRARY_BYTES + max(computing, _SUMMARY_ROW_BYTES * self.summary_rows)
+        largest = sorted(batch.memory_bytes for batch in self.batches)[-workers:]
+        computing = workers * BATCH_BYTES if self.sweep else sum(largest)
+        return _LIBRARY_BYTES + max(computing, _FINISHING_BYTES_A_ROW * min(self.summary_rows, WINDOW_ROWS))
 
     @cached_property
     def kept_layout(self) -> dict[str, Any] | None:
@@ -141,9 +154,17 @@ class Plan:
         metrics = {
             name: {"labels": list(filter(None, labels[name])), "dated": times[name] != {None}} for name in labels
         }
-        dates = sorted({time for own in times.values() for time in own if time is not None})
+        dates = sorted({time for of_metric in times.values() for time in of_metric if time is not None})
         return (
-            {"points": len(self.points), "paths": self.paths, "times": dates, "metrics": metrics} if metrics else None
+            {
+                "points": len(self.points),
+                "paths": self.paths,
+                "chunk_paths": PILOT_PATHS,
+                "times": dates,
+                "metrics": metrics,
+            }
+            if metrics
+            else None
         )
 
 
@@ -156,58 +177,45 @@ def make_plan(document: Document, store: Place | None = None) -> Plan:
 
 
 def _make_plan(document: Document, store: Place | None) -> Plan:
-    inputs = Inputs(document.folder, document.named_files, partial(stored_description, store))
+    parsed: dict[Hashable, Any] = {}
+    new_inputs = partial(Inputs, document.folder, document.named_files, partial(stored_description, store), parsed)
+    inputs, dates, sweep = new_inputs(), DateCheck(), None
     study = find_study(document.study, inputs)
     grid = Grid(document, study.spec)
-    dates = _DateCheck()
-
-    def points() -> Iterator[tuple[BatchSampling, PointWork[Any]]]:
-        figures = 0
-        for point, spec in enumerate(grid):
-            inputs.point = point
-            try:
-                _check_one_target(spec.simulation, first)
-                work = study.plan(spec, inputs)
-            except SpecError as error:
-                raise grid.error_at(point, error) from error.__cause__
-            if spec.simulation.measure == "pricing" and spec.output.risk_aversion and work.scenarios:
-                inputs.warn(_PRICED_UTILITY)
-            dates.add(spec.output.times, work)
-            _check_summary_rows(figures := figures + len(work.series))
-            yield BatchSampling.of(spec, work, inputs), work
-
-    first = next(iter(grid)).simulation
-    batches = cut_batches(groups := group_points(points()), first.chunk_paths)
+    sample = grid.sample() if len(grid) >= FEWEST_POINTS and not study.is_users else np.arange(len(grid))
+    groups = plan_points(study, grid, inputs, sample, dates)
+    first = next(grid.specs(sample[:1])).simulation
+    if len(sample) < len(grid):
+        sweep = None if first.target_error else Sweep.of(study, document, inputs, groups, len(grid))
+        if sweep is None:
+            groups = plan_points(study, grid, inputs := new_inputs(), np.arange(len(grid)), dates)
+    batches = cut_batches(groups, most_paths=first.most_paths if first.target_error else 0)
     if (target := target_of(first, batches, study.other_errors)) is None and first.target_error is not None:
         cause = "no figure of this job depends on simulation.paths"
         inputs.warn(f"simulation.target_error has no effect: {cause}. {study.other_errors}".strip())
         inputs.use("simulation.paths")  # that warning covers it
-    warnings = [*document.warnings, *inputs.warnings, *dates.warnings(), *unshared_shock_warnings(groups)]
+    points, notes = grid.frame(), Notes.of(inputs, batches)
+    warnings = [*document.warnings, *notes.warnings, *dates.warnings(), *unshared_shock_warnings(groups)]
     warnings += idle_key_warnings(study.spec, grid.sections(), inputs.used_keys)
-    hashes = {name: source.sha256 for name, source in inputs.files.items()}
     plan = Plan(
-        study,
-        {"study": study.name, **grid.resolved()},
-        grid.frame(),
-        batches,
-        hashes,
-        inputs.fitted,
-        warnings,
-        list(inputs.assumptions.values()),
-        [
-            {"file": file, "kind": kind, "facts": dict(facts)}
-            for file, kind, facts in list(inputs.readings)[:_MOST_READINGS]
-        ],
-        [*inputs.tables.values()],
-        groups,
-        target,
+        study=study,
+        spec={"study": study.name, **grid.resolved()},
+        points=points,
+        batches=batches,
+        sweep=sweep,
+        model_combinations=grid.model_combinations,
+        simulation=first,
+        input_hashes={name: source.sha256 for name, source in inputs.files.items()},
+        notes=replace(notes, warnings=warnings),
+        tables=[*inputs.tables.values()],
+        target=target,
     )
-    _check_summary_rows(plan.summary_rows)
+    check_summary_rows(plan.summary_rows)
     if any(use.scenarios.fixed_paths for use, _ in plan.scenario_sets.values()) and not (
         first.paths_are_given or target
     ):
         plan.spec.get("simulation", {}).pop("paths", None)  # the default does not apply to a file
-    if (tasks := sum(batch.chunks for batch in plan.at_most.batches)) > MOST_TASKS:
+    if (tasks := sum(map(plan.at_most.division.tasks, plan.at_most.batches))) > MOST_TASKS:
         raise SpecError(
             "simulation.max_paths" if target else "simulation.paths",
             f"the job would take {tasks:,} tasks, above the limit of {MOST_TASKS:,}. "
@@ -216,47 +224,10 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
     return plan
 
 
-def _check_one_target(own: Simulation, first: Simulation) -> None:
-    """All points add paths together, so that they stay on the same shocks."""
-    if own is not first and (own.target_error or first.target_error):
-        for key in ("target_error", "target_figures", "max_paths", "paths"):
-            if getattr(own, key) != getattr(first, key):
-                cause = "under a target error this must be the same at every grid point. Run a job for each value."
-                raise SpecError(f"simulation.{key}", cause)
-
-
-def _check_summary_rows(rows: int) -> None:
-    if rows > MOST_SUMMARY_ROWS:
-        raise SpecError(
-            "output",
-            f"the summary would pass the limit of {MOST_SUMMARY_ROWS:,} rows. "
-            "Choose some output.metrics and output.times.",
-        )
-
-
-class _DateCheck:
-    """Finds the `output.times` that no metric reaches, which would otherwise be left out without a word."""
-
-    def __init__(self) -> None:
-        self._seen: set[tuple[tuple[int, ...], int]] = set()
-        self._reached: set[int | None] = set()
-        self._missed: set[int] = set()
-        self._any_series = False
-
-    def add(self, times: tuple[int, ...] | None, work: PointWork[Any]) -> None:
-        self._any_series |= bool(work.series)
-        if times is None or (times, id(work.series)) in self._seen:
-            return
-        self._seen.add((times, id(work.series)))
-        reached = {series.time for series in work.series}
-        self._reached |= reached
-        self._missed |= set(times) - reached
-
-    def warnings(self) -> list[str]:
-        never = sorted(self._missed - self._reached)
-        advice = "Times are whole years from the start, not ages."
-        if not self._any_series or (never and self._reached != {None}):
-            raise SpecError("output.times", f"no chosen metric has a value at {never}. {advice} Remove them.")
-        if never:
-            return [f"output.times {never} had no effect: no chosen metric has a value then. {advice}"]
-        return [f"Some grid points have no value at output.times {sorted(self._missed)}."] if self._missed else []
+def with_every_point_checked(plan: Plan) -> Plan:
+    """For a sweep, with the notes of all its slices. It raises any point's error."""
+    if plan.sweep is None:
+        return plan
+    planner = SlicePlanner(plan.sweep)
+    notes = [Notes.of(inputs, batches) for batches, inputs in map(planner.plan, plan.sweep.slices)]
+    return replace(plan, notes=Notes.merged([plan.notes, *notes]))

@@ -1,70 +1,54 @@
-"""The summary: one long table, built a batch at a time on the workers and joined on the client."""
+"""A batch's rows of the summary, from its reduced series and the figures that its study gives directly."""
 
-import math
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from annuum.jobs.engine.batches import Batch, BatchSampling
-from annuum.jobs.spec.wording import counted
+from annuum.jobs.engine.batches import Batch
+from annuum.jobs.engine.layout import AlikeSeries, BatchLayout, Role, frame_of, is_kind
 from annuum.jobs.statistics import doubts
-from annuum.jobs.statistics.distributions import is_moment
-from annuum.jobs.statistics.error_methods import Randomness
-from annuum.jobs.statistics.figure import Figure
-from annuum.jobs.statistics.reduction import share_error
-from annuum.jobs.statistics.single_figures import mean_of, quantile_of, ratio_of_means, share_of
-from annuum.jobs.studies.contract.metrics import MetricKind, Series
-from annuum.jobs.studies.contract.results import SERIES_COLUMNS, series_name
-from annuum.jobs.studies.contract.study import Calculation, MissingOutcomes, PointWork
+from annuum.jobs.statistics.distributions import is_moment, summarise
+from annuum.jobs.statistics.error_methods import COMPARED_GROUPS, Randomness
+from annuum.jobs.statistics.pairs import pair_figures
+from annuum.jobs.statistics.reduction import Reduced, share_error
+from annuum.jobs.statistics.request import Statistics
+from annuum.jobs.studies.contract.metrics import MetricKind
+from annuum.jobs.studies.contract.study import Calculation, MissingOutcomes
 from annuum.kernels import Floats
 
-_DETAIL = "\t"  # parts a warning from what is particular to one figure
-_SLAB_BYTES = 8 * 2**20
-_SERIES = pl.Schema({"metric": pl.String, "label": pl.String, "time": pl.Int64, "rows": pl.Int64})
+DETAIL = "\t"  # parts a warning from what is particular to one figure
+# A figure's error is spread over the compared groups of paths, and last over the noise that all paths share.
+DIRECTION = pl.Array(pl.Float32, COMPARED_GROUPS + 1)
 _FIGURES = pl.Schema(
     {"series": pl.Int64, "value": pl.Float64, "stderr": pl.Float64, "doubt": pl.String, "fragile": pl.Boolean}
 )
 
 
-class _Simulated(NamedTuple):
-    """A series with an outcome on each path."""
-
-    number: int
-    row: int
-    series: Series
-    gap: MissingOutcomes | None
-
-
-def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Floats]) -> pl.DataFrame:
-    """From the outcomes [row, path] of every chunk, the batch's summary rows, each with a `warning` or null."""
-    described = _described(batch)
-    single, counts, distributed = [], [], []
-    simulated = described.filter(pl.col("rows") > 0).select("series", "row", "work", "position")
-    for number, row, index, position in simulated.rows():
-        work = batch.works[index]
-        item = _Simulated(number, row, work.series[position], calculation.gaps(work).get(work.series[position].metric))
-        if item.series.kind.has_distribution and batch.sampling.randomness is not Randomness.NONE:
-            distributed.append(item)
-            continue
-        figure = _one_figure(item, chunks, batch.sampling, work, calculation)
-        single.append((number, *figure))
-        if item.series.kind is MetricKind.SHARE and item.gap and figure.value:
-            paths = batch.sampling.paths
-            counts.append((number, f"{item.gap.reason}{_DETAIL}{figure.value * paths:,.0f} of {paths:,} paths in "))
-    parts = [
-        part.with_columns(statistic=pl.lit("value"), warning="doubt")
-        for part in (_given_figures(batch, calculation, described), _frame(single, _FIGURES))
-    ]
-    if distributed:
-        parts.append(_distributions(batch, chunks, distributed))
-    values = pl.concat(parts, how="diagonal").sort("series", maintain_order=True)
+def batch_rows(
+    layout: BatchLayout, calculation: Calculation[Any], reduced: Sequence[Reduced], last_outcomes: Floats
+) -> pl.DataFrame:
+    """Each row also has a `warning` or null, whether its error is `fragile`, and that error's `direction`."""
+    batch, by_group = layout.batch, iter(reduced)
+    single = [_given_figures(batch, calculation, layout.series), _single_outcomes(layout, calculation, last_outcomes)]
+    distributions: list[pl.DataFrame] = []
+    for alike in layout.alike_series:
+        table, figures = _figures(alike, [*islice(by_group, len(alike.groups))], batch.sampling.randomness)
+        if alike.role is Role.DISTRIBUTION:
+            distributions.append(_distributions(layout, calculation, alike, table, figures))
+        elif alike.role is Role.SHARED_NOISE:
+            distributions.append(_with_shared_noise(distributions.pop(), figures))
+        else:
+            single.append(_single_figures(alike, table, figures, batch.sampling.paths))
+    single = [part.with_columns(statistic=pl.lit("value"), warning="doubt") for part in single]
+    values = pl.concat([*single, *distributions], how="diagonal").sort("series", maintain_order=True)
     value = pl.col("value")
     is_broken = (~value.is_finite() | ~pl.col("stderr").is_finite()).fill_null(False)
     unexplained = pl.when(is_broken & pl.col("doubt").is_null()).then(pl.lit(doubts.NOT_FINITE))
     return (
-        described[values["series"]]
+        layout.series["point", "metric", "label", "time", "age", "series"][values["series"]]
         .hstack(values.drop("series"))
         .select(
             *("point", "metric", "label", "time"),
@@ -73,10 +57,118 @@ def batch_rows(batch: Batch, calculation: Calculation[Any], chunks: Sequence[Flo
             value=pl.when(value == 0).then(0.0).when(value.is_finite()).then(value),  # no -0
             stderr=pl.when(~is_broken).then("stderr"),
             doubt=_joined(pl.coalesce("doubt", unexplained), _text_by_series(_study_doubts(batch, calculation))),
-            warning=pl.coalesce(_text_by_series(counts), "warning", unexplained),
+            warning=pl.coalesce(_text_by_series(_counted_shares(layout, calculation, values)), "warning", unexplained),
             fragile="fragile",
+            direction="direction" if "direction" in values.columns else pl.lit(None),
         )
     )
+
+
+def _figures(
+    alike: AlikeSeries, reduced: Sequence[Reduced], randomness: Randomness
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The reduction, and every statistic of its rows."""
+    table = pl.concat([part.table for part in reduced], rechunk=True)
+    statistics, by_group = alike.groups[0].statistics, np.concatenate([part.directions for part in reduced])
+    directions = np.zeros((len(table) * len(statistics), DIRECTION.size), np.float32)
+    directions[:, :COMPARED_GROUPS] = by_group.reshape(-1, COMPARED_GROUPS)
+    figures = summarise(statistics, table, randomness).with_columns(direction=pl.Series(directions))
+    if alike.role is not Role.PAIR:
+        figures = figures.with_columns(series=alike.series["series"].gather(figures["row"]))
+    return table, figures
+
+
+def _gap_of(layout: BatchLayout, calculation: Calculation[Any], work: int, metric: str) -> MissingOutcomes | None:
+    return calculation.gaps(layout.batch.works[work]).get(metric)
+
+
+def _single_outcomes(layout: BatchLayout, calculation: Calculation[Any], outcomes: Floats) -> pl.DataFrame:
+    """Of a job with one path. They are exact if nothing is random, and otherwise a single draw."""
+    series = layout.single_outcomes
+    if series.is_empty():
+        return pl.DataFrame(schema=_FIGURES)
+    first, last = (pl.Series(outcomes[(series["row"] + offset).to_numpy(), 0]) for offset in (0, series["rows"] - 1))
+    ratio = pl.when(is_kind(MetricKind.RATIO)).then(first / last)
+    value = ratio.when(is_kind(MetricKind.GAIN)).then(pl.col("scale") * (first / last - 1)).otherwise(first)
+    is_drawn = layout.batch.sampling.randomness is Randomness.SAMPLED
+    reasons = pl.repeat(doubts.ONE_PATH if is_drawn else None, len(series), dtype=pl.String, eager=True)
+    for index in (~first.is_finite()).arg_true():
+        if gap := _gap_of(layout, calculation, series["work"][index], series["metric"][index]):
+            reasons[index] = gap.reason
+    return series.select("series", value=value, doubt=reasons)
+
+
+def _single_figures(alike: AlikeSeries, table: pl.DataFrame, figures: pl.DataFrame, paths: int) -> pl.DataFrame:
+    series, statistics = alike.series, alike.groups[0].statistics
+    found = figures.filter(statistic=statistics.names[-1] if alike.role is Role.QUANTILE else "mean")
+    if alike.role is Role.PAIR:
+        found = pair_figures(table, found).hstack(series["series", "kind", "scale"])
+        is_gain, scale = is_kind(MetricKind.GAIN), pl.col("scale")
+        found = found.with_columns(
+            value=pl.when(is_gain).then(scale * (pl.col("value") - 1)).otherwise("value"),
+            stderr=pl.when(is_gain).then(scale * pl.col("stderr")).otherwise("stderr"),
+        )
+    elif alike.role is Role.MEAN:
+        is_share, is_exact = series.select(is_kind(MetricKind.SHARE)).to_series(), table["range"].eq_missing(0)
+        found = _as_shares(
+            found.with_columns(stderr=pl.when(is_share | ~is_exact).then("stderr")), is_share, statistics, paths
+        )
+    return found.select(*_FIGURES, "direction")
+
+
+def _as_shares(figures: pl.DataFrame, is_share: pl.Series, statistics: Statistics, paths: int) -> pl.DataFrame:
+    """For means of ones and zeros. An event that no path shows is not thereby impossible, so its error is not 0."""
+    if paths == 1 or not is_share.any():
+        return figures
+    hits = np.rint(figures["value"].to_numpy() * paths)
+    errors = share_error(hits, paths, figures["stderr"].to_numpy() if statistics.error_method.is_grouped else None)
+    return figures.with_columns(
+        value=pl.when(is_share).then(pl.Series(hits / paths)).otherwise("value"),
+        stderr=pl.when(is_share).then(pl.Series(errors)).otherwise("stderr"),
+        doubt=pl.when(~is_share).then("doubt"),
+        fragile=pl.when(~is_share).then("fragile").otherwise(False),
+    )
+
+
+def _counted_shares(layout: BatchLayout, calculation: Calculation[Any], values: pl.DataFrame) -> list[tuple[int, str]]:
+    """A warning for each share of paths that its study wants to be told of."""
+    shares, paths = layout.simulated.filter(is_kind(MetricKind.SHARE)), layout.batch.sampling.paths
+    if shares.is_empty():
+        return []
+    found = shares.join(values.filter(pl.col("value") > 0)["series", "value"], "series")
+    return [
+        (series, f"{gap.reason}{DETAIL}{share * paths:,.0f} of {paths:,} paths in ")
+        for series, work, metric, share in found["series", "work", "metric", "value"].iter_rows()
+        if (gap := _gap_of(layout, calculation, work, metric))
+    ]
+
+
+def _distributions(
+    layout: BatchLayout, calculation: Calculation[Any], alike: AlikeSeries, table: pl.DataFrame, figures: pl.DataFrame
+) -> pl.DataFrame:
+    series, statistics, paths = alike.series, alike.groups[0].statistics, layout.batch.sampling.paths
+    is_event = series.select(is_kind(MetricKind.EVENT)).to_series().gather(figures["row"])
+    figures = _as_shares(figures, is_event & (figures["statistic"] == "mean"), statistics, paths)
+    reasons, is_expected = pl.repeat(None, len(series), dtype=pl.String, eager=True), np.zeros(len(series), np.bool_)
+    for index in table.select((pl.col("paths") < paths) | pl.col("max").is_nan()).to_series().arg_true():
+        if gap := _gap_of(layout, calculation, series["work"][index], series["metric"][index]):
+            reasons[index], is_expected[index] = gap
+    by_series = series.select("no_moments", gap=reasons, gap_is_expected=pl.Series(is_expected))
+    return _with_gaps(figures.hstack(by_series[figures["row"]]), [*filter(is_moment, statistics.names)])
+
+
+def _with_shared_noise(figures: pl.DataFrame, with_noise: pl.DataFrame) -> pl.DataFrame:
+    """An error that all paths share is how far a figure moves with it, and adds to the figure's own."""
+    moved = with_noise.select("series", "statistic", moved="value")
+    moved = figures["series", "statistic", "value"].join(
+        moved, ["series", "statistic"], how="left", maintain_order="left"
+    )
+    shared, errors = (moved["moved"] - moved["value"]).fill_null(0).to_numpy(), figures["stderr"].to_numpy()
+    together, directions = np.sqrt(errors**2 + shared**2), figures["direction"].to_numpy().copy()
+    directions *= np.nan_to_num(errors / together)[:, np.newaxis]
+    directions[:, -1] = np.nan_to_num(shared / together)
+    stderr = pl.when(pl.col("stderr").is_not_null()).then(pl.Series(together))
+    return figures.with_columns(stderr=stderr, direction=pl.Series(directions))
 
 
 def _given_figures(batch: Batch, calculation: Calculation[Any], described: pl.DataFrame) -> pl.DataFrame:
@@ -84,7 +176,7 @@ def _given_figures(batch: Batch, calculation: Calculation[Any], described: pl.Da
     given = described.filter(rows=0).select("series", "work", "metric")
     if (exact := calculation.exact_figures()) is None:
         figures = (figure for work in batch.works for figure in calculation.figures(work))
-        return _frame([(number, *figure) for number, figure in zip(given["series"], figures, strict=True)], _FIGURES)
+        return frame_of([(number, *figure) for number, figure in zip(given["series"], figures, strict=True)], _FIGURES)
     reasons = pl.repeat(None, len(exact), dtype=pl.String, eager=True)
     for index in np.flatnonzero(np.isnan(exact)).tolist():
         if gap := calculation.gaps(batch.works[given["work"][index]]).get(given["metric"][index]):
@@ -113,119 +205,6 @@ def _joined(first: pl.Expr, second: pl.Expr) -> pl.Expr:
     return pl.coalesce(first + doubts.SEPARATOR + second, first, second)
 
 
-def _described(batch: Batch) -> pl.DataFrame:
-    """A row for each series. Most points share one tuple of series, which is therefore listed only once."""
-    listed: list[Series] = []
-    starts: dict[int, int] = {}
-    for work in batch.works:
-        if starts.setdefault(id(work.series), len(listed)) == len(listed):
-            listed += work.series
-    counts = np.array([len(work.series) for work in batch.works])
-    works = np.repeat(np.arange(len(counts)), counts)
-    positions = np.arange(len(works)) - (np.cumsum(counts) - counts)[works]
-    series = _frame([(item.metric, item.label, item.time, item.rows) for item in listed], _SERIES)
-    owners = pl.DataFrame({"point": batch.points, "age": pl.Series([work.age for work in batch.works], dtype=pl.Int64)})
-    chosen: pl.DataFrame = series[np.array([starts[id(work.series)] for work in batch.works])[works] + positions]
-    return chosen.hstack(owners[works]).with_columns(
-        series=pl.int_range(pl.len()), row=pl.col("rows").cum_sum() - pl.col("rows"), work=works, position=positions
-    )
-
-
-def _one_figure(
-    item: _Simulated,
-    chunks: Sequence[Floats],
-    sampling: BatchSampling,
-    work: PointWork[Any],
-    calculation: Calculation[Any],
-) -> Figure:
-    outcomes = gathered(chunks, range(item.row, item.row + item.series.rows))
-    error_method = sampling.statistics.error_method
-    match item.series.kind:
-        case MetricKind.RATIO:
-            figure = ratio_of_means(outcomes[0], outcomes[1], error_method)
-        case MetricKind.PAIR:
-            figure = calculation.figure_of_pair(work, item.series, outcomes, error_method)
-        case MetricKind.MEAN:
-            figure = mean_of(outcomes[0], error_method)
-        case MetricKind.QUANTILE:
-            figure = quantile_of(outcomes[0], work.level, error_method)
-        case MetricKind.SHARE:
-            figure = share_of(outcomes[0], error_method)
-        case _:
-            is_missing = not math.isfinite(outcomes[0, 0])
-            figure = Figure(outcomes[0, 0], doubt=item.gap.reason if is_missing and item.gap else None)
-    if sampling.paths == 1:  # exact if nothing is random, and otherwise a single draw
-        if sampling.randomness is Randomness.SAMPLED:
-            return figure._replace(doubt=doubts.ONE_PATH)
-        if item.series.kind is MetricKind.QUANTILE:
-            return Figure(figure.value)
-    return figure
-
-
-def _frame(rows: list[Any], schema: pl.Schema) -> pl.DataFrame:
-    return pl.DataFrame(dict(zip(schema, zip(*rows, strict=True), strict=True)) if rows else None, schema)
-
-
-def gathered(chunks: Sequence[Floats], rows: Sequence[int]) -> Floats:
-    """These rows of outcomes, on the paths of all the chunks."""
-    chosen = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else list(rows)
-    return np.concatenate([chunk[chosen] for chunk in chunks], axis=1)
-
-
-def _distributions(batch: Batch, chunks: Sequence[Floats], series: list[_Simulated]) -> pl.DataFrame:
-    """Every statistic of these series, with any error that their paths share added to its standard error."""
-    found = _statistics(batch, chunks, series)
-    if noisy := [item._replace(row=item.row + 1) for item in series if item.series.rows > 1]:
-        shifted = _statistics(batch, chunks, noisy).select("series", "statistic", shifted="value")
-        shared = (pl.col("shifted") - pl.col("value")).fill_null(0)
-        found = found.join(shifted, ["series", "statistic"], how="left", maintain_order="left")
-        found = found.with_columns(stderr=(pl.col("stderr") ** 2 + shared**2).sqrt()).drop("shifted")
-    return found
-
-
-def _statistics(batch: Batch, chunks: Sequence[Floats], series: list[_Simulated]) -> pl.DataFrame:
-    statistics, paths = batch.sampling.statistics, batch.sampling.paths
-    # A few whole series at a time, so that gathering never doubles the batch's memory.
-    size, reduced = max(_SLAB_BYTES // (8 * paths + statistics.error_method.zeros(8).nbytes), 1), []
-    for start in range(0, len(series), size):
-        own = series[start : start + size]
-        slab = gathered(chunks, [item.row for item in own])
-        if any(item.series.kind is MetricKind.CONDITIONAL for item in own) and np.isnan(slab).any():
-            reduced += [
-                statistics.reduce(row[np.newaxis], _present(row, item)) for row, item in zip(slab, own, strict=True)
-            ]
-        else:
-            reduced.append(statistics.reduce(slab))
-    table = pl.concat(reduced, rechunk=True)
-    found = statistics.summarise(table, batch.sampling.randomness)
-    found = _with_errors_of_shares(found, series, batch.sampling)
-    has_gaps = table.select((pl.col("paths") < paths) | pl.col("max").is_nan()).to_series()
-    gaps = [item.gap if gapped else None for item, gapped in zip(series, has_gaps, strict=True)]
-    by_series = pl.DataFrame(
-        {
-            "series": [item.number for item in series],
-            "gap": [gap and gap.reason for gap in gaps],
-            "gap_is_expected": [gap is not None and gap.is_expected for gap in gaps],
-            "no_moments": [item.series.no_moments for item in series],
-        },
-        schema_overrides={"gap": pl.String, "no_moments": pl.String},
-    )
-    return _with_gaps(found.hstack(by_series[found["row"]]), [*filter(is_moment, statistics.names)])
-
-
-def _with_errors_of_shares(found: pl.DataFrame, series: list[_Simulated], sampling: BatchSampling) -> pl.DataFrame:
-    """An event that no path shows is not thereby impossible, so its mean has no error of 0."""
-    events = [row for row, item in enumerate(series) if item.series.kind is MetricKind.EVENT]
-    if not events or sampling.paths == 1:
-        return found
-    shares, errors = found["value"].to_numpy(), found["stderr"].to_numpy()
-    grouped_errors = errors if sampling.statistics.error_method.is_grouped else None
-    with np.errstate(all="ignore"):  # the rows of other statistics hold no shares
-        errors = share_error(np.rint(shares * sampling.paths), sampling.paths, grouped_errors)
-    is_share = pl.col("row").is_in(events) & (pl.col("statistic") == "mean")
-    return found.with_columns(stderr=pl.when(is_share).then(pl.Series(errors)).otherwise("stderr"))
-
-
 def _with_gaps(found: pl.DataFrame, moments: list[str]) -> pl.DataFrame:
     """Say where paths are left out, and remove the moments that do not exist."""
     gap = pl.col("gap")
@@ -236,31 +215,14 @@ def _with_gaps(found: pl.DataFrame, moments: list[str]) -> pl.DataFrame:
     return found.select(
         "series",
         "statistic",
+        "direction",
         pl.when(~is_absent).then(pl.col("value", "stderr", "fragile")).name.keep(),
         doubt=pl.when(is_absent).then("no_moments").otherwise(_joined(doubt, gap)),
         warning=pl.when(~is_absent).then(pl.coalesce(warning, pl.when(~pl.col("gap_is_expected")).then(gap))),
     )
 
 
-def _present(outcomes: Floats, item: _Simulated) -> Floats:
-    kept = ~np.isnan(outcomes)
-    return (outcomes[kept] if item.series.kind is MetricKind.CONDITIONAL and kept.any() else outcomes)[np.newaxis]
-
-
-def assemble(parts: Iterable[pl.DataFrame], points: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
-    """The summary in the order of the points, still with its `warning` and `fragile`, and each kind of warning once."""
-    rows = pl.concat(parts)
-    rows = rows if rows["point"].is_sorted() else rows.sort("point", maintain_order=True)
-    parted = pl.col("warning").str.splitn(_DETAIL, 2).struct.rename_fields(["warning", "detail"]).struct.unnest()
-    warned = (
-        rows.filter(pl.col("warning").is_not_null())
-        .with_columns(parted)
-        .sort(pl.col("detail").is_null(), maintain_order=True)
-    )
-    firsts = warned.group_by("warning", maintain_order=True).agg(pl.len(), pl.first("detail", "point", *SERIES_COLUMNS))
-    warnings = []
-    for warning, count, detail, point, *series in firsts.iter_rows():
-        where = (detail or "") + series_name(*series) + (f" of point {point}" if len(points) > 1 else "")
-        more = f", and {counted(count - 1, 'more figure')}" if count > 1 else ""
-        warnings.append(f"{warning} ({where}{more}).")
-    return points[rows["point"]].hstack(rows.drop("point")), warnings
+def joined_rows(parts: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """In the order of their points. A part with nothing simulated has no directions."""
+    rows = pl.concat(parts, how="vertical_relaxed")
+    return rows if rows["point"].is_sorted() else rows.sort("point", maintain_order=True)

@@ -1,7 +1,7 @@
 """A target for relative standard errors: whether the figures meet it, and how many paths will."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -45,11 +45,16 @@ class Target:
     is_sobol: bool
     other_errors: str
 
-    def judge(self, summary: pl.DataFrame, paths: int) -> Verdict:
+    def judge(self, windows: Iterable[pl.DataFrame], paths: int, has_points: bool) -> Verdict:
         """A figure that is exact has nothing to reach; nor has one of 0, unless it was named."""
         names = pl.DataFrame(self.figures, _SCHEMA, orient="row")
-        value, stderr, has_points = pl.col("value"), pl.col("stderr"), summary["point"][-1] > 0
-        rows = summary.join(names, SERIES_COLUMNS, "semi", nulls_equal=True, maintain_order="left")
+        value, stderr = pl.col("value"), pl.col("stderr")
+        rows = pl.concat(
+            window.drop("direction", "warning").join(
+                names, SERIES_COLUMNS, "semi", nulls_equal=True, maintain_order="left"
+            )
+            for window in windows
+        )
         nulls = rows.filter(value.is_null() | (stderr.is_null() & pl.col("doubt").is_not_null()))
         undefined = _name(nulls.row(0, named=True), has_points) if len(nulls) else None
         rows = rows.filter(value.is_not_null(), stderr.is_not_null(), (value != 0) | self.are_named).with_columns(

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from annuum.jobs.engine.batches import Batch
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import TargetFigure
-from annuum.jobs.statistics.distributions import is_moment, number_label
+from annuum.jobs.statistics.distributions import is_moment
+from annuum.jobs.statistics.request import number_label
 from annuum.jobs.studies.contract.results import SERIES_COLUMNS
 
 KEY = "simulation.target_figures"

@@ -12,10 +12,12 @@ import polars as pl
 from annuum.jobs.report.drawing import as_svg
 from annuum.jobs.report.figures import charts_of, glossary_of
 from annuum.jobs.report.text import doubted, footnoted
+from annuum.jobs.report.thinning import reported_rows
 from annuum.jobs.spec.wording import capitalised, counted, key_titles, plain, spoken
 from annuum.jobs.studies.contract.chart_maker import ChartMaker, distinct, thinned
 from annuum.jobs.studies.contract.charts import Chart
 from annuum.jobs.studies.contract.glossary import statistic_name
+from annuum.storage.summaries import SummaryReader
 
 _TABLE_ROWS = 12
 _MOST_WARNINGS = 200
@@ -66,8 +68,9 @@ def short_html(manifest: dict[str, Any], corrections: Sequence[str]) -> str:
     return "".join(parts) + _warnings(manifest) * bool(manifest["warnings"])
 
 
-def page(summary: pl.DataFrame, manifest: dict[str, Any], corrections: Sequence[str]) -> str:
+def page(reader: SummaryReader, manifest: dict[str, Any], corrections: Sequence[str]) -> str:
     """`corrections` say which of the run's figures a later version has corrected."""
+    summary, thinning = reported_rows(reader)
     maker, spec = ChartMaker(summary, glossary_of(manifest)), manifest["spec"]
     figures = "".join(map(_figure, charts_of(maker, spec)))
     whole_spec = json.dumps(spec, ensure_ascii=False)
@@ -78,6 +81,7 @@ def page(summary: pl.DataFrame, manifest: dict[str, Any], corrections: Sequence[
         f"<title>{_title(manifest)}</title><style>{_STYLE}</style>",
         f"<h1>{_title(manifest)}</h1>{_facts(manifest, corrections)}",
         f"<h2>Answer</h2><pre>{escape(manifest['answer'])}</pre>",
+        _note(thinning) if thinning else "",
         "<h2>Figures</h2>" + _note("Error bars are 95% intervals; many are too small to see.") if figures else "",
         f'<div class="figures">{figures}</div>',
         "<h2>Tables</h2>" + _note("± is one standard error. A figure without it is exact, or rests on one path."),

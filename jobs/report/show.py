@@ -1,7 +1,7 @@
 """The summary as `annuum show` prints it."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
@@ -10,50 +10,76 @@ from annuum.jobs.spec.fields import as_ratio, folded
 from annuum.jobs.spec.problems import suggestion
 from annuum.jobs.spec.wording import key_titles, plain
 from annuum.storage.errors import InputError
+from annuum.storage.summaries import SummaryReader
 
 TABLE_ROWS = 200
 _WIDTH = 80
 
 
-def select_rows(summary: pl.DataFrame, metrics: Sequence[str], conditions: Sequence[str]) -> pl.DataFrame:
+def condition_of(summary: pl.LazyFrame, metrics: Sequence[str], conditions: Sequence[str]) -> pl.Expr | None:
     """Conditions on one column are alternatives; those on different columns must all hold."""
     wanted: dict[str, list[pl.Expr]] = {}
     for option, condition in [*(("--metric", f"metric={m}") for m in metrics), *(("--where", c) for c in conditions)]:
         key, equals, text = (part.strip() for part in condition.partition("="))
         if not equals:
             raise InputError(f"--where {condition}: this is not KEY=VALUE. Write it as --where time=10.")
-        column = _column(summary, key)
-        matches = _matches(summary[column], text)
-        if not summary.select(matches.any()).item():
-            present = [plain(value) for value in summary[column].drop_nulls().unique(maintain_order=True).head(30)]
-            advice = (
-                suggestion(text, present) if summary[column].dtype == pl.String else f"It has {', '.join(present)}."
+        column = _column(summary.collect_schema().names(), key)
+        matches = _matches(summary, column, text)
+        if not _has_any(summary, matches):
+            values = summary.select(pl.col(column).drop_nulls().unique(maintain_order=True).head(30)).collect(
+                engine="streaming"
             )
+            present = [plain(value) for value in values[column]]
+            advice = suggestion(text, present) if values[column].dtype == pl.String else f"It has {', '.join(present)}."
             raise InputError(f"{option}: no row has {column} = {text}. {advice if present else 'It is empty.'}")
         wanted.setdefault(column, []).append(matches)
-    return summary.filter(*(pl.any_horizontal(alternatives) for alternatives in wanted.values())) if wanted else summary
+    return pl.all_horizontal(pl.any_horizontal(alternatives) for alternatives in wanted.values()) if wanted else None
 
 
-def _column(summary: pl.DataFrame, key: str) -> str:
+def _has_any(summary: pl.LazyFrame, condition: pl.Expr) -> bool:
+    return not summary.filter(condition).select("point").head(1).collect(engine="streaming").is_empty()
+
+
+def first_rows(reader: SummaryReader, condition: pl.Expr | None) -> pl.DataFrame:
+    rows = reader.scan.clear().collect()
+    for part in reader.rows(condition):
+        if len(rows := pl.concat([rows, part.head(TABLE_ROWS - len(rows))])) == TABLE_ROWS:
+            break
+    return rows
+
+
+def as_csv(reader: SummaryReader, condition: pl.Expr | None) -> Iterator[str]:
+    yield reader.scan.clear().collect().write_csv()
+    yield from (rows.write_csv(include_header=False) for rows in reader.rows(condition))
+
+
+def as_json(reader: SummaryReader, condition: pl.Expr | None) -> Iterator[str]:
+    yield "["
+    for number, rows in enumerate(rows for rows in reader.rows(condition) if len(rows)):
+        yield ("," if number else "") + rows.write_json()[1:-1]
+    yield "]\n"
+
+
+def _column(names: list[str], key: str) -> str:
     name = folded(key)
-    found = [name] if name in summary.columns else [column for column in summary.columns if column.endswith(f".{name}")]
+    found = [name] if name in names else [column for column in names if column.endswith(f".{name}")]
     if len(found) != 1:
         cause = f"could be {' or '.join(found)}. Give it in full." if found else "is not a column. "
-        raise InputError(f"--where: {key} {cause}{'' if found else suggestion(name, summary.columns)}")
+        raise InputError(f"--where: {key} {cause}{'' if found else suggestion(name, names)}")
     return str(found[0])
 
 
-def _matches(column: pl.Series, text: str) -> pl.Expr:
-    values = pl.col(column.name)
+def _matches(summary: pl.LazyFrame, column: str, text: str) -> pl.Expr:
+    values = pl.col(column)
     if text == "":
         return values.is_null()
-    if not column.dtype.is_numeric():
+    if not summary.collect_schema()[column].is_numeric():
         spelt = values.cast(pl.String)
-        return spelt == text if (column.cast(pl.String) == text).any() else spelt.str.to_lowercase() == text.lower()
+        return spelt == text if _has_any(summary, spelt == text) else spelt.str.to_lowercase() == text.lower()
     try:
         return values == as_ratio(text)
     except ValueError as error:
-        raise InputError(f"--where {column.name}: {error}") from None
+        raise InputError(f"--where {column}: {error}") from None
 
 
 def as_table(rows: pl.DataFrame) -> str:

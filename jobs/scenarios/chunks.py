@@ -1,76 +1,59 @@
 """Chunks of a scenario set. They are read a block at a time as they are used, while the block is still in the cache."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Literal, NamedTuple
 
-import dask.array as da
 import numpy as np
 
-from annuum.jobs.scenarios.sets import Paths, ScenarioUse
+from annuum.jobs.scenarios.sets import Paths, ScenarioSet, ScenarioUse
 from annuum.kernels import Floats
 from annuum.storage.place import Place
 from annuum.storage.scenarios import BLOCK_PATHS, StoredScenarios, blocks_for
 
 
-@dataclass(frozen=True, eq=False)
-class ScenarioReader:
-    """Reads a set from the store. A block that is missing or damaged there is generated and stored first."""
+class ScenarioStore(NamedTuple):
+    place: Place
+    # Imported sets are always kept: workers have no other way to them.
+    keeps: Literal["all", "costly", "imported"] = "all"
 
-    store: Place
-    use: ScenarioUse
+    def holds(self, scenarios: ScenarioSet) -> bool:
+        is_costly = self.keeps == "costly" and not scenarios.is_cheap_to_draw
+        return self.keeps == "all" or is_costly or bool(scenarios.fixed_paths)
 
-    def __call__(self, block_info: Any = None) -> "Chunk":
-        return Chunk(self, *block_info[None]["array-location"][2])
+    def stored(self, scenarios: ScenarioSet) -> StoredScenarios:
+        return StoredScenarios(self.place, scenarios.key, scenarios.years)
 
-    def block(self, number: int) -> dict[str, Floats]:
-        """Each variable as [year, path]."""
-        scenarios = self.use.scenarios
-        stored = StoredScenarios(self.store, scenarios.key, scenarios.years)
-        found, generated = {}, None
-        for name in self.use.variables:
+    def declare(self, use: ScenarioUse, paths: int) -> None:
+        if self.holds(use.scenarios):
+            self.stored(use.scenarios).declare(use.variables, paths, use.scenarios.description)
+
+    def block(self, use: ScenarioUse, number: int) -> dict[str, Floats]:
+        """Each variable as [year, path]. One that is missing or damaged in the store is generated and stored first."""
+        stored, found, generated = self.stored(use.scenarios), {}, None
+        for name in use.variables:
             if (values := stored.read(name, number)) is None:
-                generated = generated or scenarios.generate(number * BLOCK_PATHS, BLOCK_PATHS)
+                generated = generated or use.scenarios.generate(number * BLOCK_PATHS, BLOCK_PATHS)
                 stored.write(name, number, values := generated[name])
             found[name] = values
         return found
 
-    def ensure(self, number: int) -> None:
-        self.block(number)
+    def ensure(self, use: ScenarioUse, number: int) -> None:
+        self.block(use, number)
 
-
-@dataclass(frozen=True, eq=False)
-class Chunk:
-    """The paths `first:end`, as an array [variable, year, path] that is not read until it is needed."""
-
-    reader: ScenarioReader
-    first: int
-    end: int
-    ndim, dtype = 3, np.dtype(np.float64)
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return len(self.reader.use.variables), self.reader.use.scenarios.years + 1, self.end - self.first
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
-        parts = tiles([self.reader], self.first, self.end, BLOCK_PATHS)
-        return np.concatenate([paths.stacked(self.reader.use.variables) for paths in parts], axis=2)
-
-
-def scenario_array(store: Place, use: ScenarioUse, chunk_sizes: tuple[int, ...], name: str) -> Any:
-    """A set's first paths as a Dask array [variable, year, path]."""
-    chunks = (len(use.variables),), (use.scenarios.years + 1,), chunk_sizes
-    return da.map_blocks(ScenarioReader(store, use), chunks=chunks, name=name, meta=np.empty((0, 0, 0)))
-
-
-def tiles(readers: Sequence[ScenarioReader], first: int, end: int, tile_paths: int) -> Iterator[Paths]:
-    """The paths `first:end` of these sets, no more than `tile_paths` at a time."""
-    for number in range(first // BLOCK_PATHS, blocks_for(end)):
-        origin = number * BLOCK_PATHS
-        block = {name: values for reader in readers for name, values in reader.block(number).items()}
-        stop = min(end - origin, BLOCK_PATHS)
-        for start in range(max(first - origin, 0), stop, tile_paths):
-            tile = slice(start, min(start + tile_paths, stop))
-            # Writable, or each kernel would be compiled a second time for read-only arrays.
-            variables = {name: np.require(values[:, tile], requirements=["C", "W"]) for name, values in block.items()}
-            yield Paths(origin + start, tile.stop - start, variables)
+    def tiles(self, uses: Sequence[ScenarioUse], paths: range, tile_paths: int) -> Iterator[Paths]:
+        """These paths of these sets, no more than `tile_paths` at a time."""
+        kept, drawn = ([use for use in uses if self.holds(use.scenarios) == is_kept] for is_kept in (True, False))
+        for number in range(paths.start // BLOCK_PATHS, blocks_for(paths.stop)):
+            origin = number * BLOCK_PATHS
+            block = {name: values for use in kept for name, values in self.block(use, number).items()}
+            stop = min(paths.stop, origin + BLOCK_PATHS)
+            for first in range(max(paths.start, origin), stop, tile_paths):
+                count = min(tile_paths, stop - first)
+                variables = {name: values[:, first - origin :][:, :count] for name, values in block.items()}
+                for use in drawn:
+                    generated = use.scenarios.generate(first, count)
+                    variables.update((name, generated[name]) for name in use.variables)
+                # Writable, or each kernel would be compiled a second time for read-only arrays.
+                yield Paths(
+                    first, count, {name: np.require(part, None, ["C", "W"]) for name, part in variables.items()}
+                )

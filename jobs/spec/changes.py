@@ -17,6 +17,7 @@ from annuum.jobs.spec.document import (
     check_grid,
     dotted_pairs,
     is_within,
+    spellings_in,
 )
 from annuum.jobs.spec.fields import Section, folded
 from annuum.jobs.spec.problems import SpecError, shown, suggestion
@@ -43,9 +44,9 @@ def parsed_setting(setting: str) -> Change:
 def apply_changes(document: Document, changes: Iterable[Change], find_model: FindModel) -> None:
     """Removals and new models come first, so that they never take away a key that another change gives."""
     try:
-        pairs = [
-            pair for key, value in changes for pair in dotted_pairs({str(key): as_plain(value)}, ["model", *RANGE_KEYS])
-        ]
+        changes = [(str(key), as_plain(value)) for key, value in changes]
+        document.spellings = dict(spellings_in(dict(changes))) | document.spellings
+        pairs = [pair for key, value in changes for pair in dotted_pairs({key: value}, ["model", *RANGE_KEYS])]
         for key in (key for key, value in pairs if value is None):
             _remove(document, key)
         for key, value in pairs:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,8 @@ class Document:
     cases: dict[str, Table]
     warnings: list[str] = field(default_factory=list)
     named_files: dict[str, Path] = field(default_factory=dict)  # those that a spec may give by a name, not a path
+    # Keys are folded to lower case. By their table's name and that form, this has those that were written otherwise.
+    spellings: dict[tuple[str, str], str] = field(default_factory=dict)
 
 
 def load_document(spec: Source | Mapping[str, Any]) -> Document:
@@ -49,9 +52,22 @@ def load_document(spec: Source | Mapping[str, Any]) -> Document:
         for key, value in dotted_pairs(raw):
             assign(base, key, value)
         document = Document(name, folder, base.pop("study", None), base, _axes(grid), _cases(cases), warnings)
+        document.spellings.update(spellings_in([raw, special]))
     except SpecError as error:
         raise InputError(f"{name}: {error}") from None
     return document
+
+
+def spellings_in(value: Any, parent: str = "") -> Iterator[tuple[tuple[str, str], str]]:
+    if isinstance(value, list):
+        for item in (item for item in value if isinstance(item, dict | list)):
+            yield from spellings_in(item, parent)
+    for dotted_key, inner in value.items() if isinstance(value, dict) else ():
+        names = [parent, *dotted_key.split(".")]
+        yield from (
+            ((folded(outer), folded(name)), name.strip()) for outer, name in pairwise(names) if name != folded(name)
+        )
+        yield from spellings_in(inner, names[-1])
 
 
 def assign(table: Table, key: str, value: Any) -> None:

@@ -31,7 +31,10 @@ class Inputs:
         folder: Path,
         named: Mapping[str, Path] | None = None,
         stored: Callable[[str], dict[str, Any]] = lambda key: {},
+        parsed: dict[Hashable, Any] | None = None,
     ) -> None:
+        """`parsed` holds what has been read from files, and may be shared with other plannings of the same job."""
+        self._parsed = {} if parsed is None else parsed
         self.stored = stored  # from a scenario set's key to what the store already knows of it
         self._folder, self._named = folder, named or {}
         self._built: dict[Hashable, Any] = {}
@@ -69,7 +72,12 @@ class Inputs:
         """`build(*arguments)`, made once and then shared by every grid point that asks for it."""
         key = (build, arguments)
         if (found := self._built.get(key, self)) is self:  # None may be what was built
-            found = self._built[key] = build(*arguments)
+            is_of_a_file = any(isinstance(argument, Source) for argument in arguments) and self not in arguments
+            if not is_of_a_file or (found := self._parsed.get(key, self)) is self:
+                found = build(*arguments)
+            self._built[key] = found
+            if is_of_a_file:
+                self._parsed[key] = found
         built: Built = found
         return built
 

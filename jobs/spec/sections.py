@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from annuum.jobs.spec.fields import (
     CalendarYear,
@@ -18,6 +18,8 @@ from annuum.jobs.spec.fields import (
     Text,
     Whole,
     Years,
+    as_flag,
+    folded,
 )
 from annuum.jobs.spec.problems import SpecError, shown
 
@@ -47,6 +49,13 @@ def _as_figure(value: Any) -> Any:
     return dict(zip(["metric", "statistic"], words, strict=False))
 
 
+def _as_flag_or_auto(value: Any) -> bool | None:
+    try:
+        return None if folded(value) == "auto" else as_flag(value)
+    except ValueError:
+        raise ValueError(f'{shown(value)} is not a choice. Give true, false or "auto".') from None
+
+
 class Simulation(Section):
     paths: PathCount = 10_000
     seed: Annotated[Whole, Field(ge=0, le=2**63 - 1)] = 0
@@ -58,9 +67,10 @@ class Simulation(Section):
         Annotated[Many[Annotated[TargetFigure, BeforeValidator(_as_figure)]], Field(min_length=1)] | None
     ) = None
     max_paths: PathCount | None = None
+    keep_scenarios: Annotated[Any, PlainValidator(_as_flag_or_auto)] = None
     idle_because: ClassVar = {
         "paths": "no chosen metric is simulated over them",
-        **dict.fromkeys(["seed", "sampling"], "this job draws no paths"),
+        **dict.fromkeys(["seed", "sampling", "keep_scenarios"], "this job draws no paths"),
         "measure": "this job draws no economy from a model, and no chosen metric asks for the pricing measure",
     }
 

@@ -1,25 +1,20 @@
 """Statistics of outcomes over paths, each with its Monte Carlo standard error.
 
-`reduction` gives each series' order statistics and sums, and Polars turns those into figures for all series at once.
+`reduction` gives a row for each series from its merged summary, and Polars turns those into figures for all at once.
 The sums over paths are kernels because Polars' own change in the last bit with its thread count.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
-from annuum.jobs.spec.sections import Output
 from annuum.jobs.statistics import doubts
 from annuum.jobs.statistics.error_methods import ErrorMethod, Randomness
-from annuum.jobs.statistics.reduction import FEWEST_BEYOND, Reduction
+from annuum.jobs.statistics.reduction import FEWEST_BEYOND
+from annuum.jobs.statistics.request import MOMENTS, Statistics, statistic_named, utility_power
 from annuum.jobs.statistics.tails import DOUBT_BY_CODE, FEWEST_PATHS
-from annuum.kernels import Floats
 
-MOMENTS = ("mean", "std", "skew", "kurtosis")
 FEWEST_EFFECTIVE_PATHS = 30
 # An error is fragile if one path makes up more than this share of its square. A sample that has missed a heavy tail has
 # both a wrong value and a small error, and is just the one that a target error would stop on.
@@ -38,109 +33,63 @@ class _Statistic(NamedTuple):
     largest_share: pl.Expr = _NULL  # of any one path in the squared error
 
 
-def number_label(number: float) -> str:
-    return np.format_float_positional(number + 0.0, trim="-")
-
-
 def is_moment(statistic: str) -> bool:
     """Whether it is a mean of the outcome or of its powers, which not every distribution has."""
     return statistic in (*MOMENTS, "ce0") or statistic.startswith("tail")
 
 
-def _named(prefix: str, number: float) -> str:
-    return prefix + number_label(number)
-
-
-@dataclass(frozen=True)
-class Statistics:
-    """The statistics that a spec asks for."""
-
-    quantiles: tuple[float, ...]
-    tails: tuple[float, ...]
-    thresholds: tuple[float, ...]
-    risk_aversion: tuple[float, ...]
-    error_method: ErrorMethod = ErrorMethod.PLAIN
-
-    @classmethod
-    def of(cls, output: Output, error_method: ErrorMethod) -> "Statistics":
-        return cls(output.quantiles, output.tails, output.thresholds, output.risk_aversion, error_method)
-
-    def __len__(self) -> int:
-        return 6 + len(self.quantiles) + len(self.tails) + len(self.thresholds) + len(self.risk_aversion)
-
-    @cached_property
-    def names(self) -> list[str]:
-        return [statistic.name for statistic in self._statistics(Randomness.SAMPLED)]
-
-    def reduce(self, outcomes: Floats, present: Floats | None = None) -> pl.DataFrame:
-        """From `outcomes[series, path]`, a row for each series of all that is needed.
-
-        Where paths with NaN are to be left out, `present` is the outcomes without them.
-        """
-        series = Reduction(
-            outcomes, outcomes if present is None else present, self.error_method, self.quantiles, self.tails
+def summarise(statistics: Statistics, reduced: pl.DataFrame, randomness: Randomness) -> pl.DataFrame:
+    """From a reduction's table: `row`, `statistic`, `value`, `stderr`, `doubt`, `warning` and `fragile`."""
+    paths, finite = pl.col("paths"), pl.col("min").is_finite() & pl.col("max").is_finite()
+    about_series = (
+        pl.when(~finite)
+        .then(pl.lit(doubts.NOT_FINITE))
+        .when((paths == 1) & (randomness is Randomness.SAMPLED))
+        .then(pl.lit(doubts.ONE_PATH))
+        .when(_varies() & (paths < FEWEST_PATHS))
+        .then(pl.lit(doubts.FEW_PATHS))
+    )
+    fields = []
+    for name, value, stderr, doubt, absence, largest_share in _statistics(statistics, randomness):
+        about_error = pl.when(_varies() & absence.is_null()).then(doubt)
+        # Every run has these, asked for or not, so a warning about them would soon be ignored.
+        is_routine = name in (*MOMENTS, "min", "max")
+        figure = pl.struct(
+            statistic=pl.lit(name),
+            value=pl.when(finite).then(value),
+            stderr=pl.when(finite & (paths > 1)).then(stderr),
+            doubt=pl.coalesce(pl.when(finite).then(absence), about_series, about_error),
+            warning=about_series if is_routine else pl.coalesce(about_series, about_error),
+            fragile=about_error.is_not_null() | (_varies() & (largest_share.fill_nan(0) > LARGEST_SHARE_OF_A_PATH)),
         )
-        parts = [series.moments(), series.extremes()]
-        parts += [series.quantile(_named("q", level), level) for level in self.quantiles]
-        parts += [series.tail(_named("tail", level), level) for level in self.tails]
-        parts += [series.share_below(_named("below", threshold), threshold) for threshold in self.thresholds]
-        if self.risk_aversion:
-            parts.append(series.utilities({_named("ce", own): utility_power(own) for own in self.risk_aversion}))
-        with np.errstate(all="ignore"):  # copied, since a view would keep every path alive
-            columns = {name: np.array(column) for part in parts for name, column in part}
-        return pl.DataFrame({"paths": np.full(len(outcomes), float(series.paths)), **columns})
+        fields.append(figure.alias(name))
+    wide = reduced.select(pl.int_range(pl.len()).alias("row"), *fields)
+    return wide.unpivot(index="row").select("row", pl.col("value").struct.unnest()).sort("row", maintain_order=True)
 
-    def summarise(self, reduced: pl.DataFrame, randomness: Randomness) -> pl.DataFrame:
-        """From the rows of `reduce`: `row`, `statistic`, `value`, `stderr`, `doubt`, `warning` and `fragile`."""
-        paths, finite = pl.col("paths"), pl.col("min").is_finite() & pl.col("max").is_finite()
-        about_series = (
-            pl.when(~finite)
-            .then(pl.lit(doubts.NOT_FINITE))
-            .when((paths == 1) & (randomness is Randomness.SAMPLED))
-            .then(pl.lit(doubts.ONE_PATH))
-            .when(_varies() & (paths < FEWEST_PATHS))
-            .then(pl.lit(doubts.FEW_PATHS))
-        )
-        fields = []
-        for name, value, stderr, doubt, absence, largest_share in self._statistics(randomness):
-            about_error = pl.when(_varies() & absence.is_null()).then(doubt)
-            # Every run has these, asked for or not, so a warning about them would soon be ignored.
-            is_routine = name in (*MOMENTS, "min", "max")
-            figure = pl.struct(
-                statistic=pl.lit(name),
-                value=pl.when(finite).then(value),
-                stderr=pl.when(finite & (paths > 1)).then(stderr),
-                doubt=pl.coalesce(pl.when(finite).then(absence), about_series, about_error),
-                warning=about_series if is_routine else pl.coalesce(about_series, about_error),
-                fragile=about_error.is_not_null() | (_varies() & (largest_share.fill_nan(0) > LARGEST_SHARE_OF_A_PATH)),
-            )
-            fields.append(figure.alias(name))
-        wide = reduced.select(pl.int_range(pl.len()).alias("row"), *fields)
-        return wide.unpivot(index="row").select("row", pl.col("value").struct.unnest()).sort("row", maintain_order=True)
 
-    def _statistics(self, randomness: Randomness) -> Iterator[_Statistic]:
-        paths = pl.col("paths")
-        yield from _moment_statistics(randomness, self.error_method)
-        for name in ("min", "max"):
-            yield _Statistic(name, pl.col(name), pl.col(f"{name} stderr"), _heavy_tail(name))
-        for level in self.quantiles:
-            name = _named("q", level)
-            doubt = _thin_tail(level) if 0 < level < 1 else _heavy_tail("max" if level else "min")
-            yield _Statistic(name, pl.col(name), pl.col(f"{name} stderr"), doubt)
-        for level in self.tails:
-            name = _named("tail", level)
-            mean, beyond = pl.col(name), pl.col(f"{name} paths")
-            # The second term is the uncertainty about where the tail begins.
-            variance = pl.col(f"{name} variance") + (1 - beyond / paths) * (mean - pl.col(f"{name} edge")) ** 2
-            furthest = pl.col("max" if level >= 0.5 else "min") - pl.col(f"{name} edge")
-            stderr = _error(self.error_method, name, (variance / beyond).sqrt())
-            doubt = pl.coalesce(_thin_tail(level), _heavy_tail(name))
-            yield _Statistic(name, mean, stderr, doubt, largest_share=furthest**2 / (variance * beyond))
-        for threshold in self.thresholds:
-            name = _named("below", threshold)
-            yield _Statistic(name, pl.col(name), pl.when(_varies()).then(f"{name} stderr").otherwise(0.0), _NO_DOUBT)
-        for aversion in self.risk_aversion:
-            yield _certainty_equivalent(aversion, self.error_method)
+def _statistics(statistics: Statistics, randomness: Randomness) -> Iterator[_Statistic]:
+    paths = pl.col("paths")
+    yield from _moment_statistics(randomness, statistics.error_method)
+    for name in ("min", "max"):
+        yield _Statistic(name, pl.col(name), pl.col(f"{name} stderr"), _heavy_tail(name))
+    for level in statistics.quantiles:
+        name = statistic_named("q", level)
+        doubt = _thin_tail(level) if 0 < level < 1 else _heavy_tail("max" if level else "min")
+        yield _Statistic(name, pl.col(name), pl.col(f"{name} stderr"), doubt)
+    for level in statistics.tails:
+        name = statistic_named("tail", level)
+        mean, beyond = pl.col(name), pl.col(f"{name} paths")
+        # The second term is the uncertainty about where the tail begins.
+        variance = pl.col(f"{name} variance") + (1 - beyond / paths) * (mean - pl.col(f"{name} edge")) ** 2
+        furthest = pl.col("max" if level >= 0.5 else "min") - pl.col(f"{name} edge")
+        stderr = _error(statistics.error_method, name, (variance / beyond).sqrt())
+        doubt = pl.coalesce(_thin_tail(level), _heavy_tail(name))
+        yield _Statistic(name, mean, stderr, doubt, largest_share=furthest**2 / (variance * beyond))
+    for threshold in statistics.thresholds:
+        name = statistic_named("below", threshold)
+        yield _Statistic(name, pl.col(name), pl.when(_varies()).then(f"{name} stderr").otherwise(0.0), _NO_DOUBT)
+    for aversion in statistics.risk_aversion:
+        yield _certainty_equivalent(aversion, statistics.error_method)
 
 
 def _error(error_method: ErrorMethod, name: str, of_independent_paths: pl.Expr) -> pl.Expr:
@@ -193,13 +142,8 @@ def _moment_statistics(randomness: Randomness, error_method: ErrorMethod) -> Ite
         yield _Statistic(name, pl.when(varies).then(value), error, _heavy_tail(name), constant, share(order))
 
 
-def utility_power(risk_aversion: float) -> float:
-    # So close to 1, the logarithmic limit is more accurate than the power.
-    return 0.0 if abs(1 - risk_aversion) < 1e-8 else 1 - risk_aversion
-
-
 def _certainty_equivalent(risk_aversion: float, error_method: ErrorMethod) -> _Statistic:
-    name, power, paths = _named("ce", risk_aversion), utility_power(risk_aversion), pl.col("paths")
+    name, power, paths = statistic_named("ce", risk_aversion), utility_power(risk_aversion), pl.col("paths")
     pivot, mean, square = (pl.col(f"{name} {part}") for part in ("pivot", "mean", "square"))
     error = _error(error_method, name, ((square - mean**2).clip(lower_bound=0) / (paths - 1)).sqrt())
     value = pivot * (mean.log() / power if power else mean).exp()

@@ -9,12 +9,14 @@ import math
 from enum import Enum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from annuum.kernels import Floats
-from annuum.kernels.packs import WIDTH
 from annuum.kernels.sobol import REPLICATES
 
 _PAIR_GROUPS = 256
+# Of paths, for comparing figures. Path i is in group i modulo this; under antithetic sampling, pair i is.
+COMPARED_GROUPS = REPLICATES
 # A count that every group agrees on is not thereby exact.
 LEAST_COUNT_ERROR = math.sqrt(0.5)
 
@@ -29,27 +31,31 @@ class ErrorMethod(Enum):
         return self is not ErrorMethod.PLAIN
 
     @property
-    def _places(self) -> int:
-        """Path i is summed at place i modulo this."""
-        return {ErrorMethod.PLAIN: WIDTH, ErrorMethod.ANTITHETIC: 2 * _PAIR_GROUPS, ErrorMethod.SOBOL: REPLICATES}[self]
+    def groups(self) -> int:
+        return _PAIR_GROUPS if self is ErrorMethod.ANTITHETIC else COMPARED_GROUPS
 
-    def zeros(self, *shape: int) -> Floats:
-        """For the kernels in `moments` to add to."""
-        return np.zeros((*shape, self._places // WIDTH, WIDTH))
+    @property
+    def places(self) -> int:
+        """The kernels sum path i at place i modulo this."""
+        return 2 * self.groups if self is ErrorMethod.ANTITHETIC else self.groups
 
     def by_group(self, sums: Floats) -> Floats:
         """From [..., slot, lane] to [..., group]."""
-        places = sums.reshape(*sums.shape[:-2], self._places)
+        places = sums.reshape(*sums.shape[:-2], self.places)
         return places[..., ::2] + places[..., 1::2] if self is ErrorMethod.ANTITHETIC else places
 
-    def error_of_mean(self, values: Floats) -> float:
-        """Of one series with a value on each path."""
-        if not self.is_grouped:
-            return float(values.std(ddof=1)) / math.sqrt(len(values))
-        padded = np.zeros((2, -(-len(values) // self._places) * self._places))
-        padded[0, : len(values)], padded[1, : len(values)] = values - values.mean(), 1.0
-        sums, counts = self.by_group(padded.reshape(2, -1, *self.zeros().shape).sum(axis=1))
-        return float(error_of_sum(sums, counts)) / len(values)
+
+def direction_of(sums: Floats, counts: Floats) -> NDArray[np.float32]:
+    """From a figure's influence sums [series, group], how its error is spread over the compared groups: a unit vector.
+
+    The product of two figures' directions is the correlation of their errors.
+    """
+    centred = sums - counts * (sums.sum(axis=-1, keepdims=True) / counts.sum(axis=-1, keepdims=True))
+    folded = centred.reshape(len(sums), -1, COMPARED_GROUPS).sum(axis=1)
+    folded /= np.abs(folded).max(axis=1, keepdims=True)  # so that the squares cannot overflow
+    direction = folded.astype(np.float32)
+    direction /= np.sqrt(np.einsum("sg,sg->s", direction, direction))[:, np.newaxis]
+    return np.asarray(np.nan_to_num(direction, copy=False))
 
 
 def error_of_sum(sums: Floats, counts: Floats) -> Floats:

@@ -1,23 +1,11 @@
-"""Quantiles by linear interpolation, and their standard errors.
-
-A row may be only a stretch of a sorted sample of `paths`, whose lowest `skipped` values are left out.
-"""
+"""Quantiles by linear interpolation, and their standard errors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from annuum.kernels import Floats
-from annuum.kernels.selection import gather_ranks
-
-_FEWEST_TO_SELECT = 8192
-
-
-def _interpolated(ordered: Floats, position: float) -> Floats:
-    below, above = ordered[..., math.floor(position)], ordered[..., math.ceil(position)]
-    result: Floats = below + (position - math.floor(position)) * (above - below)
-    return result
+from annuum.kernels import Floats, Integers
 
 
 def _window(level: float, paths: int) -> tuple[float, float, float]:
@@ -33,26 +21,13 @@ def ranks_needed(level: float, paths: int) -> tuple[int, int]:
     return math.floor(low), math.ceil(high)
 
 
-def quantile(ordered: Floats, level: float, paths: int | None = None, skipped: int = 0) -> Floats:
-    return _interpolated(ordered, level * ((paths or ordered.shape[-1]) - 1) - skipped)
-
-
-def quantile_stderr(ordered: Floats, level: float, paths: int | None = None, skipped: int = 0) -> Floats:
-    """The binomial error of the level, times the local slope of the quantile function."""
-    low, high, share = _window(level, paths or ordered.shape[-1])
-    return (_interpolated(ordered, high - skipped) - _interpolated(ordered, low - skipped)) * share
-
-
-def sorted_at(outcomes: Floats, ranks: Sequence[tuple[int, int]]) -> Floats:
-    """As a sort of each row, but filled in only from the first to the last of each pair of ranks."""
-    if outcomes.shape[1] < _FEWEST_TO_SELECT:
-        return np.sort(outcomes)
-    ordered, wanted = np.empty_like(outcomes), np.array(ranks, np.int64)
-    stretches = np.empty_like(wanted)
-    for values, row in zip(outcomes, ordered, strict=True):
-        for start, end in stretches[: gather_ranks(values, wanted, row, stretches)].tolist():
-            row[start:end].sort()
-    return ordered
+def quantile_and_error(at: Callable[[Integers], Floats], level: float, paths: int) -> tuple[Floats, Floats]:
+    """`at` gives the outcomes of some ranks as [..., rank]. The error is the level's, times the quantiles' slope."""
+    low, high, share = _window(level, paths)
+    positions = np.array([level * (paths - 1), low, high])
+    below, above = np.split(at(np.append(np.floor(positions), np.ceil(positions)).astype(np.int64)), 2, axis=-1)
+    found = below + (positions - np.floor(positions)) * (above - below)
+    return found[..., 0], (found[..., 2] - found[..., 1]) * share
 
 
 def sort_between(values: Floats, first: int, last: int) -> None:
@@ -65,4 +40,5 @@ def sort_between(values: Floats, first: int, last: int) -> None:
 def select_quantile(values: Floats, level: float) -> tuple[float, float]:
     """One quantile and its standard error, from a sample in any order. The sample is rearranged."""
     sort_between(values, *ranks_needed(level, len(values)))
-    return float(quantile(values, level)), float(quantile_stderr(values, level))
+    value, error = quantile_and_error(values.take, level, len(values))
+    return float(value), float(error)

@@ -1,24 +1,58 @@
-"""Each series of outcomes reduced to the order statistics and sums that its figures need."""
+"""From the merged summary of some series to a row for each, with all that their figures need."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
+from numpy.typing import NDArray
 
-from annuum.jobs.statistics.error_methods import LEAST_COUNT_ERROR, ErrorMethod, error_of_sum
-from annuum.jobs.statistics.order_statistics import quantile, quantile_stderr, ranks_needed, sorted_at
-from annuum.jobs.statistics.tails import DOUBTFUL, TailFit, doubt_code, fit_tail, tail_size
+from annuum.jobs.statistics.brackets import Ordered
+from annuum.jobs.statistics.error_methods import COMPARED_GROUPS, LEAST_COUNT_ERROR, direction_of, error_of_sum
+from annuum.jobs.statistics.order_statistics import quantile_and_error
+from annuum.jobs.statistics.partial import Guide
+from annuum.jobs.statistics.request import MOMENTS, Statistics, statistic_named, utility_power
+from annuum.jobs.statistics.tails import DOUBTFUL, doubt_code, fit_tail, tail_size
 from annuum.kernels import Floats, Integers
-from annuum.kernels.moments import add_distances, add_powers, add_sides, add_utilities
+from annuum.kernels.moments import POWERS
 
 FEWEST_BEYOND = 10
-
-# An outcome this close to a threshold is on it but for rounding: relative, and absolute for a threshold of 0.
-_RELATIVE_ROUNDING, _ROUNDING_OF_ZERO = 1e-10, 1e-12
+_LOWEST, _HIGHEST, _FIRST_QUANTILE = range(3)  # of the brackets
+_SMALLEST_SCALED_RANGE = 1e-30  # whose eighth power is still a normal number
 
 Columns = Iterator[tuple[str, Floats | Integers]]
+
+
+class Reduced(NamedTuple):
+    table: pl.DataFrame
+    directions: NDArray[np.float32]  # [series, statistic, group], as `direction_of` gives them
+    # The pilot misled: a rank lies outside its bracket, or a sum overflowed. These series need a second pass.
+    failed: NDArray[np.bool_]
+
+
+def reduce_series(
+    statistics: Statistics, guide: Guide, sums: Floats, ordered: Ordered, paths: int, may_lack: NDArray[np.bool_]
+) -> Reduced:
+    """`sums` is [series, sum, group]. NaN leaves a path out of a series that `may_lack` some, and spoils any other."""
+    present = sums[:, 0].sum(axis=1).astype(np.int64)
+    counted_paths = np.where(may_lack & (present > 0), present, paths)
+    columns: dict[str, NDArray[Any]] = {"paths": counted_paths.astype(np.float64)}
+    directions = np.zeros((len(sums), len(statistics), COMPARED_GROUPS), np.float32)
+    failed = np.zeros(len(sums), np.bool_)
+    for count in np.unique(counted_paths).tolist():
+        series = np.flatnonzero(counted_paths == count)
+        alike = _Reduction(statistics, Guide(*(part[series] for part in guide)), sums[series], ordered, series, count)
+        for name, column in alike.columns():
+            if name not in columns:
+                columns[name] = np.empty(len(sums), column.dtype)
+            columns[name][series] = column
+        for name, influences in alike.influences.items():
+            directions[series, statistics.names.index(name)] = direction_of(influences, alike.counts)
+        failed[series] = alike.failed
+    is_sound = (counted_paths == present) & np.isfinite(columns["min"]) & np.isfinite(columns["max"])
+    return Reduced(pl.DataFrame(columns), directions, failed & is_sound)
 
 
 def share_error(hits: Floats | int, paths: int, grouped_error: Floats | float | None = None) -> Floats:
@@ -40,11 +74,6 @@ def quantile_factor(count_error: Floats | float, level: float, paths: int) -> Fl
     return np.asarray(np.maximum(count_error, LEAST_COUNT_ERROR) / math.sqrt(paths * level * (1 - level)))
 
 
-def _tail(level: float, paths: int) -> range:
-    position = level * (paths - 1)
-    return range(math.ceil(position), paths) if level >= 0.5 else range(math.floor(position) + 1)
-
-
 def _extreme_error(outermost_first: Floats) -> Floats:
     """An extreme is about Gumbel, with the mean excess of the outermost paths as its scale."""
     outer = outermost_first[:, : FEWEST_BEYOND + 1]
@@ -52,85 +81,87 @@ def _extreme_error(outermost_first: Floats) -> Floats:
     return np.asarray(scale * math.pi / math.sqrt(6))
 
 
-@dataclass(frozen=True)
-class Reduction:
-    """`outcomes[series, path]` holds every path in its place. `present` leaves out those that do not count.
+class _Reduction:
+    """Of series with the same number of outcomes.
 
-    Columns that end in "scatter" are errors from groups of paths, and exist only where the sampling has such groups.
-    Those that end in "doubt" hold a code from `tails`.
+    Columns that end in "scatter" are errors from groups of paths, and exist only where the sampling needs them. Those
+    that end in "doubt" hold a code from `tails`. `influences` has each figure's sums by group, up to a positive factor.
     """
 
-    outcomes: Floats
-    present: Floats
-    error_method: ErrorMethod
-    quantiles: tuple[float, ...]
-    tails: tuple[float, ...]
+    def __init__(
+        self, statistics: Statistics, guide: Guide, sums: Floats, ordered: Ordered, series: Integers, paths: int
+    ) -> None:
+        self._statistics, self._guide, self._sums = statistics, guide, sums
+        self._ordered, self._series, self.paths = ordered, series, paths
+        self._is_grouped, self.counts = statistics.error_method.is_grouped, sums[:, 0]
+        self.influences: dict[str, Floats] = {}
+        self.failed = np.zeros(len(series), np.bool_)
+        # The lowest and the highest outcomes as [series, rank], each with the extreme first.
+        ranks = np.arange(min(max(FEWEST_BEYOND + 1, tail_size(paths)), paths))
+        self._outermost = self._at(_LOWEST, ranks), self._at(_HIGHEST, paths - 1 - ranks)
+        self._extremes = self._outermost[0][:, 0], self._outermost[1][:, 0]
+        self._means = guide.centres + sums[:, 1].sum(axis=1) / paths / guide.scales
+        self._tails = [side[:, : tail_size(paths)] for side in self._outermost]
+        self._distance_fits = [fit_tail(side - self._means[:, np.newaxis]) for side in self._tails]
 
-    @property
-    def paths(self) -> int:
-        return int(self.present.shape[1])
+    def columns(self) -> Columns:
+        statistics = self._statistics
+        yield from self._moments()
+        for name, outermost_first in zip(("min", "max"), self._outermost, strict=True):
+            yield from {name: outermost_first[:, 0], f"{name} stderr": _extreme_error(outermost_first)}.items()
+        for index, level in enumerate(statistics.quantiles):
+            yield from self._quantile(index, level)
+        for index, level in enumerate(statistics.tails):
+            yield from self._tail(index, level)
+        for index, threshold in enumerate(statistics.thresholds, len(statistics.quantiles)):
+            yield from self._share_below(statistic_named("below", threshold), self._sums[:, 1 + POWERS + index])
+        if statistics.risk_aversion:
+            yield from self._utilities()
 
-    @cached_property
-    def _ordered(self) -> Floats:
-        paths, outermost = self.paths, max(FEWEST_BEYOND, tail_size(self.paths))
-        ranks = [(0, outermost), (paths - 1 - outermost, paths - 1)]
-        ranks += [ranks_needed(level, paths) for level in (*self.quantiles, *self.tails)]
-        ranks += [(tail[0], tail[-1]) for tail in (_tail(level, paths) for level in self.tails)]
-        return sorted_at(self.present, ranks)
-
-    @cached_property
-    def _extremes(self) -> tuple[Floats, Floats]:
-        return self._ordered[:, 0].copy(), self._ordered[:, -1].copy()
-
-    @cached_property
-    def _counts_and_means(self) -> tuple[Floats, Floats]:
-        # Measured from one of the outcomes, so that a constant series has exactly its value as its mean.
-        origins, sums = self.present[:, 0].copy(), self.error_method.zeros(len(self.outcomes), 2)
-        add_distances(self.outcomes, origins, sums)
-        counts, distances = self.error_method.by_group(sums).transpose(1, 0, 2)
-        return counts, origins + distances.sum(axis=1) / self.paths
-
-    @cached_property
-    def _outermost(self) -> tuple[Floats, Floats]:
-        """The lowest and the highest outcomes as [series, rank], each with the extreme first."""
-        size = tail_size(self.paths)
-        return self._ordered[:, :size], self._ordered[:, ::-1][:, :size]
-
-    @cached_property
-    def _distance_fits(self) -> list[TailFit]:
-        """Of the distances from the mean, below it and above it."""
-        return [fit_tail(side - self._counts_and_means[1][:, np.newaxis]) for side in self._outermost]
+    def _at(self, bracket: int, ranks: Integers) -> Floats:
+        found = self._ordered.at(self._series, bracket, ranks[np.newaxis])
+        self.failed |= np.isnan(found).any(axis=1)
+        return found
 
     def _error(self, sums: Floats) -> Floats:
         """Of a mean over paths, from its sums [series, group]."""
-        return error_of_sum(sums, self._counts_and_means[0]) / self.paths
+        return error_of_sum(sums, self.counts) / self.paths
 
-    def _sides(self, edges: Floats) -> Floats:
-        """As [count under, distance under, distance over; series, group], for an edge on each series."""
-        sums = self.error_method.zeros(len(edges), 3)
-        add_sides(self.outcomes, edges, sums)
-        return self.error_method.by_group(sums).transpose(1, 0, 2)
+    def _central_sums(self, sums: Floats, orders: int) -> dict[int, Floats]:
+        """From powers about the centre [series, order, group] to those about the mean, in units of the range."""
+        scaled_ranges = ((self._extremes[1] - self._extremes[0]) * self._guide.scales)[:, np.newaxis]
+        to_ranges = np.where(scaled_ranges > _SMALLEST_SCALED_RANGE, 1 / scaled_ranges, 0.0)
+        shift, shifted = (
+            self._sums[:, 1].sum(axis=1, keepdims=True) / self.paths,
+            list(sums[:, : orders + 1].swapaxes(0, 1)),
+        )
+        for done in range(orders):  # each pass turns one more factor (outcome - centre) into (outcome - mean)
+            shifted[done + 1 :] = [higher - shift * lower for lower, higher in pairwise(shifted[done:])]
+        return {order: shifted[order] * to_ranges**order for order in range(1, orders + 1)}
 
-    def moments(self) -> Columns:
-        """The central moments are in units of the range."""
-        (lowest, highest), means = self._extremes, self._counts_and_means[1]
-        ranges, sums = highest - lowest, self.error_method.zeros(len(means), 8)
-        add_powers(self.outcomes, means, np.where(ranges > 1e-300, 1 / ranges, 0.0), sums)
-        powers = dict(enumerate(self.error_method.by_group(sums).transpose(1, 0, 2), 1))
-        m = {order: powers[order].sum(axis=1, keepdims=True) / self.paths for order in range(2, 9)}
-        yield from {"mean": means, "range": ranges, **{f"m{order}": own[:, 0] for order, own in m.items()}}.items()
+    def _moments(self) -> Columns:
+        ranges, totals = self._extremes[1] - self._extremes[0], self._sums[:, : POWERS + 1].sum(axis=2, keepdims=True)
+        self.failed |= ~np.isfinite(totals[:, POWERS, 0])
+        self.failed |= (ranges > 1e-300) & (ranges * self._guide.scales <= _SMALLEST_SCALED_RANGE)
+        m = {order: total / self.paths for order, total in self._central_sums(totals, POWERS).items() if order > 1}
+        yield from {"mean": self._means, "range": ranges}.items()
+        yield from ((f"m{order}", moment[:, 0]) for order, moment in m.items())
         yield from self._moment_doubts({order: moment[:, 0] for order, moment in m.items()})
-        if self.error_method.is_grouped:
-            z = {order: powers[order] / m[2] ** (order / 2) for order in range(1, 5)}
-            skew, kurtosis = m[3] / m[2] ** 1.5, m[4] / m[2] ** 2
-            yield "mean scatter", ranges * self._error(powers[1])
-            yield "std scatter", self._error(z[2] / 2)  # relative
-            yield "skew scatter", self._error(z[3] - 3 * z[1] - 1.5 * skew * z[2])
-            yield "kurtosis scatter", self._error(z[4] - 4 * skew * z[1] - 2 * kurtosis * z[2])
+        central = self._central_sums(self._sums, 4)
+        z = {order: sums / m[2] ** (order / 2) for order, sums in central.items()}
+        skew, kurtosis = m[3] / m[2] ** 1.5, m[4] / m[2] ** 2
+        self.influences |= {
+            "mean": central[1],
+            "std": z[2] / 2,
+            "skew": z[3] - 3 * z[1] - 1.5 * skew * z[2],
+            "kurtosis": z[4] - 4 * skew * z[1] - 2 * kurtosis * z[2],
+        }
+        for name in MOMENTS if self._is_grouped else ():  # that of the std is relative
+            yield f"{name} scatter", self._error(self.influences[name]) * (ranges if name == "mean" else 1.0)
 
     def _moment_doubts(self, moments: dict[int, Floats]) -> Columns:
         """Missing either tail lowers an even moment. An odd one errs towards the other tail."""
-        (lowest, highest), means = self._extremes, self._counts_and_means[1]
+        (lowest, highest), means = self._extremes, self._means
         distances = (means - lowest) / (highest - lowest), (highest - means) / (highest - lowest)
         for order, name in enumerate(("mean", "std", "skew", "kurtosis"), 1):
             low, high = (
@@ -143,52 +174,81 @@ class Reduction:
                 yield "min doubt", doubt_code(below=low.clip(max=DOUBTFUL) * low_is_alone)
                 yield "max doubt", doubt_code(above=high.clip(max=DOUBTFUL) * high_is_alone)
 
-    def extremes(self) -> Columns:
-        for name, outermost_first in (("min", self._ordered), ("max", self._ordered[:, ::-1])):
-            yield from {name: outermost_first[:, 0], f"{name} stderr": _extreme_error(outermost_first)}.items()
+    def _quantile_and_error(self, bracket: int, level: float) -> tuple[Floats, Floats]:
+        return quantile_and_error(lambda ranks: self._at(bracket, ranks), level, self.paths)
 
-    def quantile(self, name: str, level: float) -> Columns:
-        yield name, (values := quantile(self._ordered, level))
+    def _quantile(self, index: int, level: float) -> Columns:
+        name = statistic_named("q", level)
         if level in (0.0, 1.0):
-            errors = _extreme_error(self._ordered[:, :: -1 if level else 1])
-        else:
-            errors = quantile_stderr(self._ordered, level)
-            if self.error_method.is_grouped:
-                errors *= quantile_factor(self.paths * self._error(self._sides(values)[0]), level, self.paths)
-        yield f"{name} stderr", errors
+            yield from {
+                name: self._extremes[int(level)],
+                f"{name} stderr": _extreme_error(self._outermost[int(level)]),
+            }.items()
+            return
+        values, errors = self._quantile_and_error(_FIRST_QUANTILE + index, level)
+        under = self._sums[:, 1 + POWERS + index]
+        if self._is_grouped:
+            errors *= quantile_factor(self.paths * self._error(under), level, self.paths)
+        self.influences[name] = -under
+        yield from {name: values, f"{name} stderr": errors}.items()
 
-    def tail(self, name: str, level: float) -> Columns:
-        ranks, edges = _tail(level, self.paths), quantile(self._ordered, level)
-        beyond = self._ordered[:, ranks.start : ranks.stop]
-        yield from {name: beyond.mean(axis=1), f"{name} variance": beyond.var(axis=1), f"{name} edge": edges}.items()
-        yield f"{name} paths", np.full(len(edges), float(len(ranks)))
-        squares, is_upper = (beyond - edges[:, np.newaxis]) ** 2, level >= 0.5
-        grade = self._distance_fits[is_upper].grade(1, squares.max(axis=1) / squares.sum(axis=1))
+    def _tail(self, index: int, level: float) -> Columns:
+        statistics, name, position = self._statistics, statistic_named("tail", level), level * (self.paths - 1)
+        bracket, sign = _FIRST_QUANTILE + len(statistics.quantiles) + index, statistics.tail_signs[index]
+        size, is_upper = (self.paths - math.ceil(position) if sign > 0 else math.floor(position) + 1), bool(sign > 0)
+        first_sum, first_edges = statistics.first_tail_sum + 4 * index, self._guide.tail_edges[:, index]
+        beyond, on_edge, excesses, squares = self._sums[:, first_sum : first_sum + 4].sum(axis=2).T.copy()
+        # The sums began at the pilot's edge. The outcomes between that and the true one are added or taken away.
+        for at in np.flatnonzero((size < beyond) | (size > beyond + on_edge)).tolist():
+            counted_to = int(beyond[at] if size < beyond[at] else beyond[at] + on_edge[at])
+            depths = np.arange(min(size, counted_to), max(size, counted_to))[np.newaxis]
+            between = self._ordered.at(self._series[[at]], bracket, self.paths - 1 - depths if is_upper else depths)
+            distances, direction = sign * (between[0] - first_edges[at]), np.sign(size - counted_to)
+            excesses[at] += direction * distances.sum()
+            squares[at] += direction * (distances**2).sum()
+        self.failed |= np.isnan(excesses + first_edges)
+        edges = self._quantile_and_error(bracket, level)[0]
+        means, variances = first_edges + sign * excesses / size, (squares / size - (excesses / size) ** 2).clip(min=0)
+        yield from {name: means, f"{name} variance": variances, f"{name} edge": edges}.items()
+        yield f"{name} paths", np.full(len(edges), float(size))
+        largest_share = (self._extremes[is_upper] - edges) ** 2 / (size * (variances + (means - edges) ** 2))
+        grade = self._distance_fits[is_upper].grade(1, largest_share)
         yield f"{name} doubt", doubt_code(above=grade) if is_upper else doubt_code(below=grade)
-        if self.error_method.is_grouped:
-            yield f"{name} scatter", self._error(self._sides(edges)[2 if level >= 0.5 else 1]) * self.paths / len(ranks)
+        self.influences[name] = sign * self._sums[:, first_sum + 2]
+        if self._is_grouped:
+            yield f"{name} scatter", self._error(self.influences[name]) * self.paths / size
 
-    def share_below(self, name: str, threshold: float) -> Columns:
-        edge = threshold - (_RELATIVE_ROUNDING * abs(threshold) or _ROUNDING_OF_ZERO)
-        hits = self._sides(np.full(len(self.outcomes), edge))[0]
-        grouped_error = self._error(hits) if self.error_method.is_grouped else None
+    def _share_below(self, name: str, hits: Floats) -> Columns:
+        self.influences[name] = hits
         yield name, hits.sum(axis=1) / self.paths
-        yield f"{name} stderr", share_error(hits.sum(axis=1), self.paths, grouped_error)
+        yield (
+            f"{name} stderr",
+            share_error(hits.sum(axis=1), self.paths, self._error(hits) if self._is_grouped else None),
+        )
 
-    def utilities(self, powers: dict[str, float]) -> Columns:
-        sums = self.error_method.zeros(len(self.outcomes), len(powers), 2)
-        add_utilities(self.outcomes, np.array([*powers.values()]), *self._extremes, sums)
-        by_power = self.error_method.by_group(sums).transpose(1, 2, 0, 3)
-        lowest_first, highest_first = self._outermost
-        fits = fit_tail(1 / lowest_first), fit_tail(highest_first)
-        for (name, power), (weights, squares) in zip(powers.items(), by_power, strict=True):
-            yield f"{name} pivot", self._extremes[int(power > 0)]
-            yield f"{name} mean", weights.sum(axis=1) / self.paths
-            yield f"{name} square", squares.sum(axis=1) / self.paths
+    def _utilities(self) -> Columns:
+        fits = fit_tail(1 / self._tails[0]), fit_tail(self._tails[1])
+        for index, aversion in enumerate(self._statistics.risk_aversion):
+            name, power = statistic_named("ce", aversion), utility_power(aversion)
+            weights, squares = self._weights(index, power)
+            mean, square = weights.sum(axis=1) / self.paths, squares.sum(axis=1) / self.paths
+            pivots = self._extremes[power > 0]
+            self.failed |= (self._extremes[0] >= 0) & (pivots > 0) & ~np.isfinite(square)
+            yield from {f"{name} pivot": pivots, f"{name} mean": mean, f"{name} square": square}.items()
             # The largest weight is 1. Missing such paths lowers the mean weight, which raises a negative power's root.
-            mean = weights.sum(axis=1) / self.paths
-            largest_share = (1 - mean) ** 2 / (squares.sum(axis=1) - self.paths * mean**2)
+            largest_share = (1 - mean) ** 2 / (self.paths * (square - mean**2))
             grade = fits[power > 0].grade(abs(power), largest_share * (power != 0))
             yield f"{name} doubt", doubt_code(above=grade) if power > 0 else doubt_code(below=grade)
-            if self.error_method.is_grouped:
+            self.influences[name] = -weights if power < 0 else weights
+            if self._is_grouped:
                 yield f"{name} scatter", self._error(weights)
+
+    def _weights(self, index: int, power: float) -> tuple[Floats, Floats]:
+        """The sums of a utility and its square by group, measured from the true extreme in place of the pilot's."""
+        first_sum, side = self._statistics.first_utility_sum + 2 * index, int(power > 0)
+        weights, squares = self._sums[:, first_sum], self._sums[:, first_sum + 1]
+        moved = np.log(self._guide.pivots[:, side] / self._extremes[side])[:, np.newaxis]
+        if power:
+            factor = np.exp(power * moved)
+            return weights * factor, squares * factor * factor
+        return weights + moved * self.counts, squares + moved * (2 * weights + moved * self.counts)

@@ -40,6 +40,11 @@ def doubt_code(above: Integers | int = SOUND, below: Integers | int = SOUND) -> 
     return np.asarray(len(_DOUBTS) * above + below)
 
 
+def grade_above(code: Integers) -> Integers:
+    """The first of the grades behind a doubt's code."""
+    return code // len(_DOUBTS)
+
+
 def tail_size(paths: int) -> int:
     """How many of the outermost paths a fit takes, with the one that marks where the tail begins."""
     return int(min(paths / 5, 3 * math.sqrt(paths))) + 1
@@ -72,12 +77,3 @@ def fit_tail(largest_first: Floats) -> TailFit:
         mean, square = (moment.sum(axis=1) / (size - 1) for moment in (excesses, excesses**2))
         curvature = 1 - 0.5 / (1 - mean**2 / square).clip(min=0.0)
         return TailFit(size, mean, curvature, logs[:, 0] - logs[:, min(_LEAD_RANK, size - 1)])
-
-
-def upper_tail_grade(terms: Floats, origin: float) -> int:
-    """For the mean of one series of terms in any order, whose tail is measured from `origin`."""
-    size, squares = tail_size(len(terms)), (terms - terms.mean()) ** 2
-    largest_first = np.sort(np.partition(terms, -size)[-size:])[::-1]
-    with np.errstate(all="ignore"):
-        share = (largest_first[:1] - terms.mean()) ** 2 / squares.sum()
-    return int(fit_tail(largest_first[np.newaxis] - origin).grade(1, share)[0])

@@ -163,3 +163,22 @@ def test_a_submitted_job_adds_paths_by_itself_and_survives_a_worker_and_a_cancel
     assert {path.name for path in Path("run").iterdir()}.isdisjoint({"work", "status"})
     succeeds(*line("run", cluster, "waited", spec))
     check_finishes(expected, "waited")
+
+
+def test_a_sweep_and_a_job_of_many_chunks_survive_a_killed_worker_that_cannot_see_their_files(cluster, run):
+    Path("q.csv").write_text("age,q\n" + "".join(f"{age},0.02\n" for age in range(25, 90)))
+    sweep = simulated(simulation__paths=50, mortality={"model": "table", "path": "q.csv", "closure": "flat"})
+    sweep = changed(sweep, grid={"product.contribution": {"start": 1, "stop": 7000}, "cohort.age": [30, 40]})
+    long = simulated(simulation={"paths": 200_000, "chunk_paths": 8192}, grid={"simulation.seed": list(range(6))})
+    expected = {"sweep": run(sweep), "long": run(long)}
+    first = cluster.add_worker()
+    with cluster.gate() as midway:
+        succeeds(*line("submit", cluster, "long", long))
+        succeeds(*line("submit", cluster, "sweep", sweep))
+        Path("q.csv").unlink()
+        midway()
+        cluster.add_worker()
+        first.kill()
+    for out, local in expected.items():
+        assert succeeds("status", out, "--watch").stdout.startswith("done")
+        assert annuum.open_run(out).summary.equals(local.summary)

@@ -5,19 +5,20 @@ import polars as pl
 import pytest
 from scipy import stats
 from specs import changed, command, example, rows, saved, warned
+from summaries import figures_of
 
 from annuum.jobs.report.text import marked
 from annuum.jobs.scenarios.draws import Draws
 from annuum.jobs.statistics import doubts
-from annuum.jobs.statistics.distributions import Statistics
-from annuum.jobs.statistics.error_methods import ErrorMethod, Randomness
+from annuum.jobs.statistics.error_methods import ErrorMethod
+from annuum.jobs.statistics.request import Statistics
 
 AVERSIONS = (0.5, 2, 5, 10, 20)
 
 
 def summarised(outcomes, error_method=ErrorMethod.PLAIN, thresholds=()):
     statistics = Statistics((0.01, 0.5), (0.01, 0.95), thresholds, AVERSIONS, error_method)
-    return statistics.summarise(statistics.reduce(np.array(outcomes, ndmin=2)), Randomness.SAMPLED)
+    return figures_of(outcomes, statistics)
 
 
 def lognormal_truth(spread, threshold):

@@ -6,18 +6,16 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 import xarray as xr
-from specs import changed, example, rolling, simulated, values
+from specs import changed, rolling, simulated, values
 
 import annuum
 from annuum.jobs.engine import batches, tasks
 from annuum.jobs.scenarios import chunks
-from annuum.jobs.scenarios.chunks import scenario_array
 from annuum.jobs.scenarios.gaussian import GaussianScenarios
 from annuum.specs import plan_of
-from annuum.storage.folder import Folder
-from annuum.storage.locations import place_at
 
 OUTPUT = {"times": [0, 20, 50], "risk_aversion": [2, 3.5], "tails": [0.05], "thresholds": [400]}
 SPEC = simulated(
@@ -50,26 +48,91 @@ def test_the_same_bits_in_chunks_of_one_path(run):
     assert run(changed(spec, simulation__chunk_paths=1)).summary.equals(run(spec).summary)
 
 
-@pytest.mark.parametrize("has_room", [True, False])
-def test_a_point_that_memory_splits_gives_the_same_bits_and_with_room_on_disk_is_computed_once(
-    run, monkeypatch, has_room
-):
-    expected, computed, fill = run(SPEC).summary, [], tasks._fill
-    monkeypatch.setattr(batches, "BATCH_BYTES", 8 * 9001 * 7)
-    monkeypatch.setattr(batches, "POINT_BYTES", 8 * 9001 * 7)
-    monkeypatch.setattr(tasks, "_fill", lambda *given: (computed.append(given[-1].shape[1]), fill(*given)))
-    if not has_room:
-        plan = plan_of(SPEC)
-        monkeypatch.setattr(Folder, "free_space", lambda self: plan.scenario_bytes + plan.run_bytes)
-    split = run(changed(SPEC, simulation__chunk_paths=4000))
+@pytest.mark.parametrize("sampling", ["plain", "antithetic", "sobol"])
+def test_the_same_bits_beyond_the_pilot_in_one_task_or_many(run, sampling):
+    spec = changed(
+        SPEC, simulation__paths=70_001, simulation__sampling=sampling, output__times=[20], output__paths=True
+    )
+    spec = changed(spec, output__metrics=["real_annuity", "money_worth", "accumulated_guarantee"])
+    expected = run(spec, workers=1)
+    for chunk_paths, keep_scenarios in [(3000, False), (4096, True), (50_000, "auto")]:
+        found = run(changed(spec, simulation__chunk_paths=chunk_paths, simulation__keep_scenarios=keep_scenarios))
+        assert found.summary.equals(expected.summary)
+        assert all(found.manifest[key] == expected.manifest[key] for key in ("job", "directions_sha256"))
+    kept = found.paths("real_annuity").compute()
+    np.testing.assert_allclose(np.quantile(kept, 0.05, axis=1), values(found, "real_annuity", "q0.05"), rtol=1e-14)
+    assert run(changed(spec, output__paths=False)).summary.equals(expected.summary)
+
+
+def test_a_point_that_memory_splits_gives_the_same_bits(run, monkeypatch):
+    expected = run(SPEC).summary
+    monkeypatch.setattr(batches, "LARGEST_BATCH_BYTES", 16 * 9001 * 7)
+    split = run(SPEC)
     assert split.manifest["batches"]["total"] > 6
-    assert sum(computed) == 9001 * (2 if has_room else split.manifest["batches"]["total"])
     assert split.summary.equals(expected)
 
 
 def test_no_batch_outgrows_its_memory_however_large_the_job():
-    plan = plan_of(simulated(simulation__paths=5_000_000, output=None, grid={"cohort.age": [25, 30]}))
-    assert max(8 * batch.rows * 5_000_000 for batch in plan.batches) <= batches.POINT_BYTES
+    plan = plan_of(simulated(simulation__paths=100_000_000, output=None, grid={"cohort.age": [25, 30]}))
+    assert max(batch.memory_bytes for batch in plan.batches) <= batches.LARGEST_BATCH_BYTES
+
+
+def test_a_sorted_scenario_file_gets_exact_quantiles(run):
+    levels = np.sort(np.random.default_rng(0).lognormal(size=20_000))
+    table = {"path": np.repeat(np.arange(20_000), 2), "year": [0, 1] * 20_000, "zero_1": 0.01}
+    pl.DataFrame(table | {"equity_index": np.c_[np.ones(20_000), levels].ravel()}).write_parquet("sorted.parquet")
+    result = run(
+        {
+            "study": "economy",
+            "economy": {"model": "file", "path": "sorted.parquet"},
+            "output": {"metrics": "equity_index"},
+        }
+    )
+    assert values(result, "equity_index", "q0.5", time=1) == pytest.approx(np.median(levels), rel=1e-14)
+
+
+def test_each_figure_with_an_error_has_its_direction_stored(run):
+    result = run(simulated(output={"metrics": ["contribution", "real_annuity"]}, grid={"product.contribution": [1, 2]}))
+    figures, directions = result.summary.drop_nulls("stderr"), np.load(f"{result.location}/directions.npy")
+    first, second = directions[(figures["statistic"] == "mean").to_numpy()]
+    assert (len(directions), first @ second) == (len(figures), pytest.approx(1))
+
+
+@pytest.mark.parametrize(
+    ("keep", "limit", "store", "is_kept"),
+    [
+        ("auto", 10**9, None, True),
+        ("auto", 1, None, False),
+        ("auto", 1, "store", True),
+        (True, 1, None, True),
+        (False, 10**9, None, False),
+    ],
+)
+def test_scenarios_are_kept_unless_that_only_costs(run, monkeypatch, keep, limit, store, is_kept):
+    monkeypatch.setattr("annuum.jobs.engine.plan._KEPT_SCENARIO_BYTES", limit)
+    result = run(simulated(simulation__keep_scenarios=keep), store=store)
+    assert bool(list(Path().rglob("*.zarr"))) == bool(result.manifest["scenario_sets"]) == is_kept
+
+
+def test_a_stored_set_opens_as_dask_arrays_of_the_models_paths(run):
+    (key,) = run(SMALL, store="store").manifest["scenario_sets"]
+    stored = xr.open_zarr(f"store/{key}.zarr", consolidated=False)["log_price_index"]
+    assert stored.data.chunksize == (41, 4096)
+    np.testing.assert_allclose(np.exp(stored[:, :9001]), annuum.scenarios(SMALL)["price_index"], rtol=1e-14)
+
+
+def test_a_run_that_is_stopped_beyond_the_pilot_resumes_from_its_chunks(run, monkeypatch, generated):
+    spec = simulated(simulation={"paths": 30 * 4096, "chunk_paths": 4096, "keep_scenarios": False})
+    expected, generate = run(spec).summary, GaussianScenarios.generate
+    monkeypatch.setattr(tasks, "CHECKPOINT_SECONDS", 0)
+    generated.clear()
+    with monkeypatch.context() as patch:
+        patch.setattr(GaussianScenarios, "generate", lambda *given: generate(*given) if len(generated) < 22 else 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            annuum.run(spec, "run", workers=1)
+    flip_a_bit(next(Path("run/work").glob("*/0/0-20480-*")))
+    assert annuum.run(spec, "run", workers=1).summary.equals(expected)
+    assert len(generated) == 30 + 1
 
 
 def test_more_paths_leave_the_earlier_ones_and_reuse_their_scenarios(run, generated):
@@ -159,7 +222,7 @@ def test_kept_paths_open_in_xarray_with_named_dimensions(run):
 def test_a_failed_run_keeps_its_finished_batches_and_chunks(run, monkeypatch):
     spec = simulated(simulation={"paths": 3000, "chunk_paths": 1000}, grid={"simulation.seed": [1, 2]})
     expected = run(spec).summary
-    monkeypatch.setattr(batches, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(tasks, "CHECKPOINT_SECONDS", 0)
     computed, make_paths = [], chunks.Paths
 
     def failing(first, *rest):
@@ -242,23 +305,3 @@ def test_a_disk_that_fills_up_gets_a_clear_error_and_the_run_resumes(run, monkey
             annuum.run(SMALL, "run")
     assert not list(Path("run").rglob("*.partial"))
     assert annuum.run(SMALL, "run").summary.equals(run(SMALL).summary)
-
-
-def test_a_scenario_set_is_a_dask_array_of_what_zarr_holds(run):
-    run(SMALL, store="store")
-    (use,) = plan_of(SMALL).batches[0].scenarios
-    stored = xr.open_zarr(f"store/{use.scenarios.key}.zarr", consolidated=False)
-    found = scenario_array(place_at("store"), use, (100, 5000, 3901), "scenarios").compute()
-    np.testing.assert_array_equal(found, [stored[name][:, :9001] for name in use.variables])
-
-
-def test_accounts_that_memory_parts_still_share_their_curves(run, monkeypatch):
-    spec = example(
-        "swap-replication", cases=None, grid={"strategy.cost_bp": [0, 1, 2]}, output={"metrics": ["funding_ratio"]}
-    )
-    expected, computed, fill = run(spec).summary, [], tasks._fill
-    monkeypatch.setattr(batches, "BATCH_BYTES", 8 * 200 * 40)
-    monkeypatch.setattr(tasks, "_fill", lambda *given: (computed.append(given[-1].shape[1]), fill(*given)))
-    parted = run(spec)
-    assert (parted.manifest["batches"]["total"], computed) == (3, [200])
-    assert parted.summary.equals(expected)

@@ -18,6 +18,7 @@ from annuum.jobs.report.figures import charts_of, glossary_of
 from annuum.jobs.report.page import page
 from annuum.jobs.report.show import as_table
 from annuum.jobs.studies.contract.chart_maker import ChartMaker
+from annuum.storage.summaries import SummaryReader
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", "$x^$ & _å"]
 CASES = simulated(cases=[{"name": name, "product.guarantee_period": 5 + at} for at, name in enumerate(HOSTILE)])
@@ -46,7 +47,7 @@ def charts(result):
 )
 def test_each_study_has_its_figures_in_a_page_that_needs_nothing_else(run, name, title):
     result = run(example(name))
-    html = page(result.summary, result.manifest, [])
+    html = page(SummaryReader(result.summary.lazy()), result.manifest, [])
     assert title in charts(result)
     assert set(re.findall(r'(?:src|href)="(\w+)', html)) == {"data"}
     read = ["What"] if result.manifest["input_files"] else []
@@ -71,7 +72,7 @@ def test_a_grid_is_a_heat_map_of_a_stated_slice(run):
 
 def test_users_text_stays_text_in_the_page_and_its_pictures(run):
     result = run(CASES)
-    html = page(result.summary, result.manifest, [])
+    html = page(SummaryReader(result.summary.lazy()), result.manifest, [])
     assert "<script" not in html + result._repr_html_()
     assert "&lt;script&gt;" in result._repr_html_()
     picture = ElementTree.fromstring(base64.b64decode(re.search('base64,([^"]+)', html)[1]))
@@ -93,18 +94,18 @@ def test_the_commands_write_reports_and_exports(tmp_path):
 
 def test_exports_keep_numbers_as_numbers_and_text_as_text(run, monkeypatch):
     result = run(CASES)
-    export.export(result.summary, result.manifest, [], Path("a.xlsx"))
+    export.export(SummaryReader(result.summary.lazy()), result.manifest, [], Path("a.xlsx"))
     book = openpyxl.load_workbook("a.xlsx")
     assert book.sheetnames == ["real_annuity", "assumptions"]
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
     headings, *rows = book["real_annuity"].values
     assert [row[headings.index("value")] for row in rows] == pytest.approx(result.summary["value"].to_list(), rel=1e-15)
     assert {row[headings.index("case")] for row in rows} == set(HOSTILE)
-    assert export.export(result.summary, result.manifest, [], Path("a.csv"))
+    assert export.export(SummaryReader(result.summary.lazy()), result.manifest, [], Path("a.csv"))
     assert set(pl.read_csv("a.csv")["case"]) == {HOSTILE[0], "'=1+1", HOSTILE[2]}
     monkeypatch.setattr(export, "EXCEL_ROWS", 10)
     with pytest.raises(annuum.InputError, match=r"real_annuity has \d+ rows.*\.csv"):
-        export.export(result.summary, result.manifest, [], Path("b.xlsx"))
+        export.export(SummaryReader(result.summary.lazy()), result.manifest, [], Path("b.xlsx"))
 
 
 def test_show_fits_80_columns_and_loses_no_row(run):
@@ -130,7 +131,9 @@ def test_a_browser_shows_every_picture_without_sideways_scrolling(run, tmp_path)
     result = run(example("annuity-book"))
     probe = """<script>onload = () => document.title = JSON.stringify([[...document.images].map(i => i.naturalWidth),
         document.documentElement.scrollWidth - innerWidth])</script>"""
-    html = page(result.summary, result.manifest, []).replace("default-src 'none'", "script-src 'unsafe-inline'")
+    html = page(SummaryReader(result.summary.lazy()), result.manifest, []).replace(
+        "default-src 'none'", "script-src 'unsafe-inline'"
+    )
     (tmp_path / "page.html").write_text(html + probe, encoding="utf-8")
     flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --window-size=700,900 --dump-dom"
     offline = "--host-resolver-rules=MAP * ~NOTFOUND"

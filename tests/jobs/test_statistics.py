@@ -1,22 +1,24 @@
+import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 from specs import assert_honest
+from summaries import figures_of, reduced
 
-from annuum.jobs.statistics.distributions import Statistics
+from annuum.jobs.statistics.distributions import summarise
 from annuum.jobs.statistics.error_methods import ErrorMethod, Randomness
-from annuum.jobs.statistics.order_statistics import sorted_at
-from annuum.jobs.statistics.single_figures import ratio_of_means
+from annuum.jobs.statistics.pairs import PAIR_RISK_AVERSION, PLAIN_MEANS, pair_figures
+from annuum.jobs.statistics.request import Statistics
 
 ALL = Statistics(quantiles=(0.05, 0.5, 0.99), tails=(0.05, 0.95), thresholds=(1.0,), risk_aversion=(0, 0.5, 1, 2.5, 5))
 
 
-def summarised(outcomes, statistics=ALL, spread=Randomness.SAMPLED):
-    return statistics.summarise(statistics.reduce(np.array(outcomes, dtype=float, ndmin=2)), spread)
+def summarised(outcomes, statistics=ALL, **options):
+    return figures_of(outcomes, statistics, **options)
 
 
 def by_name(outcomes, column="value", **options):
@@ -24,7 +26,7 @@ def by_name(outcomes, column="value", **options):
 
 
 @pytest.mark.parametrize("error_method", ErrorMethod)
-@pytest.mark.parametrize("paths", [3001, 30_001])
+@pytest.mark.parametrize("paths", [3001, 30_001, 300_001])
 def test_values_match_numpy_and_scipy(paths, error_method):
     x = np.random.default_rng(0).lognormal(0, 0.4, paths)
     expected = {"mean": x.mean(), "std": x.std(ddof=1), "skew": stats.skew(x), "kurtosis": stats.kurtosis(x)}
@@ -41,13 +43,20 @@ def test_every_standard_error_matches_the_scatter_of_repeated_samples():
         assert_honest(repeats, slack=0.1)
 
 
-def test_the_error_of_a_ratio_matches_its_scatter():
-    below = np.random.default_rng(2).lognormal(0, 0.3, (500, 2000))
-    above = below * np.random.default_rng(3).lognormal(0, 0.1, below.shape)
-    ratios, errors, *_ = zip(
-        *(ratio_of_means(*pair, ErrorMethod.PLAIN) for pair in zip(above, below, strict=True)), strict=True
-    )
-    assert np.mean(errors) == pytest.approx(np.std(ratios), rel=0.1)
+@pytest.mark.parametrize("power", [PLAIN_MEANS, 0.0, -4.0, 0.5])
+@pytest.mark.parametrize("paths", [2000, 40_000])
+def test_a_pair_has_the_ratio_and_the_error_of_the_delta_method(power, paths):
+    below = np.random.default_rng(2).lognormal(0, 0.3, paths)
+    above = below * np.random.default_rng(3).lognormal(0.1, 0.2, paths)
+    statistics = Statistics(risk_aversion=PAIR_RISK_AVERSION)
+    found, _ = reduced([above, below], statistics, powers=np.array([power]))
+    means = summarise(statistics, found.table, Randomness.SAMPLED).filter(statistic="mean")
+    with np.errstate(all="ignore"):
+        figure = pair_figures(found.table, means.with_columns(direction=found.directions[:, 0])).row(0, named=True)
+    power = 1.0 if np.isnan(power) else power
+    ratio = stats.pmean(above, power) / stats.pmean(below, power)
+    first, second = (side**power / (side**power).mean() / power if power else np.log(side) for side in (above, below))
+    assert (figure["value"], figure["stderr"]) == pytest.approx((ratio, ratio * stats.sem(first - second)), rel=1e-9)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1.0, 1e200])
@@ -92,24 +101,71 @@ def test_one_broken_path_nulls_the_whole_series(broken, others):
 
 SHAPES = {
     "normal": lambda x: x,
-    "ties": np.round,
+    "ties": lambda x: np.round(3 * x),
+    "floored": lambda x: x.clip(min=0),
     "constant": np.ones_like,
+    "constant at first": lambda x: np.where(np.arange(len(x)) < 17_000, 0.0, x),
     "heavy tails": lambda x: x / x[::-1],
     "sorted": np.sort,
-    "huge": lambda x: 4e307 * x.clip(-4, 4),
-    "tiny": lambda x: 1e-320 * x,
-    "not finite": lambda x: np.select([x > 2, x < -2, abs(x) < 0.02], [np.inf, -np.inf, np.nan], x),
-    "starts with NaN": lambda x: np.append(np.nan, x[1:]),
+    "falling": lambda x: np.sort(x)[::-1],
+    "tiny": lambda x: 1e-310 * x,
+    "some NaN": lambda x: np.where(x[::-1] > 0.5, np.nan, x),
+    "NaN at first": lambda x: np.where(np.arange(len(x)) < 16_500, np.nan, x),
 }
+LEVELS = st.one_of(st.floats(0.001, 0.999), st.sampled_from([0.00001, 0.5, 0.99999]))
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@given(st.lists(st.tuples(st.integers(0, 9999), st.integers(0, 300)), min_size=1, max_size=8))
-def test_selected_ranks_are_those_of_a_sort(shape, stretches):
-    x = SHAPES[shape](np.random.default_rng(stretches[0]).standard_normal(10_000))
-    found = sorted_at(x[np.newaxis], [(first, first + more) for first, more in stretches])[0]
-    for first, more in stretches:
-        np.testing.assert_array_equal(found[first : first + more + 1], np.sort(x)[first : first + more + 1])
+@settings(max_examples=15)
+@given(st.integers(17_100, 300_000), st.lists(LEVELS, min_size=1, max_size=3, unique=True), st.integers(1, 9))
+def test_merged_quantiles_and_tails_are_numpys_for_any_chunks(shape, paths, levels, chunk_blocks):
+    outcomes = SHAPES[shape](np.random.default_rng(paths).standard_normal(paths))
+    statistics, present = (
+        Statistics(quantiles=(0, 1, *levels), tails=tuple(levels)),
+        np.sort(outcomes[~np.isnan(outcomes)]),
+    )
+    found = summarised(outcomes, statistics, may_lack=True, chunk_blocks=chunk_blocks)
+    assert found.equals(summarised(outcomes, statistics, may_lack=True, chunk_blocks=1000))
+    expected = [present[0], present[-1], *np.quantile(present, statistics.quantiles)]
+    np.testing.assert_allclose(found["value"][4 : 8 + len(levels)], expected, rtol=1e-13, atol=1e-320)
+    positions = [(level, level * (len(present) - 1)) for level in levels]
+    tails = [present[math.ceil(at) :] if level >= 0.5 else present[: math.floor(at) + 1] for level, at in positions]
+    expected = [tail.mean() for tail in tails]
+    np.testing.assert_allclose(found["value"][-len(levels) :], expected, rtol=1e-10, atol=1e-12 * abs(present).max())
+
+
+@pytest.mark.parametrize(
+    ("shape", "is_needed"), [("normal", False), ("ties", False), ("heavy tails", False), ("sorted", True)]
+)
+def test_only_paths_in_a_misleading_order_need_a_second_pass(shape, is_needed):
+    outcomes = [SHAPES[shape](row) for row in np.random.default_rng(5).standard_normal((20, 100_000))]
+    assert reduced(outcomes, ALL)[1] == is_needed
+
+
+@pytest.mark.parametrize("late", [1e-30, 1e60])
+def test_an_outcome_far_beyond_the_pilots_overflows_nothing(late):
+    outcomes = np.append(np.random.default_rng(6).lognormal(0, 0.1, 20_000), late)
+    found = by_name(outcomes, statistics=Statistics(risk_aversion=(20,)))
+    assert found["kurtosis"] == pytest.approx(stats.kurtosis(outcomes / outcomes.max()))
+    assert found["ce20"] == pytest.approx(
+        outcomes.min() * stats.pmean(outcomes / outcomes.min(), -19), rel=1e-12, abs=0
+    )
+
+
+@pytest.mark.parametrize("error_method", [ErrorMethod.PLAIN, ErrorMethod.ANTITHETIC])
+def test_directions_give_the_error_of_a_difference_between_two_points(error_method):
+    shared, apart = np.random.default_rng(7).standard_normal((2, 300, 18_000))
+    statistics = Statistics((0.1,), (0.05, 0.9), (1.0,), (3,), error_method)
+    sides = [reduced(np.exp(0.2 * shocks), statistics)[0] for shocks in (shared, 0.95 * shared + 0.3 * apart)]
+    first, second = (summarise(statistics, side.table, Randomness.SAMPLED) for side in sides)
+    errors = [
+        figures["stderr"].to_numpy().reshape(300, -1, 1) * side.directions
+        for figures, side in zip((first, second), sides, strict=True)
+    ]
+    reported = np.sqrt(((errors[0] - errors[1]) ** 2).sum(axis=2).mean(axis=0))
+    scatter = (first["value"] - second["value"]).to_numpy().reshape(300, -1).std(axis=0)
+    settled = [name not in ("min", "max") for name in statistics.names]
+    np.testing.assert_allclose(reported[settled], scatter[settled], rtol=0.15)
 
 
 @pytest.mark.parametrize("threshold", [0.0, 1.0, -250.0])

@@ -10,9 +10,9 @@ from files import delimited, write
 from specs import assert_honest, changed, example, figure, rolling, rows, simulated, warned
 
 import annuum
-from annuum.jobs.engine import batches
 from annuum.jobs.report.export import export
 from annuum.jobs.studies.rolling_annuity.calculation import RollingAnnuityCalculation
+from annuum.storage.summaries import SummaryReader
 from annuum.storage.work import Rounds
 
 OUTPUT = {"metrics": ["real_annuity", "accumulated_guarantee"], "times": [10, 30], "risk_aversion": [2], "paths": True}
@@ -55,15 +55,16 @@ def test_the_result_is_that_of_a_run_with_the_final_paths_and_none_is_computed_t
     np.testing.assert_array_equal(result.paths("real_annuity"), direct.paths("real_annuity"))
 
 
-def test_batches_may_be_cut_anew_in_each_round(run, computed, monkeypatch):
-    expected = run(SPEC)
-    monkeypatch.setattr(batches, "BATCH_BYTES", 8 * 1200 * 7)
-    monkeypatch.setattr(batches, "POINT_BYTES", 8 * 9600 * 2)
-    computed.clear()
-    split = run(changed(SPEC, simulation__chunk_paths=777))
-    assert split.manifest["batches"]["total"] > 3
-    assert sum(computed) == 3 * 3 * split.manifest["paths"]
-    assert split.summary.equals(expected.summary)
+@pytest.mark.parametrize("chunk_paths", [None, 777, 8192])
+def test_rounds_beyond_the_pilot_carry_their_summaries_and_compute_no_path_twice(run, computed, chunk_paths):
+    changes = {"simulation__chunk_paths": chunk_paths, "output__tails": [0.05], "output__paths": chunk_paths != 777}
+    result = run(changed(SPEC, simulation__target_error=1e-6, simulation__max_paths=90_001, **changes))
+    assert result.manifest["target_error"]["rounds"][-3:] == [9600, 76_800, 90_001]
+    assert sum(computed) == 3 * 3 * 90_001
+    direct = run(changed(FIXED, simulation__paths=90_001, **changes))
+    assert result.summary.equals(direct.summary)
+    if changes["output__paths"]:
+        np.testing.assert_array_equal(result.paths("real_annuity"), direct.paths("real_annuity"))
 
 
 def test_the_cap_ends_the_run_with_a_warning(run):
@@ -201,6 +202,6 @@ def test_a_second_word_may_be_a_label_and_the_export_tells_the_outcome(run):
     spec = example("variable-annuity", output={"metrics": ["compensation"], "risk_aversion": [2, 5]})
     result = run(changed(spec, simulation__target_error=0.05, simulation__target_figures="compensation 2"))
     assert result.manifest["target_error"]["worst_figure"] == "compensation 2"
-    export(result.summary, result.manifest, [], Path("out.xlsx"))
+    export(SummaryReader(result.summary.lazy()), result.manifest, [], Path("out.xlsx"))
     told = dict(openpyxl.load_workbook("out.xlsx")["assumptions"].values)
     assert (told["paths run"], told["target error: reached"]) == (result.manifest["paths"], True)

@@ -87,6 +87,9 @@ def test_named_draws_are_independent_and_keep_to_their_name(run, sampling):
         ("x = paths.equity_index\nreturn {'mean': x[-1].mean()}", 1, "other paths"),
         ("x = 1\ny = np.random.normal(size=paths.count)\nreturn {'y': y}", 1, "between two calls"),
         ("y = np.random.default_rng(1).normal(size=paths.count)\nreturn {'y': y}", 0, "paths.normal"),
+        ("ruined = np.any(paths.equity_index < 0.9)\nreturn {'ruined': ruined}", 1, "other paths"),
+        ("x = paths.equity_index[1]\nif (x > 1.2).any():\n    x = 0.9 * x\nreturn {'x': x}", 1, "other paths"),
+        ("return {'x': paths.equity_index * np.arange(11)}", 0, "[:, None]"),
         ("return {'x': paths.price_index}", 0, "needs a price index"),
         ("return {'x': paths.survival}", 0, "[mortality]"),
         ("return {'x': paths.equity}", 0, "Did you mean equity_index"),
@@ -167,6 +170,29 @@ def test_opening_and_reporting_a_run_never_runs_its_code():
     page = Path(annuum.open_run("run").report()).read_text()
     assert not Path("ran").exists()
     assert all(title in page for title in ("<h1>Saving", "&lt;b&gt;pot&lt;/b&gt; (euro)", "Final by fee"))
+
+
+def test_a_table_in_a_section_keeps_its_keys_as_written(run):
+    head = HEAD.replace("fee: float = 0.0", "weights: dict[str, float]")
+    spec = written("return {'x': spec.plan.weights.get('Equity', 0)}", head, plan__weights={"Equity": "60%"})
+    assert value(run(spec), "x") == 0.6
+    swept = run(changed(spec, grid={"plan.weights.Equity": [0.1, 0.2]}))
+    assert values(swept, "x").tolist() == swept.summary["plan.weights.equity"].to_list() == [0.1, 0.2]
+
+
+def test_changing_an_array_of_the_file_is_refused(refused):
+    head = HEAD.replace("class Plan", "WEIGHTS = np.ones(5)\nclass Plan")
+    refused(written("WEIGHTS[2:] = 0\nreturn {'x': WEIGHTS.sum()}", head), "changes an array")
+
+
+def test_what_the_code_does_not_show_makes_another_job_through_the_trial(run, monkeypatch):
+    head = HEAD.replace("class Plan", "import os, scipy.stats\nLAW = scipy.stats.norm(0, 1)\nclass Plan")
+    spec, jobs = written("return {'x': LAW.cdf(float(os.getenv('LEVEL')))}", head), []
+    for seed, level in enumerate("112"):
+        np.random.seed(seed)
+        monkeypatch.setenv("LEVEL", level)
+        jobs.append(run(spec).manifest["job"])
+    assert jobs[0] == jobs[1] != jobs[2]
 
 
 def test_it_runs_to_a_target_error(run):

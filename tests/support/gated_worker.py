@@ -10,10 +10,10 @@ from annuum.storage.work import WorkFolder
 FOLDER = Path(os.environ["GATE_FOLDER"])
 
 
-def gated(write_rows, work, batch, rows):
+def gated(write_rows, work, batch, *rest):
     while (FOLDER / "gate").exists() and len((FOLDER / "stored").read_text().split()) >= 3:
         time.sleep(0.05)
-    write_rows(work, batch, rows)
+    write_rows(work, batch, *rest)
     with (FOLDER / "stored").open("a") as log:
         print(batch, file=log)
 

@@ -24,7 +24,7 @@ def answer(results: Results) -> Answer:
         )
     if MOVEMENT in results.metrics:
         parts.append(_movement(_without_rules(results, "fund.guaranteed_share")))
-    if set(_BALANCE) <= set(results.summary.filter(time=0)["metric"].unique()):
+    if set(_BALANCE) <= set(results.rows(time=0)["metric"].unique()):
         balance = [Highlight(name, 0, title=name) for name in (*_BALANCE, "free_funds")]
         start = headline(
             _without_rules(results, "fund.guaranteed_share", "fund.free_funds"), balance, "The fund at year 0"
@@ -44,7 +44,7 @@ def _movement(results: Results) -> Table | str:
     title = "From last year's reserve to this year's"
     if len(results.points) > 1:
         return f"{title}: see the metric {MOVEMENT} for each grid point."
-    rows = results.summary.filter(metric=MOVEMENT, point=results.points["point"][0])
+    rows = results.rows(metric=MOVEMENT, point=results.points["point"][0])
     steps = [*rows.select("label", "value").iter_rows(), ("this_year", rows["value"].sum())]
     return Table.of(title, ["step", "amount"], ([step, f"{amount:,.2f}"] for step, amount in steps), len(steps))
 

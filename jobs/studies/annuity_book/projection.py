@@ -12,10 +12,9 @@ from annuum.jobs.mortality.life_annuity import PaymentMode
 from annuum.jobs.mortality.stochastic import StochasticMortality
 from annuum.jobs.scenarios.sets import Paths
 from annuum.jobs.spec.sections import Simulation
-from annuum.jobs.statistics.figure import Figure
 from annuum.jobs.studies.annuity_book.cohorts import MemberGroup
 from annuum.jobs.studies.contract.metrics import MetricKind
-from annuum.jobs.studies.contract.study import Calculation, PointWork
+from annuum.jobs.studies.contract.study import Calculation, Figure, PointWork
 from annuum.kernels import Floats, Integers
 from annuum.kernels.fund import FUND_OUTCOMES, Book, FundPaths, FundRules, pension_values, project_fund
 from annuum.kernels.packs import WIDTH

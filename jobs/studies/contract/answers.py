@@ -81,7 +81,7 @@ class Highlight(NamedTuple):
 
 def headline(results: Results, highlights: Sequence[Highlight], title: str = "Main results") -> Table:
     """The highlighted figures; or, where the spec asked for none of them, each metric at its first date."""
-    summary = results.summary.filter(pl.col("point").is_in(results.points["point"].head(ANSWER_ROWS).to_list()))
+    summary = results.rows_of(results.points["point"].head(ANSWER_ROWS))
     rows = pl.concat([highlight.rows(summary) for highlight in highlights])
     if rows.is_empty():
         first = pl.col("time").eq_missing(pl.col("time").min().over("metric"))

@@ -16,12 +16,12 @@ class MetricKind(Enum):
     FIGURE = "one value, which the study gives directly"
     DISTRIBUTION = "an outcome on each path, and all its statistics"
     CONDITIONAL = "as a distribution, but of only those paths on which the outcome is not NaN"
-    EVENT = "as a distribution, of an outcome that is 1 or 0, whose mean has the error of a share"
+    EVENT = "1 or 0 on each path, and all its statistics; the mean has the error of a share"
     RATIO = "two outcomes on each path, and the ratio of their means"
-    PAIR = "two outcomes on each path, of which the study makes one figure"
+    GAIN = "two outcomes on each path, and by what share the first's certainty equivalent is higher, times a scale"
     MEAN = "an outcome on each path, and its mean; exact if it is the same on all"
     QUANTILE = "an outcome on each path, and its quantile at the work's level"
-    SHARE = "1 or 0 on each path, and the share of ones"
+    SHARE = "1 or 0 on each path, and only the share of ones"
 
     @property
     def has_distribution(self) -> bool:
@@ -32,7 +32,7 @@ class Series(NamedTuple):
     """A metric at one date and with one label."""
 
     metric: str
-    label: str | None
+    label: str | None  # for a GAIN, the risk aversion
     time: int | None
     kind: MetricKind
     rows: int  # how many outcomes it takes on each path
@@ -53,12 +53,14 @@ class Metric:
     # These differ between grid points, and are set through `AvailableMetrics`.
     dates: Sequence[int] | None = None
     labels: Sequence[str | None] = (None,)
-    # For an error that all paths share: each outcome is followed by the same with that error one deviation up.
+    # Some errors are shared by all paths, such as that of a nested simulation. Then each outcome has a second row,
+    # computed with the shared quantity one standard error higher.
     shared_noise: bool = False
 
     @property
-    def outcomes_a_path(self) -> int:
-        counts = {MetricKind.FIGURE: 0, MetricKind.RATIO: 2, MetricKind.PAIR: 2}
+    def rows(self) -> int:
+        """How many outcomes it takes on each path."""
+        counts = {MetricKind.FIGURE: 0, MetricKind.RATIO: 2, MetricKind.GAIN: 2}
         return counts.get(self.kind, 1 + self.shared_noise)
 
 
@@ -97,6 +99,6 @@ class AvailableMetrics:
             times: Sequence[int | None] = (None,)
             if metric.dates is not None:
                 times = [date for date in metric.dates if output.times is None or date in output.times]
-            rows = metric.outcomes_a_path
+            rows = metric.rows
             chosen += [Series(metric.name, label, time, metric.kind, rows) for time in times for label in metric.labels]
         return tuple(chosen)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import polars as pl
 
@@ -12,9 +13,13 @@ from annuum.jobs.studies.contract.metrics import Metric
 SERIES_COLUMNS = ("metric", "label", "time", "statistic")
 
 
+def varying_keys(points: pl.DataFrame) -> list[str]:
+    return [name for name in points.columns[1:] if points[name].n_unique() > 1]
+
+
 @dataclass(frozen=True)
 class Results:
-    summary: pl.DataFrame
+    summary: pl.LazyFrame  # which may not fit in memory
     points: pl.DataFrame
     declared: Mapping[str, Metric]
     has_replicates: bool = False  # so that the standard errors are themselves rough
@@ -22,7 +27,16 @@ class Results:
     @cached_property
     def keys(self) -> list[str]:
         """The columns that tell grid points apart."""
-        return [name for name in self.points.columns[1:] if self.points[name].n_unique() > 1]
+        return varying_keys(self.points)
+
+    def rows(self, *conditions: pl.Expr, **values: Any) -> pl.DataFrame:
+        return self.summary.filter(*conditions, **values).collect(engine="streaming")
+
+    def rows_of(self, points: pl.Series) -> pl.DataFrame:
+        # The range lets Polars pass over most of the file.
+        return self.rows(
+            pl.col("point").is_between(points.min(), points.max()), pl.col("point").is_in(points.to_list())
+        )
 
     def without_key(self, key: str) -> "Results":
         """One point for each combination of the other keys, for figures that do not depend on this one."""
@@ -33,7 +47,11 @@ class Results:
 
     @cached_property
     def metrics(self) -> list[str]:
-        return self.summary["metric"].unique(maintain_order=True).to_list()
+        return (
+            self.summary.select(pl.col("metric").unique(maintain_order=True))
+            .collect(engine="streaming")["metric"]
+            .to_list()
+        )
 
 
 def series_name(metric: str, label: str | None, time: int | None, statistic: str = "value") -> str:

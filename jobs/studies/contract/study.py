@@ -7,8 +7,6 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from annuum.jobs.scenarios.sets import Paths, ScenarioUse
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import StudySpec
-from annuum.jobs.statistics.error_methods import ErrorMethod
-from annuum.jobs.statistics.figure import Figure
 from annuum.jobs.studies.contract.answers import Answer
 from annuum.jobs.studies.contract.chart_maker import ChartMaker
 from annuum.jobs.studies.contract.charts import Charts
@@ -20,8 +18,17 @@ Spec = TypeVar("Spec", bound=StudySpec)
 Setup = TypeVar("Setup")
 
 
+class Figure(NamedTuple):
+    """`doubt` says why there is no value, or why not to trust it. It also becomes a warning."""
+
+    value: float | None
+    stderr: float | None = None
+    doubt: str | None = None
+    fragile: bool = False  # more paths are needed before a target error can rest on this standard error
+
+
 class MissingOutcomes(NamedTuple):
-    """Why a metric is NaN on some paths or, for a share, what the paths that it counts mean."""
+    """A sentence for the user. For a share of paths, it says what has gone wrong on those paths."""
 
     reason: str
     is_expected: bool = False  # on an ordinary run, so that it needs no warning
@@ -47,7 +54,8 @@ class PointWork(Generic[Setup]):
     seconds_per_path: float = 0.0
     # Points with equal values share part of their computation, so they are kept together.
     neighbours: tuple[float, ...] = ()
-    level: float = 0.5
+    level: float = 0.5  # of its QUANTILE series
+    scale: float = 1.0  # of its GAIN series
     shared: SharedWork | None = None
 
 
@@ -72,7 +80,7 @@ class Calculation(Generic[Setup]):
         return type(self), (self.works, self.prepared)
 
     def gaps(self, work: PointWork[Setup]) -> Mapping[str, MissingOutcomes]:
-        """By metric."""
+        """For each metric that may be NaN on some paths, or that is a share of paths to warn of, the reason."""
         return {}
 
     def doubts(self, work: PointWork[Setup]) -> Mapping[Series, str]:
@@ -90,11 +98,6 @@ class Calculation(Generic[Setup]):
     def outcomes(self, paths: Paths) -> Iterator[Floats]:
         """The rows of every other series, work by work and in their order: one as [path], or several as [row, path]."""
         return iter(())
-
-    def figure_of_pair(
-        self, work: PointWork[Setup], series: Series, outcomes: Floats, error_method: ErrorMethod
-    ) -> Figure:
-        raise NotImplementedError(f"{type(self).__name__} declares {series.metric} as a pair but cannot combine one")
 
 
 def _no_preparations(works: Sequence[PointWork[Any]]) -> list[Preparation]:
@@ -120,6 +123,11 @@ class Study(Generic[Spec, Setup]):
     # From the summary and the resolved spec. If there are none, the report draws each metric in a general way.
     charts: Callable[[ChartMaker, dict[str, Any]], Charts] = _no_charts
     other_errors: str = ""  # a sentence on the standard errors that more paths do not lower
-    # For a study that is not part of Annuum: a hash of all that defines it, and the files for the run to keep.
-    fingerprint: str = ""
+    # For a study that is not part of Annuum: a hash of all that defines it, once every point is planned, and the files
+    # for the run to keep.
+    fingerprint: Callable[[], str] | None = None
     source_files: Mapping[str, bytes] = field(default_factory=dict)
+
+    @property
+    def is_users(self) -> bool:
+        return self.fingerprint is not None

@@ -21,7 +21,7 @@ def answer(results: Results) -> Answer:
 
 def _by_date(results: Results) -> Table:
     """Each metric's mean at the first, middle and last date."""
-    rows = results.summary.filter(pl.col("statistic").is_in(["value", "mean"]))
+    rows = results.rows(pl.col("statistic").is_in(["value", "mean"]))
     times = rows["time"].unique().sort().to_list()
     chosen = sorted({times[0], times[len(times) // 2], times[-1]})
     lines: dict[str, list[Cell]] = {}
@@ -35,9 +35,7 @@ def _by_date(results: Results) -> Table:
 
 
 def _martingale_test(results: Results) -> Paragraph:
-    means = results.summary.filter(
-        pl.col("metric").str.starts_with("deflated"), pl.col("statistic").is_in(["value", "mean"])
-    )
+    means = results.rows(pl.col("metric").str.starts_with("deflated"), pl.col("statistic").is_in(["value", "mean"]))
     if means.is_empty():
         return ""
     if (means.filter(pl.col("statistic") == "mean")["stderr"].is_null()).all() and "mean" in means["statistic"]:

@@ -9,10 +9,9 @@ import numpy as np
 from annuum.jobs.mortality.gaussian_intensity import GaussianIntensity
 from annuum.jobs.mortality.stochastic import best_estimates
 from annuum.jobs.scenarios.sets import Paths, Stream, draw_paths
-from annuum.jobs.statistics.figure import Figure
 from annuum.jobs.statistics.order_statistics import select_quantile
 from annuum.jobs.studies.contract.metrics import MetricKind, Series
-from annuum.jobs.studies.contract.study import Calculation, MissingOutcomes, PointWork, Preparation
+from annuum.jobs.studies.contract.study import Calculation, Figure, MissingOutcomes, PointWork, Preparation
 from annuum.jobs.studies.longevity_capital.annuities import Annuities, shortfall
 from annuum.jobs.studies.longevity_capital.metrics import CAPITAL_METRICS, RETURN_METRICS
 from annuum.jobs.studies.longevity_capital.quantiles import (

@@ -2,22 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
 from annuum.jobs.mortality.stochastic import best_estimates
 from annuum.jobs.scenarios.sets import Stream, draw_paths
-from annuum.jobs.statistics.order_statistics import (
-    quantile,
-    quantile_stderr,
-    ranks_needed,
-    select_quantile,
-    sort_between,
-)
+from annuum.jobs.statistics.order_statistics import quantile_and_error, ranks_needed, select_quantile, sort_between
 from annuum.jobs.studies.longevity_capital.annuities import Annuities, shortfall
-from annuum.kernels import Floats
+from annuum.kernels import Floats, Integers
 from annuum.kernels.nested import DrawAddress, InnerLaw, inner_annuities, survival_noise
 
 # No outer path has these numbers, so they name draws that belong to none of them.
@@ -140,9 +134,13 @@ class InnerSimulation:
                 np.linspace(low, high, _NODES_BETWEEN, endpoint=False),
             )
             ordered = np.sort(self._weights(date, between) @ noise[:, np.flatnonzero(~(below | above))])
-            found = (estimate(ordered, level, paths, int(below.sum())) for estimate in (quantile, quantile_stderr))
+            found = quantile_and_error(partial(_of_ranks, ordered, int(below.sum())), level, paths)
             nodes.append(np.vstack([between, np.ones(_NODES_BETWEEN), *found]))
         return np.hstack(nodes)
+
+
+def _of_ranks(ordered: Floats, left_out_below: int, ranks: Integers) -> Floats:
+    return ordered[:, ranks - left_out_below]
 
 
 def state_count(annuities: Annuities) -> int:

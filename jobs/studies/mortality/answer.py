@@ -1,6 +1,6 @@
 """What a mortality run prints."""
 
-from annuum.jobs.studies.contract.answers import Answer, Highlight, headline
+from annuum.jobs.studies.contract.answers import ANSWER_ROWS, Answer, Highlight, headline
 from annuum.jobs.studies.contract.results import Results
 
 _FIT_FIGURES_SHOWN = 7
@@ -13,5 +13,10 @@ def answer(results: Results) -> Answer:
         Highlight("survival", 10),
         Highlight("survival", 30),
     ]
-    fitted = results.summary.filter(metric="fit")["label"].unique(maintain_order=True).head(_FIT_FIGURES_SHOWN)
+    fitted = (
+        results.rows_of(results.points["point"].head(ANSWER_ROWS))
+        .filter(metric="fit")["label"]
+        .unique(maintain_order=True)
+        .head(_FIT_FIGURES_SHOWN)
+    )
     return [headline(results, [*highlights, *(Highlight("fit", label=label) for label in fitted)])]

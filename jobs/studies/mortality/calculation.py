@@ -9,9 +9,8 @@ from annuum.jobs.mortality.interface import Mortality
 from annuum.jobs.mortality.life_annuity import life_annuity
 from annuum.jobs.mortality.stochastic import StochasticMortality
 from annuum.jobs.scenarios.sets import Paths
-from annuum.jobs.statistics.figure import Figure
 from annuum.jobs.studies.contract.metrics import MetricKind
-from annuum.jobs.studies.contract.study import Calculation, PointWork
+from annuum.jobs.studies.contract.study import Calculation, Figure, PointWork
 from annuum.kernels import Floats
 
 _NOBODY_ALIVE = "A life expectancy is null at dates when nobody is alive"

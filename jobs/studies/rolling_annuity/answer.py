@@ -34,16 +34,19 @@ def answer(results: Results) -> Answer:
 
 
 def _best_periods(results: Results, metric: str) -> Table:
-    rows = results.summary.filter(pl.col("metric") == metric)
+    others = [key for key in results.keys if key != PERIOD_KEY]
+    groups = results.points.select(*others, pl.lit(0).alias("group")).unique(maintain_order=True)
+    groups = groups.with_columns(group=pl.int_range(pl.len()))
+    shown = (
+        results.points.join(groups.head(ANSWER_ROWS), others, "semi", nulls_equal=True) if others else results.points
+    )
+    rows = results.rows_of(shown["point"]).filter(metric=metric)
     statistics = rows["statistic"].unique(maintain_order=True).to_list()
     criteria = {name: f"risk aversion {name[2:]}" for name in statistics if name.startswith("ce")}
     measure = "certainty equivalent" if criteria else "value"
     if not criteria or "value" in statistics:
         titles = {"value": "value", "mean": "mean", "q0.05": "5% quantile", "q0.5": "median"}
         criteria |= {name: title for name, title in titles.items() if name in statistics}
-    others = [key for key in results.keys if key != PERIOD_KEY]
-    groups = results.points.select(*others, pl.lit(0).alias("group")).unique(maintain_order=True)
-    groups = groups.with_columns(group=pl.int_range(pl.len()))
     matched = rows.join(groups, on=others, nulls_equal=True) if others else rows.with_columns(group=0)
     value = pl.col("value")
     best = (
@@ -61,7 +64,7 @@ def _best_periods(results: Results, metric: str) -> Table:
     has_edge = False
     for group, name, period, is_tied, *figure in figures:
         is_on_edge = period in edges and not is_tied
-        has_edge |= is_on_edge and group < ANSWER_ROWS
+        has_edge |= is_on_edge
         best_period = "any" if is_tied else f"{period}{_EDGE if is_on_edge else ''}"
         cells[group, name] = (f"{best_period}: ", Estimate(*figure))
     lines: Iterable[list[Cell]] = (

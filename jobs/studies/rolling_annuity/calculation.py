@@ -9,9 +9,8 @@ import numpy as np
 
 from annuum.jobs.economies.interface import CashFlows, Economy, MarketVariable, Valuer
 from annuum.jobs.scenarios.sets import Paths
-from annuum.jobs.statistics.figure import Figure
 from annuum.jobs.studies.contract.metrics import MetricKind, Series
-from annuum.jobs.studies.contract.study import Calculation, PointWork
+from annuum.jobs.studies.contract.study import Calculation, Figure, PointWork
 from annuum.jobs.studies.payout import LONG_DATED_YEARS, Payout
 from annuum.jobs.studies.rolling_annuity.member import Member
 from annuum.jobs.studies.rolling_annuity.metrics import VALUATION_METRICS

@@ -10,11 +10,11 @@ from annuum.jobs.studies.contract.results import Results
 
 
 def answer(results: Results) -> Answer:
-    effects = results.summary.filter(metric="marginal_effect")
+    effects = results.rows(metric="marginal_effect")
     if len(results.points) > 1 or effects.is_empty():
         return [headline(results, [Highlight("pseudo_r2"), Highlight("members"), Highlight("marginal_effect")])]
-    chances = dict(results.summary.filter(metric="p_value").select("label", "value").iter_rows())
-    changes = results.summary.filter(metric="probability_change").select("label", "value", "stderr", "doubt")
+    chances = dict(results.rows(metric="p_value").select("label", "value").iter_rows())
+    changes = results.rows(metric="probability_change").select("label", "value", "stderr", "doubt")
     by_level = {label: Estimate(*figure) for label, *figure in changes.iter_rows()}
     lines: Iterable[list[Cell]] = (
         [
@@ -27,6 +27,6 @@ def answer(results: Results) -> Answer:
     )
     headings = ["covariate", "derivative", "change from the reference", "p-value"]
     table = Table.of("Average effect on the chance of the outcome", headings, lines, len(effects))
-    fit = results.summary.filter(pl.col("metric").is_in(["pseudo_r2", "members"]))["metric", "value"].rows()
+    fit = results.rows(pl.col("metric").is_in(["pseudo_r2", "members"]))["metric", "value"].rows()
     parts = [part for metric, value in fit for part in ("\n", f"{metric}: ", Estimate(value))]
     return [table, tuple(parts[1:])] if parts else [table]

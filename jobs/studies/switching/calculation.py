@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 
-from annuum.jobs.statistics.figure import Figure
-from annuum.jobs.studies.contract.study import Calculation, PointWork
+from annuum.jobs.studies.contract.study import Calculation, Figure, PointWork
 
 Figures = dict[tuple[str, str | None], Figure]
 

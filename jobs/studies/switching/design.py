@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from annuum.jobs.spec.problems import SpecError, shown, suggestion
-from annuum.jobs.statistics.distributions import number_label
+from annuum.jobs.statistics.request import number_label
 from annuum.jobs.studies.switching.spec import Data
 from annuum.kernels import Floats
 from annuum.storage.readers.cells.code_pages import check_guessed_text

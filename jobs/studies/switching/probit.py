@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from scipy.special import ndtr
 
 from annuum.jobs.spec.problems import SpecError
-from annuum.jobs.statistics.figure import Figure
+from annuum.jobs.studies.contract.study import Figure
 from annuum.jobs.studies.switching.design import Design
 from annuum.kernels import Floats
 

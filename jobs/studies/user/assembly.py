@@ -6,7 +6,7 @@ import polars as pl
 from pydantic import create_model
 
 from annuum.jobs.spec.inputs import Inputs
-from annuum.jobs.studies.contract.answers import Answer, Highlight, headline
+from annuum.jobs.studies.contract.answers import ANSWER_ROWS, Answer, Highlight, headline
 from annuum.jobs.studies.contract.results import Results
 from annuum.jobs.studies.contract.study import Study
 from annuum.jobs.studies.user.calculation import UserCalculation
@@ -25,7 +25,7 @@ def user_study(named: Any, inputs: Inputs) -> Study[Any, Any]:
         plan=planner.plan_point,
         calculation=UserCalculation,
         answer=_answer,
-        fingerprint=code.fingerprint,
+        fingerprint=planner.fingerprint,
         source_files=code.kept_files,
     )
 
@@ -38,8 +38,8 @@ class _UserStudy(Study[Any, Any]):
 
 def _answer(results: Results) -> Answer:
     """Each metric at its last date. Quantiles say nothing of an outcome that is true or false."""
-    highlights = []
+    highlights, shown = [], results.rows_of(results.points["point"].head(ANSWER_ROWS))
     for name in results.metrics:
-        quantiles = results.summary.filter(pl.col("statistic").str.starts_with("q"), metric=name)["value"]
+        quantiles = shown.filter(pl.col("statistic").str.starts_with("q"), metric=name)["value"]
         highlights.append(Highlight(name, with_quantiles=not quantiles.is_in([0.0, 1.0]).all()))
     return [headline(results, highlights)]

@@ -16,14 +16,24 @@ from annuum.jobs.studies.user.point import ResultShape, UserPoint
 from annuum.kernels import Floats
 from annuum.storage.errors import InputError
 
-_UNFORESEEN = "in the trial on a few paths. What a function reads and returns must not depend on the paths' values."
+_ALWAYS_ALIKE = "What a function reads and returns must not depend on the paths' values."
+
+_NOT_EXACT = (
+    "{} is one figure for all paths, yet it is not what the trial on a few paths gave. "
+    "Return each path's own outcome, and Annuum will give its statistics."
+)
+_NOT_AS_TRIED = (
+    "{} is not what the trial gave on the same path, so it depends on other paths, or on something beyond the spec "
+    "such as a file or an earlier call. Put all that it needs into the spec."
+)
 
 
 class TriedPoint(NamedTuple):
     point: UserPoint
     requests: frozenset[Request]
     shapes: Mapping[str, ResultShape]
-    exact_figures: Mapping[str, NDArray[Any]]
+    on_first_path: Mapping[str, NDArray[Any]]
+    largest: Mapping[str, NDArray[Any]]  # of each metric, as the scale for rounding
 
 
 class UserCalculation(Calculation[TriedPoint]):
@@ -49,21 +59,26 @@ def _checked_results(tried: TriedPoint, paths: Paths, shared_array: ArrayOf) -> 
 
     def array_of(request: Request) -> Floats:
         if request._replace(maturity=0.0) not in foreseen:
-            raise InputError(f"{request.variable} is read here, but was not {_UNFORESEEN} Read it at the top.")
+            raise InputError(
+                f"{request.variable} is read here, but was not in the trial on a few paths. Read it at the top."
+            )
         return shared_array(request)
 
     results = point.results(paths.count, array_of)
-    if strays := sorted(results.keys() ^ tried.shapes.keys()):
-        raise point.error(strays[0], f"{strays[0]} is not returned as it was {_UNFORESEEN}")
+    if differing_names := sorted(results.keys() ^ tried.shapes.keys()):
+        raise point.error(
+            differing_names[0], f"{differing_names[0]} is not returned as it was in the trial. {_ALWAYS_ALIKE}"
+        )
     for name, shape in tried.shapes.items():
         expected, array = shape.of(point.models.years, paths.count), results[name]
         if np.squeeze(array).shape != tuple(size for size in expected if size != 1):
-            raise point.error(name, f"{name} has another shape than {_UNFORESEEN}")
+            raise point.error(name, f"{name} has another shape than in the trial. {_ALWAYS_ALIKE}")
         results[name] = array.reshape(expected)
     if paths.first == 0:  # the trial checks only some grid points, and on fewer paths
         check_independence(point, tried.shapes, paths.count, array_of)
-    for name, exact in tried.exact_figures.items():
-        if not agree(exact.ravel(), results[name].ravel()):
-            cause = f"{name} is one figure for all paths, yet it changes with them"
-            raise point.error(name, f"{cause}. Return each path's own outcome, and Annuum will give its statistics.")
+    for name, shape in tried.shapes.items():
+        if paths.first == 0 or not shape.by_path:
+            found = results[name][..., 0] if shape.by_path else results[name]
+            if not agree(tried.on_first_path[name].ravel(), found.ravel(), scale_of=tried.largest[name]):
+                raise point.error(name, (_NOT_AS_TRIED if shape.by_path else _NOT_EXACT).format(name))
     return results

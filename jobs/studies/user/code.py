@@ -1,6 +1,7 @@
 """A user's code: loading it, sending it to workers, and pointing at its lines."""
 
 import ast
+import hashlib
 import inspect
 import linecache
 import pickle
@@ -10,7 +11,7 @@ import textwrap
 import threading
 import tokenize
 import traceback
-import uuid
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,6 +22,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
+from pydantic import ValidationError
 
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.wording import plain
@@ -30,6 +32,12 @@ from annuum.storage.errors import AnnuumError, InputError, StorageError
 from annuum.storage.readers.cells.source import Source
 
 _FILE_LIMIT = 10**6
+_ADVICE = {
+    "No module named": "A study is one file, which may import only installed packages.",
+    "broadcast": "Arrays are [year, path], so one by year alone needs [:, None].",
+    "StudyPaths.normal()": 'Draws take the name of their risk, as in paths.normal("wages").',
+    "StudyPaths.uniform()": 'Draws take the name of their risk, as in paths.uniform("death").',
+}
 _LOADING = threading.RLock()
 _files_being_loaded: set[str] = set()
 
@@ -67,8 +75,11 @@ class Listing(NamedTuple):
 def _described(error: BaseException) -> str:
     if isinstance(error, AnnuumError | SpecError):
         return str(error)
-    advice = " A study is one file, which may import only installed packages." if isinstance(error, ImportError) else ""
-    return f"{type(error).__name__}: {str(error).strip().rstrip('.')}.{advice}"
+    if isinstance(error, ValidationError) and error.errors()[0]["type"] == "frozen_instance":
+        return "a spec's sections cannot be changed, since grid points share them. Use a variable."
+    text = f"{type(error).__name__}: {str(error).strip()}".rstrip(": ")
+    advice = next((advice for words, advice in _ADVICE.items() if words in text), "")
+    return f"{text}{'' if text[-1] in '.?' else '.'} {advice}".strip()
 
 
 class UserCode(ABC):
@@ -83,7 +94,16 @@ class UserCode(ABC):
         # Before the function first runs, and perhaps fills a cache of its own.
         found = Fingerprint([function, declaration.sections])
         self.fingerprint, self._users_modules = found.digest, found.users_modules
-        self.names_used = found.names_used
+        self.names_used, self._arrays = found.names_used, found.arrays
+        self._arrays_at_first = self._arrays_now()
+
+    def _arrays_now(self) -> list[int]:
+        return [zlib.crc32(array.tobytes()) for array in self._arrays]
+
+    def check_arrays_unchanged(self) -> None:
+        if self._arrays_now() != self._arrays_at_first:
+            cause = "the function changes an array that is defined outside it, which would reach other grid points"
+            raise self.listing.error(self.line_of_result(), f"{cause}. Work on a .copy() of it.")
 
     @abstractmethod
     def pickled(self, value: Any) -> bytes:
@@ -105,33 +125,33 @@ class UserCode(ABC):
 class FileCode(UserCode):
     """It travels as its source, which a worker runs again."""
 
-    def __init__(self, name: str, file_name: str, content: bytes, module_name: str | None = None) -> None:
+    def __init__(self, name: str, file_name: str, content: bytes) -> None:
         self.name, self._content = name, content
         self.kept_files = {PureWindowsPath(name.removeprefix("example:")).name: content}
-        # A name of its own for each loading, so that two jobs never share the file's variables.
-        self._module_name = module_name or f"{LOADED_MODULE_PREFIX}{uuid.uuid4().hex}"
+        # The same in every process, where Numba's cache and pickles look for it.
+        self._module_name = LOADED_MODULE_PREFIX + hashlib.sha256(content).hexdigest()[:16]
         text = _decoded(Source(Path(file_name), name), content)
         listing = Listing(name, file_name, [f"{line}\n" for line in text.split("\n")])
         super().__init__(_only_study(_run_as_module(text, listing, self._module_name), listing), listing)
-        _loaded[self._module_name] = self
+        _loaded[self.name, content, self.fingerprint] = self
 
     @classmethod
     def read(cls, source: Source) -> "FileCode":
         return cls(source.name, str(source.path), source.read(_FILE_LIMIT))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrived_file, (self.name, self.listing.file_name, self._content, self._module_name, self.fingerprint)
+        return _arrived_file, (self.name, self.listing.file_name, self._content, self.fingerprint)
 
     def pickled(self, value: Any) -> bytes:
         return bytes(cloudpickle.dumps(value))
 
 
-_loaded: dict[str, FileCode] = {}
+_loaded: dict[tuple[str, bytes, str], FileCode] = {}
 
 
-def _arrived_file(name: str, file_name: str, content: bytes, module_name: str, fingerprint: str) -> FileCode:
+def _arrived_file(name: str, file_name: str, content: bytes, fingerprint: str) -> FileCode:
     with _LOADING:
-        code = _loaded.get(module_name) or FileCode(name, file_name, content, module_name)
+        code = _loaded.get((name, content, fingerprint)) or FileCode(name, file_name, content)
     if code.fingerprint != fingerprint:
         cause = "its variables have other values on a worker than where the job was sent from"
         raise code.listing.error(None, f"{cause}. Only this file travels: put its data into the file or the spec.")

@@ -17,7 +17,7 @@ _MARK = "_annuum_study"
 _TAKEN_NAMES = ("study", "simulation", "output", "cohort", "economy", "mortality", "grid", "cases", "report", "solve")
 
 
-class MetricWords(fields.Section):
+class MetricDescription(fields.Section):
     title: str | None = None
     unit: str = ""
     meaning: str = ""
@@ -25,7 +25,7 @@ class MetricWords(fields.Section):
 
 class Declaration(NamedTuple):
     sections: dict[str, type[fields.Section]]
-    metrics: dict[str, MetricWords]
+    metrics: dict[str, MetricDescription]
 
 
 @overload
@@ -46,7 +46,7 @@ def study(function: Any = None, /, *, metrics: Any = None, **sections: Any) -> A
     """
     for name, section in sections.items():
         _check_section(name, section)
-    declaration = Declaration(sections, _words_of(metrics or {}))
+    declaration = Declaration(sections, _descriptions_of(metrics or {}))
 
     def mark(function: Decorated) -> Decorated:
         if not inspect.isfunction(function):
@@ -84,13 +84,13 @@ def _check_section(name: str, section: Any) -> None:
     section.__pydantic_parent_namespace__ = None
 
 
-def _words_of(metrics: Any) -> dict[str, MetricWords]:
+def _descriptions_of(metrics: Any) -> dict[str, MetricDescription]:
     if not isinstance(metrics, Mapping):
         raise InputError('metrics must be a dictionary, as in {"pot": {"unit": "euro"}}.')
-    words = {}
+    description = {}
     for name, given in metrics.items():
         try:
-            words[name] = MetricWords.model_validate(given)
+            description[name] = MetricDescription.model_validate(given)
         except ValidationError as error:
             raise InputError(str(from_validation(f"metrics.{name}", error))) from None
-    return words
+    return description

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import io
 import sys
 import sysconfig
 from contextlib import suppress
@@ -12,6 +13,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from numpy.typing import NDArray
 
 LOADED_MODULE_PREFIX = "annuum_study_"  # of the modules that study files are loaded as
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range)
@@ -34,6 +36,13 @@ def _is_users(module_name: str | None) -> bool:
     return "site-packages" not in path.parts and not any(map(path.is_relative_to, _library_folders()))
 
 
+class _WithoutRandomState(cloudpickle.Pickler):  # type: ignore[misc]
+    """SciPy's distributions hold NumPy's global generator, whose state differs in every process."""
+
+    def persistent_id(self, value: Any) -> str | None:
+        return "random" if isinstance(value, np.random.RandomState | np.random.Generator) else None
+
+
 class Fingerprint:
     """Code counts by its instructions, except in a study file, whose text has a hash that no Python version changes."""
 
@@ -41,6 +50,7 @@ class Fingerprint:
         self._hash, self._seen = hashlib.sha256(), dict[int, Any]()
         self.users_modules: set[str] = set()
         self.names_used: set[str] = set()  # of variables and attributes
+        self.arrays: list[NDArray[Any]] = []
         self._add(root)
         self.digest = self._hash.hexdigest()
 
@@ -60,6 +70,7 @@ class Fingerprint:
                 self._add(item)
             del self._seen[id(value)]
         elif isinstance(value, np.ndarray | np.generic):
+            self.arrays += [value] if isinstance(value, np.ndarray) and not value.dtype.hasobject else []
             self._add((str(value.dtype), value.shape, value.tolist() if value.dtype.hasobject else value.tobytes()))
         elif id(value) not in self._seen:
             self._seen[id(value)] = value
@@ -88,7 +99,8 @@ class Fingerprint:
             self._add((type(value), vars(value)))
         else:
             try:
-                self._note(cloudpickle.dumps(value))
+                _WithoutRandomState(pickled := io.BytesIO()).dump(value)
+                self._note(pickled.getvalue())
             except Exception:  # its address then makes every run a job of its own, which errs on the safe side
                 self._note(repr(value))
 
@@ -116,7 +128,7 @@ class Fingerprint:
                 names |= self._add_code(constant, module_name)
         if not module_name.startswith(LOADED_MODULE_PREFIX):
             constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
-            self._add((code.co_code, code.co_names, constants))
+            self._add((code.co_code, code.co_names, code.co_varnames, constants))
         return names
 
     def _add_class(self, kind: type) -> None:

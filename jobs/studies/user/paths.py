@@ -42,7 +42,7 @@ class Request(NamedTuple):
 
 
 class StudyPaths:
-    """One chunk of paths. Each array is [year, path], for years 0 through `years`, and is yours to change."""
+    """One chunk of paths. Each array is [year, path], for years 0 through `years`, and is copied for this call."""
 
     def __init__(self, years: int, count: int, array_of: Callable[[Request], Floats]) -> None:
         self.years, self.count = years, count

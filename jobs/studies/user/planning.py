@@ -1,5 +1,6 @@
 """Planning a user's study. A trial on a few paths finds what the function reads and what it returns."""
 
+import hashlib
 import math
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar
@@ -22,7 +23,7 @@ from annuum.jobs.studies.contract.metrics import AvailableMetrics, Metric, Metri
 from annuum.jobs.studies.contract.study import PointWork
 from annuum.jobs.studies.user.calculation import TriedPoint
 from annuum.jobs.studies.user.code import CodeError, UserCode
-from annuum.jobs.studies.user.decorator import MetricWords
+from annuum.jobs.studies.user.decorator import MetricDescription
 from annuum.jobs.studies.user.independence import check_independence
 from annuum.jobs.studies.user.paths import Models, Request
 from annuum.jobs.studies.user.point import ResultShape, TravellingSection, UserPoint
@@ -33,7 +34,12 @@ TRIAL_PATHS = 163  # more than any job has dates, so that a result by path never
 _POINTS_CHECKED_IN_FULL = 20
 _DEFAULT_YEARS = 30
 # The function's own time cannot be used: batches must be cut alike whenever and wherever the job is planned.
-_SECONDS_A_CALL_AND_YEAR, _SECONDS_A_PATH_AND_YEAR = 2e-5, 2e-8
+_CALL_SECONDS_PER_DATE, _PATH_SECONDS_PER_DATE = 2e-5, 2e-8
+_READ_DIRECTLY = ("economy", "mortality", "cohort.year", "cohort.size")
+_DRAWS_BY_ITSELF = (
+    "{} seems to draw random numbers of its own. If all paths share a draw, no standard error shows its effect: "
+    'use paths.normal("name") or paths.uniform("name").'
+)
 _PRICE_VARIABLES = {MarketVariable.PRICE_INDEX, MarketVariable.BREAK_EVEN}
 
 
@@ -57,13 +63,18 @@ class Planner:
     def __init__(self, code: UserCode) -> None:
         self._code = code
         self.metrics: dict[str, Metric] = {}
+        self._trial_hash = hashlib.sha256()
         self._is_dated: dict[str, bool] = {}
-        self._checked_outlines: set[tuple[Any, ...]] = set()
+        self._checked_reads_and_shapes: set[tuple[Any, ...]] = set()
         self._travelling: dict[int, TravellingSection] = {}
         self._trial_array = lru_cache(maxsize=512)(_trial_array)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Planner, (self._code,)  # a worker has the study only for its calculation and answer
+
+    def fingerprint(self) -> str:
+        """The trial's results stand for whatever the function uses that its code does not show."""
+        return f"{self._code.fingerprint} {self._trial_hash.hexdigest()}"
 
     def plan_point(self, spec: UserStudySpec, inputs: Inputs) -> PointWork[TriedPoint]:
         point = UserPoint(self._code, self._sections(spec), _models(spec, inputs))
@@ -72,8 +83,10 @@ class Planner:
         except CodeError as error:
             raise SpecError("", str(error)) from error.__cause__
         _record_use(spec, tried, inputs)
-        inputs.use("cohort.year", when="year" in self._code.names_used)
-        inputs.use("cohort.size", when="size" in self._code.names_used)
+        # The function may read these from its spec.
+        inputs.use(*(key for key in _READ_DIRECTLY if key.rpartition(".")[2] in self._code.names_used))
+        if "random" in self._code.names_used:
+            inputs.warn(_DRAWS_BY_ITSELF.format(self._code.name))
         inputs.use(*(f"{section}.*.{key}" for section in self._code.declaration.sections for key in keys_read))
         if inputs.point == 0 and (unknown := self._code.declaration.metrics.keys() - self.metrics.keys()):
             inputs.warn(
@@ -86,8 +99,8 @@ class Planner:
             series,
             inputs.once(point.models.scenarios, tried.requests),
             age=spec.cohort.age if spec.cohort else None,
-            seconds=_SECONDS_A_CALL_AND_YEAR * dates,
-            seconds_per_path=_SECONDS_A_PATH_AND_YEAR * dates,
+            seconds=_CALL_SECONDS_PER_DATE * dates,
+            seconds_per_path=_PATH_SECONDS_PER_DATE * dates,
         )
 
     def _sections(self, spec: UserStudySpec) -> dict[str, Any]:
@@ -107,17 +120,25 @@ class Planner:
         with recording_keys_read() as keys_read:
             results = point.results(TRIAL_PATHS, array_of)
         shapes = point.shapes(results, TRIAL_PATHS)
-        outline = (frozenset(request.variable for request in requests), *shapes.items())
-        if in_full or outline not in self._checked_outlines:
+        if in_full:
+            self._code.check_arrays_unchanged()
+        reads_and_shapes = (frozenset(request.variable for request in requests), *shapes.items())
+        if in_full or reads_and_shapes not in self._checked_reads_and_shapes:
             check_independence(point, shapes, TRIAL_PATHS, array_of)
-            self._checked_outlines.add(outline)
+            self._checked_reads_and_shapes.add(reads_and_shapes)
         for name, shape in shapes.items():
             if self._is_dated.setdefault(name, shape.by_year) != shape.by_year:
                 raise point.error(name, f"{name} is by year at some grid points only. Give it one shape at all.")
             if name not in self.metrics:
-                self.metrics[name] = _metric(name, self._code.declaration.metrics.get(name) or MetricWords())
-        exact_figures = {name: np.array(results[name]) for name, shape in shapes.items() if not shape.by_path}
-        return TriedPoint(point, frozenset(requests), shapes, exact_figures), keys_read
+                self.metrics[name] = _metric(name, self._code.declaration.metrics.get(name) or MetricDescription())
+        on_first_path = {
+            name: np.array(results[name][..., 0] if shape.by_path else results[name]) for name, shape in shapes.items()
+        }
+        sizes = {name: np.nan_to_num(np.abs(result.astype(np.float64)), posinf=0.0) for name, result in results.items()}
+        # To nine digits, which another kind of processor gives too.
+        self._trial_hash.update(" ".join(f"{name} {size.sum():.8e}" for name, size in sizes.items()).encode())
+        largest = {name: np.array(size.max()) for name, size in sizes.items()}
+        return TriedPoint(point, frozenset(requests), shapes, on_first_path, largest), keys_read
 
 
 def _trial_array(models: Models, request: Request) -> Floats:
@@ -162,14 +183,14 @@ def _record_use(spec: UserStudySpec, tried: TriedPoint, inputs: Inputs) -> None:
     inputs.use("mortality", when=Request("survival") in tried.requests)
 
 
-def _metric(name: str, words: MetricWords) -> Metric:
-    unit = PERCENT if words.unit == "%" else Unit(words.unit)
-    return Metric(name, words.title or spoken(name), unit, words.meaning)
+def _metric(name: str, description: MetricDescription) -> Metric:
+    unit = PERCENT if description.unit == "%" else Unit(description.unit)
+    return Metric(name, description.title or spoken(name), unit, description.meaning)
 
 
 def _series(output: Output, shapes: tuple[tuple[str, ResultShape], ...], dates: int) -> tuple[Series, ...]:
     """An exact figure counts as an outcome that all paths share, so that every chunk checks that they do."""
-    metrics = AvailableMetrics({name: _metric(name, MetricWords()) for name, _ in shapes})
+    metrics = AvailableMetrics({name: _metric(name, MetricDescription()) for name, _ in shapes})
     for name, shape in shapes:
         kind = MetricKind.EVENT if shape.is_event else MetricKind.DISTRIBUTION if shape.by_path else MetricKind.MEAN
         metrics.adjust(name, kind=kind, dates=range(dates) if shape.by_year else None)

@@ -24,7 +24,7 @@ class ResultShape(NamedTuple):
     is_event: bool = False  # true or false on each path
 
     def of(self, years: int, paths: int) -> tuple[int, ...]:
-        return (years + 1,) * self.by_year + (paths,) * self.by_path
+        return tuple(size for size, is_axis in ((years + 1, self.by_year), (paths, self.by_path)) if is_axis)
 
 
 class PointSpec:

@@ -1,6 +1,6 @@
 """The base of a user's own spec sections, which read plain Python types as the built-in sections read theirs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import NoneType, UnionType
@@ -22,9 +22,18 @@ def _read_as(annotation: Any, value: Any) -> Any:
         return _read_as(arguments[0], value)
     if origin is Literal:
         return next((choice for choice in arguments if fields.folded(choice) == fields.folded(value)), value)
+    if origin is dict and isinstance(value, dict):
+        return {_read_as(arguments[0], key): _read_as(arguments[1], item) for key, item in value.items()}
     if origin is list or (origin is tuple and ... in get_args(annotation)):
         return [_read_as(arguments[0], item) for item in (value if isinstance(value, list | tuple) else [value])]
     return _READERS[annotation](value) if origin is None and annotation in _READERS else value
+
+
+def _as_spelt(value: Any, name: str, spellings: Mapping[tuple[str, str], str]) -> Any:
+    """The keys of a user's table are data, so they get back the letter case that the spec gave them."""
+    if not isinstance(value, dict):
+        return value
+    return {spellings.get((name, key), key): _as_spelt(item, key, spellings) for key, item in value.items()}
 
 
 class Section(fields.Section):
@@ -37,7 +46,10 @@ class Section(fields.Section):
     @field_validator("*", mode="before")
     @classmethod
     def _read_as_a_spec_writes_it(cls, value: Any, info: ValidationInfo) -> Any:
-        return _read_as(cls.model_fields[str(info.field_name)].annotation, value)
+        name = str(info.field_name)
+        annotation = cls.model_fields[name].annotation
+        is_table = dict in (get_origin(kind) or kind for kind in (annotation, *get_args(annotation)))
+        return _read_as(annotation, _as_spelt(value, name, info.context or {}) if is_table else value)
 
     if not TYPE_CHECKING:  # type checkers would take any name for a key
 

@@ -7,12 +7,9 @@ from itertools import groupby
 import numpy as np
 
 from annuum.jobs.scenarios.sets import Paths
-from annuum.jobs.statistics.distributions import utility_power
-from annuum.jobs.statistics.error_methods import ErrorMethod
-from annuum.jobs.statistics.figure import Figure
-from annuum.jobs.statistics.single_figures import ratio_of_equivalents
+from annuum.jobs.statistics.request import utility_power
 from annuum.jobs.studies.contract.metrics import Series
-from annuum.jobs.studies.contract.study import Calculation, PointWork
+from annuum.jobs.studies.contract.study import Calculation, Figure, PointWork
 from annuum.jobs.studies.variable_annuity.metrics import PAYMENT_METRICS
 from annuum.jobs.studies.variable_annuity.pension import ROUNDING, Pension
 from annuum.kernels import Floats
@@ -84,11 +81,3 @@ class VariableAnnuityCalculation(Calculation[Pension]):
             comparison = _Comparison(work.setup, paths)
             for metric, series in groupby((item for item in work.series if item.rows), lambda item: item.metric):
                 yield comparison.rows(metric, list(series))
-
-    def figure_of_pair(
-        self, work: PointWork[Pension], series: Series, outcomes: Floats, error_method: ErrorMethod
-    ) -> Figure:
-        """Payments are proportional to wealth, so the compensation follows from the two certainty equivalents."""
-        ratio, stderr, doubt, fragile = ratio_of_equivalents(outcomes, float(str(series.label)), error_method)
-        wealth = work.setup.product.wealth
-        return Figure(None if ratio is None else wealth * (ratio - 1), stderr and wealth * stderr, doubt, fragile)

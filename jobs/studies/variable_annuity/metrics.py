@@ -2,7 +2,7 @@
 
 from annuum.jobs.spec.sections import Output
 from annuum.jobs.spec.units import CURRENCY, CURRENCY_A_YEAR, NO_UNIT, PERCENT
-from annuum.jobs.statistics.distributions import number_label
+from annuum.jobs.statistics.request import number_label
 from annuum.jobs.studies.contract.metrics import AvailableMetrics, Metric, MetricKind, Series, declared
 
 PAYMENT_METRICS = ("guaranteed_payment", "unguaranteed_payment", "payment_difference")
@@ -50,7 +50,7 @@ METRICS = declared(
         CURRENCY,
         "The extra wealth that makes the unguaranteed pension as good as the guaranteed one. Negative if it is "
         "better already.",
-        MetricKind.PAIR,
+        MetricKind.GAIN,
         label_title="risk aversion",
     ),
 )

@@ -47,6 +47,7 @@ def plan_point(spec: VariableAnnuitySpec, inputs: Inputs) -> PointWork[Pension]:
         age=spec.cohort.age,
         seconds=1e-3,
         seconds_per_path=seconds_per_path,
+        scale=spec.product.wealth,  # payments are proportional to it, so a gain in them is one in wealth
     )
 
 
