@@ -3,8 +3,7 @@
 import gc
 import os
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,6 +18,8 @@ if TYPE_CHECKING:
     from annuum.api import Run
     from annuum.jobs.spec.changes import Change
     from annuum.storage.run_folder import RunFolder
+
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -49,17 +50,6 @@ def _say(message: str) -> None:
 def _warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         _say(f"Warning: {warning}")
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The big libraries and big plans make many objects that never die; collecting among them only costs time."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _changes(settings: list[str] | None, removals: list[str] | None) -> list["Change"]:
@@ -100,16 +90,15 @@ def run(
 ) -> None:
     """Run a job to its end and print the answer. The same command resumes it."""
     try:
-        with _without_collecting():
-            from annuum.allocator import reuse_freed_memory
-            from annuum.execution import execute
+        from annuum.allocator import reuse_freed_memory
+        from annuum.execution import execute
 
-            reuse_freed_memory()
-            address = None
-            if scheduler is not None:
-                from annuum.cluster.connection import ClusterAddress
+        reuse_freed_memory()
+        address = None
+        if scheduler is not None:
+            from annuum.cluster.connection import ClusterAddress
 
-                address = ClusterAddress(scheduler, tls_ca_file, tls_cert, tls_key)
+            address = ClusterAddress(scheduler, tls_ca_file, tls_cert, tls_key)
         folder = execute(spec, out, store, address, workers, True, _changes(settings, removals))
     except KeyboardInterrupt:
         _say("Interrupted. Finished work is kept: run the same command again to resume.")
@@ -133,13 +122,12 @@ def submit(
     tls_key: TlsKey = None,
 ) -> None:
     """Hand a job to a cluster and return. The same command resumes it."""
-    with _without_collecting():
-        from annuum import execution
-        from annuum.cluster.connection import ClusterAddress
+    from annuum import execution
+    from annuum.cluster.connection import ClusterAddress
 
-        job = execution.submit(
-            spec, out, store, ClusterAddress(scheduler, tls_ca_file, tls_cert, tls_key), _changes(settings, removals)
-        )
+    job = execution.submit(
+        spec, out, store, ClusterAddress(scheduler, tls_ca_file, tls_cert, tls_key), _changes(settings, removals)
+    )
     _warn(job.plan.notes.warnings)
     print(f"Follow it with: annuum status {_quoted(str(job.folder.place))} --watch")
 
@@ -181,9 +169,9 @@ def cancel(location: RunLocation) -> None:
 
 
 def _folder_at(location: str) -> "RunFolder":
-    with _without_collecting():
-        from annuum.storage.locations import place_at
-        from annuum.storage.run_folder import RunFolder
+    from annuum.storage.locations import place_at
+    from annuum.storage.run_folder import RunFolder
+
     return RunFolder(place_at(location))
 
 
@@ -218,11 +206,10 @@ def _quoted(word: str) -> str:
 @app.command()
 def check(spec: Spec, settings: Settings = None, removals: Removals = None, workers: Workers = None) -> None:
     """Validate a spec, show what it reads from each file, and say how large the job is."""
-    with _without_collecting():
-        from annuum.checking import check_of
-        from annuum.jobs.spec.wording import plain
+    from annuum.checking import check_of
+    from annuum.jobs.spec.wording import plain
 
-        found = check_of(plan_of(spec, _changes(settings, removals)), workers)
+    found = check_of(plan_of(spec, _changes(settings, removals)), workers)
     _warn(found.warnings)
     print(f"{plain(spec)} is valid.\n{found}")
 
@@ -235,10 +222,9 @@ def scenarios(
     removals: Removals = None,
 ) -> None:
     """Write the paths of a spec's economy, for another model or the file economy."""
-    with _without_collecting():
-        from annuum.jobs.engine.exported_economy import exported_economy
-        from annuum.jobs.spec.wording import counted
-        from annuum.storage.scenario_exports import check_export_name, write_scenarios
+    from annuum.jobs.engine.exported_economy import exported_economy
+    from annuum.jobs.spec.wording import counted
+    from annuum.storage.scenario_exports import check_export_name, write_scenarios
 
     check_export_name(target := _local_file(file))
     exported, warnings, input_files = exported_economy(document_of(spec, _changes(settings, removals)))
@@ -266,8 +252,7 @@ def show(
     ] = Format.TABLE,
 ) -> None:
     """Print a run's summary."""
-    with _without_collecting():
-        from annuum.jobs.report.show import TABLE_ROWS, as_csv, as_json, as_table, condition_of, first_rows
+    from annuum.jobs.report.show import TABLE_ROWS, as_csv, as_json, as_table, condition_of, first_rows
 
     with _opened(_folder_at(location))._reader() as reader:
         condition = condition_of(reader.scan, metric or [], where or [])
@@ -331,6 +316,8 @@ def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None
 def main() -> None:
     # Tasks already fill every core, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The big libraries and big plans make many objects that never die; collecting among them only costs time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         app(prog_name="annuum")
@@ -340,3 +327,5 @@ def main() -> None:
     except MemoryError:
         _say("Error: out of memory. Use fewer --workers or fewer paths; `annuum check` estimates what a job needs.")
         sys.exit(1)
+    finally:
+        gc.freeze()  # which spares the interpreter a last collection

@@ -1,6 +1,5 @@
 """A forked process inherits Polars' pool of threads without the threads, and would wait for them for ever."""
 
-import multiprocessing
 import os
 import sys
 import threading
@@ -11,6 +10,8 @@ _PATIENCE_SECONDS = 2.0
 
 
 def _was_forked_before_import() -> bool:
+    if (multiprocessing := sys.modules.get("multiprocessing")) is None:
+        return False
     is_child = multiprocessing.parent_process() is not None
     return is_child and multiprocessing.get_start_method(allow_none=True) != "spawn"
 

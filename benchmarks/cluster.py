@@ -1,23 +1,24 @@
 """Submitted jobs on a real scheduler and one-thread workers, all on this machine."""
 
 import json
-import pickle
+import os
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 from distributed import Client
-from measure import ANNUUM, print_machine, process, ratio
+from measure import Measured, annuum, print_heading, print_row
 
-from annuum.jobs.engine.job import Job
-from annuum.specs import example_path, plan_of
-from annuum.storage.locations import place_at
+from annuum.specs import example_path
 
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
@@ -31,8 +32,9 @@ def sweep(points, paths):
 
 
 @contextmanager
-def started(*arguments):
-    child = subprocess.Popen([sys.executable, "-m", "dask", *arguments, *LOOPBACK], stderr=subprocess.DEVNULL)
+def started(*arguments, **environment):
+    line = [sys.executable, *arguments]
+    child = subprocess.Popen(line, stderr=subprocess.DEVNULL, cwd=tempfile.gettempdir(), env=os.environ | environment)
     try:
         yield psutil.Process(child.pid)
     finally:
@@ -40,53 +42,97 @@ def started(*arguments):
         child.wait()
 
 
-def measured(spec, workers):
-    """One job, after a small one has loaded the kernels everywhere."""
+@contextmanager
+def running_cluster(workers, **environment):
+    """Gives its address, its scheduler and its workers."""
     with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    address = f"tcp://127.0.0.1:{port}"
-    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
-        folder, scheduler = Path(name), stack.enter_context(started("scheduler", "--port", str(port)))
-        pool = [
-            stack.enter_context(started("worker", address, "--nthreads", "1", "--no-nanny")) for _ in range(workers)
-        ]
-        client = stack.enter_context(Client(address))
-        client.wait_for_workers(workers)
-        for title, chosen_spec in (("warm", sweep(25, 100_000)), ("run", spec)):
-            (folder / "spec.json").write_text(json.dumps(chosen_spec))
-            begun, busy = time.perf_counter(), sum(scheduler.cpu_times()[:2])
-            submitted = process(ANNUUM, "submit", folder / "spec.json", "--scheduler", address, "--out", folder / title)
-            first, peaks = None, {"scheduler": 0, "worker": 0}
-            while not (folder / title / "manifest.json").exists():
-                first = first or (time.perf_counter() - begun if any((folder / title).glob("work/*/*")) else None)
-                peaks["scheduler"] = max(peaks["scheduler"], scheduler.memory_info().rss)
-                peaks["worker"] = max(peaks["worker"], *(worker.memory_info().rss for worker in pool))
-                time.sleep(0.2)
-        seconds, busy = time.perf_counter() - begun, sum(scheduler.cpu_times()[:2]) - busy
-        moved = sum(client.run(lambda dask_worker: dask_worker.state.transfer_incoming_count_total).values())
-        sent = sum(client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total).values())
-        graph, _ = Job(plan_of(spec), place_at(folder / "sized"), None).open("sized")
-    tasks = len(graph.tasks)
-    print(
-        f"{25 * spec['grid']['product.contribution']['stop']:,} points, {spec['simulation']['paths']:,} paths, "
-        f"{workers} workers: {seconds:.1f} s; submitted in {submitted.seconds:.1f} s, first batch at {first:.1f} s\n"
-        f"  GB: client {submitted.gigabytes:.2f}, scheduler {peaks['scheduler'] / 1e9:.2f}, "
-        f"worker {peaks['worker'] / 1e9:.2f}\n"
-        f"  {tasks:,} tasks, each {1e3 * workers * (seconds - submitted.seconds) / tasks:.0f} ms of a worker and "
-        f"{1e3 * busy / tasks:.1f} ms of the scheduler; graph {len(pickle.dumps(graph)) / 1e6:.1f} MB; "
-        f"{sent / 1e6:.0f} MB in {moved:,} transfers between workers",
-        flush=True,
+        address = f"tcp://127.0.0.1:{free.getsockname()[1]}"
+    with ExitStack() as stack:
+        scheduler_line = "-m", "dask", "scheduler", "--port", address.rpartition(":")[2], *LOOPBACK
+        worker_line = "-m", "dask", "worker", address, "--nthreads", "1", "--no-nanny", *LOOPBACK
+        scheduler = stack.enter_context(started(*scheduler_line, **environment))
+        pool = [stack.enter_context(started(*worker_line, **environment)) for _ in range(workers)]
+        with Client(address) as client:
+            client.wait_for_workers(workers) if workers else None
+        yield address, scheduler, pool
+
+
+class Submitted(NamedTuple):
+    first_batch: float  # seconds from the start of the command
+    done: float
+    client: Measured
+    scheduler_gigabytes: float
+    worker_gigabytes: float
+
+
+def submitted(cluster, spec, folder, **environment):
+    (address, scheduler, pool), out = cluster, Path(tempfile.mkdtemp(dir=folder)) / "run"
+    out.with_name("spec.json").write_text(json.dumps(spec))
+    first, peaks, begun = None, [0, 0], time.perf_counter()
+    with ThreadPoolExecutor(1) as thread:
+        client = thread.submit(
+            annuum, "submit", out.with_name("spec.json"), "--scheduler", address, "--out", out, **environment
+        )
+        while not (out / "manifest.json").exists():
+            if client.done():
+                client.result()
+            if first is None and any(out.glob("work/*/*.rows")):
+                first = time.perf_counter() - begun
+            now = scheduler.memory_info().rss, max(worker.memory_info().rss for worker in pool)
+            peaks = [*map(max, peaks, now)]
+            time.sleep(0.05)
+    return Submitted(first, time.perf_counter() - begun, client.result(), *(peak / 1e9 for peak in peaks)), out
+
+
+@contextmanager
+def warm_cluster(workers, **environment):
+    """Gives a function that submits a spec, once a small job has loaded the kernels on every worker."""
+    with tempfile.TemporaryDirectory() as folder, running_cluster(workers, **environment) as cluster:
+        submitted(cluster, sweep(25, 100_000), folder, **environment)
+        yield partial(submitted, cluster, folder=folder, **environment)
+
+
+def print_first_batches(release):
+    print_heading("100,000 points on 2,000 paths, two workers", "First batch stored", "Done")
+    firsts = []
+    for name, environment in (("0.1.0", release), ("Now", {})):
+        with warm_cluster(2, **environment) as submit:
+            best = min((submit(sweep(100_000, 2000))[0] for _ in range(2)), key=lambda job: job.first_batch)
+        print_row(name, f"{best.first_batch:.1f} s", f"{best.done:.1f} s")
+        firsts.append(best.first_batch)
+    print_row("Times sooner (target 4)", f"{firsts[0] / firsts[1]:.1f}", "")
+
+
+def print_million_points():
+    print_heading("1,000,000 points on 2,000 paths, two workers", "Time", "Memory (target 1.5 GB)")
+    with warm_cluster(2) as submit:
+        job, out = submit(sweep(1_000_000, 2000))
+        print_row("Client", f"{job.client.seconds:.1f} s", f"{job.client.gigabytes:.2f} GB")
+        print_row("Scheduler", "", f"{job.scheduler_gigabytes:.2f} GB")
+        print_row("Largest worker", f"{job.done:.0f} s", f"{job.worker_gigabytes:.2f} GB")
+        for name, arguments in {
+            "`show --where`, one point": [
+                "show",
+                out,
+                "--where",
+                "contribution=31234",
+                "--where",
+                "guarantee_period=20",
+            ],
+            "`report`": ["report", out],
+            "`export` as Parquet": ["export", out, out.with_name("all.parquet")],
+        }.items():
+            measured = annuum(*arguments)
+            print_row(name, f"{measured.seconds:.1f} s", f"{measured.gigabytes:.2f} GB")
+
+
+def print_two_workers():
+    spec = sweep(50_000, 100_000)
+    with warm_cluster(1) as first, warm_cluster(1) as second, ThreadPoolExecutor(2) as threads:
+        copies = max(job.done for job, _ in threads.map(lambda submit: submit(spec), (first, second)))
+    with warm_cluster(2) as submit:
+        together = submit(spec)[0].done
+    print_heading(
+        "50,000 points on 100,000 paths", "Two one-worker copies at once", "One job on two workers", "Efficiency"
     )
-    return seconds
-
-
-def main():
-    print_machine()
-    small, large = (measured(sweep(points, 2000), 2) for points in (10_000, 100_000))
-    ratio("Time for ten times the grid", large / small, "at most 11")
-    one, two = (measured(sweep(14_000, 100_000), workers) for workers in (1, 2))
-    ratio("Efficiency of two workers, percent", 100 * one / (2 * two), "85")
-
-
-if __name__ == "__main__":
-    main()
+    print_row("Target 85%", f"{copies:.1f} s", f"{together:.1f} s", f"{copies / 2 / together:.0%}")

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,6 +46,21 @@ def process(*command, cwd=None, **environment):
         return Measured(seconds, gigabytes, output.read(), errors.read())
 
 
+@contextmanager
+def earlier_release(commit):
+    """Installs that commit beside this one's libraries, and gives the environment in which it is the one imported."""
+    with tempfile.TemporaryDirectory() as folder:
+        process("git", "archive", "--prefix=source/", "--output", Path(folder) / "source.tar", commit, cwd=HERE.parent)
+        process("tar", "-xf", "source.tar", cwd=folder)
+        process(sys.executable, "-m", "pip", "install", "--no-deps", "--target", "installed", "./source", cwd=folder)
+        yield {"PYTHONPATH": str(Path(folder) / "installed")}
+
+
+def annuum(*arguments, **environment):
+    """Away from the checkout, whose folder annuum/ would hide the installed package."""
+    return process(sys.executable, "-m", "annuum", *arguments, cwd=tempfile.gettempdir(), **environment)
+
+
 def annuum_run(spec, *options):
     """A run into a new folder. Its output is the summary as CSV."""
     with tempfile.TemporaryDirectory() as folder:
@@ -75,7 +91,10 @@ def timed_again(function, *arguments):
 def print_machine():
     info = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
-    print(f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    width = "AVX-512" if name and "avx512f" in info.read_text() else "no AVX-512"
+    print(
+        f"{name[1] if name else platform.machine()} ({width}), {os.cpu_count()} cores, Python {platform.python_version()}"
+    )
 
 
 def print_row(*cells):

@@ -14,28 +14,29 @@ from pathlib import Path
 
 from measure import ANNUUM, print_heading, print_row, process
 
-from annuum.jobs.mortality import individual_deaths
-from annuum.specs import example_path
+from annuum.specs import example_path, examples
 
 # Each study's example, with the settings that make it a job of over 30 s.
 JOBS = {
-    "rolling-annuity": ["simulation.paths=1500000"],
-    "annuity-book": ["simulation.paths=70000"],
+    "rolling-annuity": ["simulation.paths=2500000"],
+    "annuity-book": ["simulation.paths=90000"],
     "longevity-capital-paper": ["simulation.paths=600", "method.nesting=full", "method.inner_paths=10000"],
-    "swap-replication": ["simulation.paths=600000"],
-    "risk-transfer": ["simulation.paths=3000000"],
-    "variable-annuity": ["simulation.paths=10000000"],
-    "economy": ["simulation.paths=1500000"],
+    "swap-replication": ["simulation.paths=1200000"],
+    "risk-transfer": ["simulation.paths=12000000"],
+    "variable-annuity": ["simulation.paths=35000000"],
+    "economy": ["simulation.paths=7000000"],
 }
-FIRST_RUNS = (*JOBS, "mortality", "switching")
 
 
 def timed_job(arguments):
     """Runs the command in this process, and prints the seconds of each kind of work."""
     from annuum import cli
-    from annuum.jobs.engine import summary, tasks
+    from annuum.jobs.engine import tasks
+    from annuum.jobs.mortality import individual_deaths
     from annuum.jobs.scenarios import gaussian
-    from annuum.jobs.studies.registry import find_study
+    from annuum.jobs.statistics import partial, series_groups
+    from annuum.jobs.studies.longevity_capital import calculation as nested
+    from annuum.jobs.studies.registry import built_in_study
     from annuum.storage import arrays, work
 
     seconds, under_way = Counter(), []
@@ -55,7 +56,7 @@ def timed_job(arguments):
             function = getattr(owner, name)
             setattr(owner, name, lambda *given, function=function: clocked(kind, function, *given))
 
-    calculation = find_study(tomllib.loads(example_path(arguments[1]).read_text())["study"]).calculation
+    calculation = built_in_study(tomllib.loads(example_path(arguments[1]).read_text())["study"]).calculation
     outcomes = calculation.outcomes
 
     def clocked_outcomes(*given):
@@ -65,12 +66,15 @@ def timed_job(arguments):
 
     calculation.outcomes = clocked_outcomes
     for scenarios in (gaussian.GaussianScenarios, gaussian.StandardShocks, individual_deaths.DeathDraws):
-        clock("kernels", scenarios, "generate")
-    clock("kernels", tasks.PreparationTask, "__call__")
+        clock("kernels", scenarios, "generate_only")
+    clock("kernels", nested, "tabulate")
     clock("kernels", calculation, "__init__")
-    clock("statistics", summary, "_distributions", "_one_figure")
+    clock("statistics", series_groups.SeriesGroup, "begin", "advanced", "reduced", "reduced_at_once", "_terms")
+    clock("statistics", partial.Partial, "of", "merged")
+    clock("statistics", tasks, "batch_rows")
     clock("storage", arrays.StoredArray, "read", "write")
-    clock("storage", work.WorkFolder, "array", "write_array", "write_rows")
+    clock("storage", tasks, "read_arrays", "write_arrays")
+    clock("storage", work.WorkFolder, "write_rows")
     sys.argv[1:] = arguments
     try:
         cli.main()
@@ -79,7 +83,7 @@ def timed_job(arguments):
 
 
 def print_overheads():
-    print_heading("Job on one thread", "Whole", "Kernels", "On top (target 25%)", "Storage", "Statistics", "The rest")
+    print_heading("Job on one thread", "Whole", "Kernels", "On top (target 35%)", "Storage", "Statistics", "The rest")
     for name, settings in JOBS.items():
         with tempfile.TemporaryDirectory() as folder:
             options = ["--workers", 1, "--no-report", *(f"--set={setting}" for setting in settings)]
@@ -96,8 +100,8 @@ def print_overheads():
 
 def print_first_runs():
     """With their reports, and with empty caches for Numba and matplotlib."""
-    print_heading("Example", "First run", "Warm run", "More (target 15 s)")
-    for name in FIRST_RUNS:
+    print_heading("Example", "First run", "Warm run", "More (target 10 s)")
+    for name in examples():
         with tempfile.TemporaryDirectory() as folder:
             caches = {"NUMBA_CACHE_DIR": folder, "MPLCONFIGDIR": folder}
             cold, warm = (process(ANNUUM, "run", f"example:{name}", "--out", out, cwd=folder, **caches) for out in "ab")

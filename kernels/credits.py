@@ -14,7 +14,7 @@ from annuum.kernels import Floats, Integers
 from annuum.kernels.elementary import exp
 from annuum.kernels.jit import inline, kernel
 from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add, where
-from annuum.kernels.spans import linear, pack_table, packs, span
+from annuum.kernels.spans import Packs, linear, pack_table, packs, span
 from annuum.kernels.vectors import add_multiple
 
 
@@ -36,6 +36,11 @@ def renewed(credit: Pack, price: Pack, floor: bool) -> Pack:
 def _prices(year: int, years: int, bonds: Floats, annuities: Floats) -> Floats:
     prices: Floats = bonds[year] if year < len(bonds) else annuities[year - years + len(annuities)]
     return prices
+
+
+@inline
+def _grown(growth: Packs, prices: Packs, is_indexed: int, year: int) -> Pack:
+    return growth[year] * prices[year] if is_indexed else growth[year]
 
 
 @kernel
@@ -78,11 +83,15 @@ def final_pensions(
                 for year in range(years - period - 1, -1, -1):
                     increase = exp(-linear(intercepts[member, year], loadings, member, pack_factors, year))
                     growth[year] = growth[year + period] * where(increase < least, least, increase)
-            pension = as_pack(0.0)
-            for year in range(years):
-                bought = purchases[member, year] * pack_prices[year] if indexed[member] else purchases[member, year]
-                pension = multiply_add(bought, growth[year], pension)
-            out[member, these] = pension
+            # Even and odd years are summed apart, so that each addition need not wait for the one before.
+            even = odd = as_pack(0.0)
+            for year in range(0, years, 2):
+                even = multiply_add(purchases[member, year], _grown(growth, pack_prices, indexed[member], year), even)
+                if year + 1 < years:
+                    odd = multiply_add(
+                        purchases[member, year + 1], _grown(growth, pack_prices, indexed[member], year + 1), odd
+                    )
+            out[member, these] = even + odd
 
 
 @kernel

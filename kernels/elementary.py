@@ -81,3 +81,9 @@ def whole_power(base: Pack, exponent: int) -> Pack:
         if exponent & 1:
             power *= base
     return power
+
+
+@inline
+def is_small_negative_whole(power: float) -> bool:
+    """Whether `whole_power` of the inverse is the quick way to it."""
+    return -64.0 <= power < 0.0 and power == int(power)

@@ -9,13 +9,12 @@ import math
 from typing import NamedTuple
 
 from annuum.kernels import Floats, Integers
-from annuum.kernels.elementary import exp, log, whole_power
+from annuum.kernels.elementary import exp, is_small_negative_whole, log, whole_power
 from annuum.kernels.jit import inline, kernel
 from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add, where
 from annuum.kernels.spans import as_packs, inside, span
 
 POWERS = 8
-_LARGEST_WHOLE_POWER = 64
 
 
 class Block(NamedTuple):
@@ -106,7 +105,7 @@ def sum_utilities(block: Block, powers: Floats, pivots: Floats, first_sum: int, 
                 share = lowest / values
                 for index in range(len(powers)):
                     power, at = powers[index], first_sum + 2 * index
-                    if -_LARGEST_WHOLE_POWER <= power < 0.0 and power == int(power):
+                    if is_small_negative_whole(power):
                         weight = whole_power(share, int(-power))
                     else:
                         distance = log(values / (highest if power > 0.0 else lowest))

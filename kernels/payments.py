@@ -1,13 +1,10 @@
 """Payments of a variable annuity, and a member's certainty equivalent of them over a lifetime."""
 
-import numpy as np
-
 from annuum.kernels import Floats
-from annuum.kernels.elementary import exp, log
+from annuum.kernels.elementary import exp, is_small_negative_whole, log, whole_power
 from annuum.kernels.jit import kernel
-from annuum.kernels.packs import WIDTH, multiply_add
+from annuum.kernels.packs import WIDTH, as_pack, multiply_add, where
 from annuum.kernels.spans import span
-from annuum.kernels.vectors import add_multiple
 
 
 @kernel
@@ -28,17 +25,18 @@ def lifetime_equivalents(payments: Floats, weights: Floats, power: float, out: F
 
     Each path is measured from its payment with the largest power, so nothing overflows.
     """
-    paths = payments.shape[1]
-    pivot, terms = payments[0].copy(), np.empty(paths)
-    for row in payments:
-        for path in range(paths):
-            pivot[path] = row[path] if (row[path] - pivot[path]) * power > 0.0 else pivot[path]
-    out[:] = 0.0
-    for year in range(len(payments)):
-        row = payments[year]
-        for path in range(paths):
-            distance = log(row[path] / pivot[path])
-            terms[path] = distance if power == 0.0 else exp(power * distance)
-        add_multiple(out, weights[year], terms)
-    for path in range(paths):
-        out[path] = pivot[path] * exp(out[path] if power == 0.0 else log(out[path]) / power)
+    paths, is_whole = payments.shape[1], is_small_negative_whole(power)
+    for start in range(0, paths, WIDTH):
+        these = span(start, paths)
+        pivot, total = payments[0, these], as_pack(0.0)
+        for year in range(1, len(payments)):
+            payment = payments[year, these]
+            pivot = where((payment - pivot) * power > 0.0, payment, pivot)
+        for year in range(len(payments)):
+            if is_whole:
+                term = whole_power(pivot / payments[year, these], int(-power))
+            else:
+                distance = log(payments[year, these] / pivot)
+                term = exp(power * distance) if power else distance
+            total = multiply_add(weights[year], term, total)
+        out[these] = pivot * exp(log(total) / power if power else total)

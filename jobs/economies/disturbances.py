@@ -1,7 +1,7 @@
 """Jumps and moving volatility on top of a Gaussian economy, in quarterly steps."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -63,7 +63,7 @@ class DisturbedScenarios(GaussianScenarios):
         matrix, offset, covariance = (np.ascontiguousarray(part[0]) for part in step)
         return matrix, np.tile(offset, (self.years * STEPS_A_YEAR, 1)), symmetric_root(covariance)
 
-    def generate(self, first_path: int, paths: int) -> Mapping[str, Floats]:
+    def generate_only(self, variables: Sequence[str], first_path: int, paths: int) -> Mapping[str, Floats]:
         matrix, offsets, root = self._step
         size, steps = len(matrix), len(offsets)
         states = np.empty((size, self.years + 1, paths))

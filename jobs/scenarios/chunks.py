@@ -32,7 +32,7 @@ class ScenarioStore(NamedTuple):
         stored, found, generated = self.stored(use.scenarios), {}, None
         for name in use.variables:
             if (values := stored.read(name, number)) is None:
-                generated = generated or use.scenarios.generate(number * BLOCK_PATHS, BLOCK_PATHS)
+                generated = generated or use.scenarios.generate_only(use.variables, number * BLOCK_PATHS, BLOCK_PATHS)
                 stored.write(name, number, values := generated[name])
             found[name] = values
         return found
@@ -51,7 +51,7 @@ class ScenarioStore(NamedTuple):
                 count = min(tile_paths, stop - first)
                 variables = {name: values[:, first - origin :][:, :count] for name, values in block.items()}
                 for use in drawn:
-                    generated = use.scenarios.generate(first, count)
+                    generated = use.scenarios.generate_only(use.variables, first, count)
                     variables.update((name, generated[name]) for name in use.variables)
                 # Writable, or each kernel would be compiled a second time for read-only arrays.
                 yield Paths(

@@ -1,7 +1,7 @@
 """Linear Gaussian systems, dZ = (offset + drift Z) dt + loadings dW, and their exact transition over any time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -107,18 +107,32 @@ class GaussianScenarios(ScenarioSet):
         return matrix, np.tile(offset, (self.years, 1)), symmetric_root(covariance)
 
     def generate(self, first_path: int, paths: int) -> Mapping[str, Floats]:
-        variables = self._dynamics.variables
-        states, (matrix, offsets, root) = np.empty((len(variables), self.years + 1, paths)), self._step
-        noisy = np.flatnonzero(root.any(axis=0))
-        root = np.ascontiguousarray(root[:, noisy]) if len(noisy) == 1 else root
+        return self.generate_only(self._dynamics.variables, first_path, paths)
+
+    def generate_only(self, variables: Sequence[str], first_path: int, paths: int) -> Mapping[str, Floats]:
+        """With the variables that these depend on. All shocks are drawn, so the paths are the same."""
+        (matrix, offsets, root), names = self._step, np.array(self._dynamics.variables)
+        is_needed, noisy = np.isin(names, variables), np.flatnonzero(root.any(axis=0))
+        for _ in names:
+            is_needed |= matrix[is_needed].any(axis=0)
+        initial, matrix, offsets, root = map(
+            np.ascontiguousarray,
+            (
+                self._dynamics.initial[is_needed],
+                matrix[is_needed][:, is_needed],
+                offsets[:, is_needed],
+                root[is_needed][:, noisy] if len(noisy) == 1 else root[is_needed],
+            ),
+        )
+        states = np.empty((len(initial), self.years + 1, paths))
         for start in range(0, paths, _TILE_PATHS):
             first, count = first_path + start, min(_TILE_PATHS, paths - start)
             if len(noisy) == 1:
                 shocks = self._draws.single_shocks(first, self.years, count)
             else:
-                shocks = self._draws.shocks(first, (self.years, len(variables), count))
-            evolve(self._dynamics.initial, matrix, offsets, root, shocks, start, states)
-        return dict(zip(variables, states, strict=True))
+                shocks = self._draws.shocks(first, (self.years, len(names), count))
+            evolve(initial=initial, matrix=matrix, offsets=offsets, root=root, shocks=shocks, start=start, out=states)
+        return dict(zip(names[is_needed].tolist(), states, strict=True))
 
 
 class StandardShocks(ScenarioSet):

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -63,6 +63,10 @@ class ScenarioSet(ABC):
     @abstractmethod
     def generate(self, first_path: int, paths: int) -> Mapping[str, Floats]:
         """Each variable as [year, path], for years 0 through `years`."""
+
+    def generate_only(self, variables: Sequence[str], first_path: int, paths: int) -> Mapping[str, Floats]:
+        """As `generate`, which may spare itself the other variables."""
+        return self.generate(first_path, paths)
 
     @cached_property
     def description(self) -> dict[str, Any]:

@@ -7,12 +7,12 @@ bracket around that place. As paths are added the bracket narrows, so it holds a
 import math
 import threading
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from annuum.jobs.statistics.error_methods import ErrorMethod
+from annuum.jobs.statistics.order_statistics import Samples
 from annuum.jobs.statistics.request import Statistics
 from annuum.kernels import Floats, Integers
 from annuum.kernels.brackets import BELOW, ON_HIGH, ON_LOW, append_values, fill_brackets, trim_values
@@ -29,11 +29,14 @@ class Ordered(Protocol):
         """As [series, rank], from `ranks[series or 1, rank]` near that bracket's level. NaN where it is not known."""
 
 
-class FullyOrdered(NamedTuple):
-    outcomes: Floats  # [series, rank], with NaN last
+class FullyOrdered:
+    def __init__(self, outcomes: Floats) -> None:
+        """It rearranges `outcomes[series, path]`."""
+        self.present = outcomes.shape[1] - np.count_nonzero(np.isnan(outcomes), axis=1)
+        self._samples = Samples.of_rows(outcomes)
 
     def at(self, series: Integers, bracket: int, ranks: Integers) -> Floats:
-        return self.outcomes[series[:, np.newaxis], ranks]
+        return self._samples.at(series[:, np.newaxis], ranks)
 
 
 class Brackets(NamedTuple):
@@ -76,19 +79,16 @@ def _scratch(size: int) -> Floats:
 
 class OrderedBrackets:
     def __init__(self, brackets: Brackets, bounds: Floats) -> None:
-        """It sorts the brackets' values in place."""
-        self._brackets, self._bounds = brackets, bounds
-        for start, end in pairwise(brackets.starts.tolist()):
-            if end - start > 1:
-                brackets.values[start:end].sort()
+        """It rearranges the brackets' values."""
+        self._brackets, self._bounds, self._samples = brackets, bounds, Samples(brackets.values, brackets.starts)
 
     def at(self, series: Integers, bracket: int, ranks: Integers) -> Floats:
-        counts, starts, values = self._brackets
+        counts, starts, _ = self._brackets
         chosen = (series * self._bounds.shape[1] + bracket)[:, np.newaxis]
         low, high = self._bounds[series, bracket].T[..., np.newaxis]
         size, place = starts[chosen + 1] - starts[chosen], ranks - counts[chosen, BELOW] - counts[chosen, ON_LOW]
-        inside = values.take(starts[chosen] + place, mode="clip") if len(values) else np.nan
-        found = np.where(place < 0, low, np.where(place < size, inside, high))
+        found, is_inside = np.where(place < 0, low, high), (place >= 0) & (place < size)
+        found[is_inside] = self._samples.at(np.broadcast_to(chosen, place.shape)[is_inside], place[is_inside])
         return np.where((place >= -counts[chosen, ON_LOW]) & (place < size + counts[chosen, ON_HIGH]), found, np.nan)
 
     def within(self, bounds: Floats) -> Brackets:

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from annuum.kernels import Floats, Integers
+from annuum.kernels.selection import values_at
 
 
 def _window(level: float, paths: int) -> tuple[float, float, float]:
@@ -30,15 +32,27 @@ def quantile_and_error(at: Callable[[Integers], Floats], level: float, paths: in
     return found[..., 0], (found[..., 2] - found[..., 1]) * share
 
 
-def sort_between(values: Floats, first: int, last: int) -> None:
-    """Put the values of these ranks in their places, and leave the others on their side."""
-    values.partition(first)
-    values[first:].partition(last - first)
-    values[first:last].sort()
+class Samples:
+    """Consecutive samples, each sorted only as far as is asked. Their values are rearranged, with NaN ranking last."""
+
+    def __init__(self, values: Floats, starts: Integers) -> None:
+        self._values, self.starts, self._longest = values, starts, int(np.diff(starts).max())
+        self._is_first = np.zeros(len(values) + 1, np.bool_)
+        self._is_first[starts] = True
+
+    @classmethod
+    def of_rows(cls, rows: Floats) -> "Samples":
+        return cls(rows.reshape(-1), rows.shape[-1] * np.arange(rows.size // rows.shape[-1] + 1))
+
+    def at(self, samples: Integers | int, ranks: Integers) -> Floats:
+        """The two are broadcast together. Each rank must exist."""
+        places = self.starts[samples] + ranks
+        found = np.empty(places.shape)
+        values_at(self._values, self._is_first, self._longest, places.reshape(-1), found.reshape(-1))
+        return found
 
 
 def select_quantile(values: Floats, level: float) -> tuple[float, float]:
     """One quantile and its standard error, from a sample in any order. The sample is rearranged."""
-    sort_between(values, *ranks_needed(level, len(values)))
-    value, error = quantile_and_error(values.take, level, len(values))
+    value, error = quantile_and_error(partial(Samples.of_rows(values).at, 0), level, len(values))
     return float(value), float(error)

@@ -40,7 +40,7 @@ class Guide(NamedTuple):
     @classmethod
     def of(cls, statistics: Statistics, pilot: FullyOrdered) -> "Guide":
         """Its brackets are still open to every outcome."""
-        series, last = np.arange(len(pilot.outcomes)), (present_counts(pilot.outcomes) - 1).clip(min=0)
+        series, last = np.arange(len(pilot.present)), (pilot.present - 1).clip(min=0)
         positions = np.outer(last, [0.0, 1.0, 0.5, *statistics.quantiles, *statistics.tails])
         below, above = (pilot.at(series, 0, rounded(positions).astype(np.int64)) for rounded in (np.floor, np.ceil))
         quantiles = below + (positions - np.floor(positions)) * (above - below)
@@ -56,12 +56,6 @@ class Guide(NamedTuple):
             pivots=below[:, :2].copy(),
             bounds=np.tile([-np.inf, np.inf], (len(series), len(statistics.bracket_levels), 1)),
         )
-
-
-def present_counts(ordered: Floats) -> Integers:
-    counts, has_gaps = np.full(len(ordered), ordered.shape[1]), np.isnan(ordered[:, -1])
-    counts[has_gaps] -= np.isnan(ordered[has_gaps]).sum(axis=1)
-    return counts
 
 
 class Sums(NamedTuple):

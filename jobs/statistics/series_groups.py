@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from annuum.jobs.statistics.brackets import FullyOrdered, Ordered, OrderedBrackets, narrowed_bounds
 from annuum.jobs.statistics.pairs import TERMS_OF_A_PAIR, pair_terms, pairing_of, reduced_pairs
-from annuum.jobs.statistics.partial import Guide, Partial, Sums, blocks_of, present_counts
+from annuum.jobs.statistics.partial import Guide, Partial, Sums, blocks_of
 from annuum.jobs.statistics.reduction import Reduced, reduce_series
 from annuum.jobs.statistics.request import Statistics
 from annuum.kernels import Floats, Integers
@@ -50,7 +50,7 @@ class SeriesGroup:
 
     def begin(self, pilot: Floats) -> Progress:
         bearings, ordered = self._bearings(pilot)
-        guide, paths = bearings.guide, present_counts(ordered.outcomes).astype(np.float64)
+        guide, paths = bearings.guide, ordered.present.astype(np.float64)
         bounds = narrowed_bounds(self.statistics, ordered, paths, guide.bounds, guide.tail_edges)
         bearings = bearings._replace(guide=guide._replace(bounds=bounds))
         return Progress(bearings, Partial.merged([*self.partials(bearings, pilot, 0)]))
@@ -100,7 +100,6 @@ class SeriesGroup:
         )
         terms, rows = self._terms(pairing, pilot)
         ordered = FullyOrdered(terms[rows])
-        ordered.outcomes.sort()
         return Bearings(Guide.of(self.statistics, ordered), pairing), ordered
 
     def _reduced(self, bearings: Bearings, sums: Sums, ordered: Ordered, paths: int) -> Reduced:

@@ -27,13 +27,13 @@ SMALL = simulated(simulation__paths=9001)
 @pytest.fixture
 def generated(monkeypatch):
     """The first path of every block that gets generated."""
-    blocks, generate = [], GaussianScenarios.generate
+    blocks, generate = [], GaussianScenarios.generate_only
 
-    def counted(self, first_path, paths):
+    def counted(self, variables, first_path, paths):
         blocks.append(first_path)
-        return generate(self, first_path, paths)
+        return generate(self, variables, first_path, paths)
 
-    monkeypatch.setattr(GaussianScenarios, "generate", counted)
+    monkeypatch.setattr(GaussianScenarios, "generate_only", counted)
     return blocks
 
 
@@ -123,11 +123,13 @@ def test_a_stored_set_opens_as_dask_arrays_of_the_models_paths(run):
 
 def test_a_run_that_is_stopped_beyond_the_pilot_resumes_from_its_chunks(run, monkeypatch, generated):
     spec = simulated(simulation={"paths": 30 * 4096, "chunk_paths": 4096, "keep_scenarios": False})
-    expected, generate = run(spec).summary, GaussianScenarios.generate
+    expected, generate = run(spec).summary, GaussianScenarios.generate_only
     monkeypatch.setattr(tasks, "CHECKPOINT_SECONDS", 0)
     generated.clear()
     with monkeypatch.context() as patch:
-        patch.setattr(GaussianScenarios, "generate", lambda *given: generate(*given) if len(generated) < 22 else 1 / 0)
+        patch.setattr(
+            GaussianScenarios, "generate_only", lambda *given: generate(*given) if len(generated) < 22 else 1 / 0
+        )
         with pytest.raises(ZeroDivisionError):
             annuum.run(spec, "run", workers=1)
     flip_a_bit(next(Path("run/work").glob("*/0/0-20480-*")))

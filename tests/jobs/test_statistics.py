@@ -11,6 +11,7 @@ from summaries import figures_of, reduced
 
 from annuum.jobs.statistics.distributions import summarise
 from annuum.jobs.statistics.error_methods import ErrorMethod, Randomness
+from annuum.jobs.statistics.order_statistics import Samples
 from annuum.jobs.statistics.pairs import PAIR_RISK_AVERSION, PLAIN_MEANS, pair_figures
 from annuum.jobs.statistics.request import Statistics
 
@@ -112,6 +113,22 @@ SHAPES = {
     "some NaN": lambda x: np.where(x[::-1] > 0.5, np.nan, x),
     "NaN at first": lambda x: np.where(np.arange(len(x)) < 16_500, np.nan, x),
 }
+
+
+@given(
+    st.lists(st.floats() | st.sampled_from([0.0, 1.0]), min_size=1, max_size=30),
+    st.integers(1, 3000),
+    st.randoms(use_true_random=True),
+)
+def test_sorting_on_demand_gives_what_a_sort_does(kinds, size, random):
+    values = np.array([random.choice(kinds) * random.choice([1, 1, random.random()]) for _ in range(min(size, 200))])
+    values = np.resize(values, (2, size))
+    ranks = np.random.default_rng(size).permutation(size)
+    np.testing.assert_array_equal(
+        Samples.of_rows(values.copy()).at(np.array([[0], [1]]), ranks), np.sort(values)[:, ranks]
+    )
+
+
 LEVELS = st.one_of(st.floats(0.001, 0.999), st.sampled_from([0.00001, 0.5, 0.99999]))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from annuum.jobs.mortality.stochastic import best_estimates
 from annuum.jobs.scenarios.sets import Stream, draw_paths
-from annuum.jobs.statistics.order_statistics import quantile_and_error, ranks_needed, select_quantile, sort_between
+from annuum.jobs.statistics.order_statistics import Samples, quantile_and_error, ranks_needed, select_quantile
 from annuum.jobs.studies.longevity_capital.annuities import Annuities, shortfall
 from annuum.kernels import Floats, Integers
 from annuum.kernels.nested import DrawAddress, InnerLaw, inner_annuities, survival_noise
@@ -125,22 +125,22 @@ class InnerSimulation:
         first, last = ranks_needed(level, paths)
         first, last = max(first - _SPARE_RANKS, 0), min(last + _SPARE_RANKS, paths - 1)
         for values in self._weights(date, factors) @ noise:
-            sort_between(ranked := values.copy(), first, last)
-            sides.append((values < ranked[first], values > ranked[last]))
+            lowest, highest = Samples.of_rows(values.copy()).at(0, np.array([first, last]))
+            sides.append((values < lowest, values > highest))
         for (low, high), (left, right) in zip(pairwise(factors), pairwise(sides), strict=True):
             below, above, between = (
                 left[0] & right[0],
                 left[1] & right[1],
                 np.linspace(low, high, _NODES_BETWEEN, endpoint=False),
             )
-            ordered = np.sort(self._weights(date, between) @ noise[:, np.flatnonzero(~(below | above))])
+            ordered = Samples.of_rows(self._weights(date, between) @ noise[:, np.flatnonzero(~(below | above))])
             found = quantile_and_error(partial(_of_ranks, ordered, int(below.sum())), level, paths)
             nodes.append(np.vstack([between, np.ones(_NODES_BETWEEN), *found]))
         return np.hstack(nodes)
 
 
-def _of_ranks(ordered: Floats, left_out_below: int, ranks: Integers) -> Floats:
-    return ordered[:, ranks - left_out_below]
+def _of_ranks(ordered: Samples, left_out_below: int, ranks: Integers) -> Floats:
+    return ordered.at(np.arange(_NODES_BETWEEN)[:, np.newaxis], ranks - left_out_below)
 
 
 def state_count(annuities: Annuities) -> int:

@@ -140,7 +140,9 @@ class _Neighbours:
             return
         member = self._works[0].setup
         pensions = shared.group_pensions(member)[self._rows]
-        if self._is_real.any():
+        if self._is_real.all():  # NumPy divides far faster without a mask
+            pensions /= shared.index(member, MarketVariable.PRICE_INDEX)[-1]
+        elif self._is_real.any():
             np.divide(pensions, shared.index(member, MarketVariable.PRICE_INDEX)[-1], out=pensions, where=self._is_real)
         yield pensions
 

@@ -191,13 +191,18 @@ class _Replication:
         return np.asarray((amounts * self._benefit).reshape(-1, len(self._benefit)))
 
 
+def _as_index(rows: list[int]) -> slice | Integers:
+    """A slice where it can be, which copies nothing."""
+    return slice(rows[0], rows[-1] + 1) if rows == list(range(rows[0], rows[-1] + 1)) else np.array(rows)
+
+
 class _AccountPlan:
     """What is the same on every path."""
 
     def __init__(self, work: PointWork[Account]) -> None:
         self.account = work.setup
         by_metric = groupby(work.series, lambda item: item.metric)
-        self.rows = {metric: np.array([*map(self._row, metric_series)]) for metric, metric_series in by_metric}
+        self.rows = {metric: _as_index([*map(self._row, metric_series)]) for metric, metric_series in by_metric}
 
     def _row(self, series: Series) -> int:
         if series.label is None or series.time is None:
@@ -207,8 +212,8 @@ class _AccountPlan:
 
 
 class ReplicationCalculation(Calculation[Account]):
-    # Every date's quotes are held at once. Not a power of two, whose rows would collide in the cache.
-    tile_paths = 13 * WIDTH
+    # A third of a block, since every date's quotes are held at once. Rows a power of two apart collide in the cache.
+    tile_paths = 86 * WIDTH
 
     def __init__(self, works: Sequence[PointWork[Account]], prepared: Sequence[Floats]) -> None:
         super().__init__(works, prepared)

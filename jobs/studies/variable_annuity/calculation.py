@@ -63,8 +63,6 @@ class _Comparison:
 
 
 class VariableAnnuityCalculation(Calculation[Pension]):
-    tile_paths = 1000
-
     def figures(self, work: PointWork[Pension]) -> Iterable[Figure]:
         pension = work.setup
         for item in work.series:
