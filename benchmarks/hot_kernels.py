@@ -5,6 +5,7 @@ compiled with a counter beside each arithmetic instruction on a pack. The machin
 """
 
 import copy
+import inspect
 import json
 import os
 import pickle
@@ -28,14 +29,13 @@ from annuum.kernels.spans import span
 KERNELS = {
     ("rolling-annuity", "simulation.paths=30000"): [
         *("draws.fill_uniforms", "draws.invert_normal", "gaussian.evolve", "credits.final_pensions"),
-        *("discounting.present_values", "discounting.exponentials", "moments.add_powers", "moments.add_utilities"),
-        "selection.gather_ranks",
+        *("discounting.present_values", "discounting.exponentials", "moments.sum_powers", "moments.sum_utilities"),
     ],
     ("rolling-annuity", "simulation.paths=4096", "simulation.sampling=sobol"): ["sobol.fill_points", "sobol.bridge"],
     ("swap-replication-sensitivity", "simulation.paths=1000"): ["replication.replicate"],
     ("swap-replication", "simulation.paths=1000", "economy.interpolation=linear"): ["quotes.affine_quotes"],
     ("longevity-capital-paper", "simulation.paths=100"): ["nested.inner_annuities"],
-    ("variable-annuity", "simulation.paths=4096"): ["payments.bucket_payments"],
+    ("variable-annuity", "simulation.paths=4096"): ["payments.bucket_payments", "payments.lifetime_equivalents"],
     ("annuity-book", "simulation.paths=500"): ["fund.pension_values", "fund.project_fund"],
 }
 ARITHMETIC = ("fadd", "fsub", "fmul", "fdiv", "add", "sub", "mul", "xor", "or_", "shl", "ashr")
@@ -53,13 +53,15 @@ def kernel_named(name):
 def recorded(example, settings, names):
     """The arguments of each kernel's call with the most data."""
     from annuum.execution import execute
+    from annuum.jobs.spec.changes import parsed_setting
     from annuum.specs import plan_of
 
     plan_of(f"example:{example}")  # imports the modules that call them
     calls, kernels = {}, {name: kernel_named(name) for name in names}
 
     def recorder(name):
-        def record(*arguments):
+        def record(*by_position, **by_name):
+            arguments = inspect.signature(kernels[name].py_func).bind(*by_position, **by_name).args
             if (size := len(pickle.dumps(arguments))) > calls.get(name, [0])[0]:
                 calls[name] = size, copy.deepcopy(arguments)
             return kernels[name](*arguments)
@@ -73,7 +75,7 @@ def recorded(example, settings, names):
     for module, function, name in places:
         setattr(module, function, recorder(name))
     with tempfile.TemporaryDirectory() as folder:
-        execute(f"example:{example}", folder, None, None, 1, False, settings)
+        execute(f"example:{example}", folder, None, None, 1, False, [*map(parsed_setting, settings)])
     for module, function, name in places:
         setattr(module, function, kernels[name])
     return {name: calls[name][1] for name in names}

@@ -92,9 +92,8 @@ def print_machine():
     info = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
     width = "AVX-512" if name and "avx512f" in info.read_text() else "no AVX-512"
-    print(
-        f"{name[1] if name else platform.machine()} ({width}), {os.cpu_count()} cores, Python {platform.python_version()}"
-    )
+    processor = name[1] if name else platform.machine()
+    print(f"{processor} ({width}), {os.cpu_count()} cores, Python {platform.python_version()}")
 
 
 def print_row(*cells):
