@@ -9,7 +9,8 @@ demo: .venv/has-annuum
 test: .venv/has-test
 	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not slow"
 
-# Those that start processes, servers or a browser. The chart's tests come with Helm, which .ci/helm fetches.
+# Those that start processes, servers or a browser, or run hundreds of jobs.
+# The chart's tests come with Helm, which .ci/helm fetches.
 test-slow: .venv/has-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow --ignore tests/helm
 	.ci/helm

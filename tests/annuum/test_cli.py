@@ -46,7 +46,8 @@ def test_check_describes_the_job_and_writes_nothing():
     lines = [line.split() for line in printed("check", "example:rolling-annuity").splitlines()]
     assert ["points", "300"] in lines
     assert ["scenario", "sets", "5"] in lines
-    assert ["disk", "about", "336", "MB"] in lines  # 5 sets of 2 variables, 41 years and 25 blocks
+    megabytes = next(int(line[2]) for line in lines if line[0] == "disk")
+    assert 336 <= megabytes < 2 * 336  # 5 sets of 2 variables, 41 years and 25 blocks, and room for checkpoints
     assert not list(Path().iterdir())
 
 

@@ -6,6 +6,7 @@ from specs import changed, simulated
 
 import annuum
 from annuum.jobs.engine.job import Job
+from annuum.jobs.report.answer_text import answer_text
 from annuum.specs import plan_of
 from annuum.storage.locations import place_at
 
@@ -40,7 +41,7 @@ def test_a_run_in_a_bucket_mends_lost_and_damaged_chunks(s3, run):
 
 
 def test_keys_never_enter_a_graph(s3):
-    sent = pickle.dumps(Job(plan_of(simulated()), place_at(f"{s3.url}/run"), None).open("attempt"))
+    sent = pickle.dumps(Job(plan_of(simulated()), place_at(f"{s3.url}/run"), None, answer_text).open("attempt"))
     assert s3.url[5:].encode() in sent
     assert b"dummy" not in sent
 

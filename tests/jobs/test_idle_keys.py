@@ -98,6 +98,7 @@ def changes_of(spec):
 
 
 @pytest.mark.parametrize("name", examples())
+@pytest.mark.slow
 def test_every_key_of_every_example_matters_or_is_warned_of(name, caplog):
     caplog.set_level(logging.ERROR)
     spec = small(name)
@@ -122,7 +123,7 @@ def test_every_key_of_every_example_matters_or_is_warned_of(name, caplog):
 
 @pytest.mark.parametrize("name", examples())
 def test_no_example_has_an_idle_key(name):
-    assert [warning for warning in plan_of(f"example:{name}").warnings if "no effect" in warning] == []
+    assert [warning for warning in plan_of(f"example:{name}").notes.warnings if "no effect" in warning] == []
 
 
 SMITH_WILSON = OTHER_VALUES["economy.extrapolation"]

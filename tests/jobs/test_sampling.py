@@ -32,6 +32,7 @@ OUTPUT = {
 
 
 @pytest.mark.parametrize("sampling", ["plain", "antithetic", "sobol"])
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter_of_repeated_seeds(run, sampling):
     spec = simulated(output=OUTPUT, grid=SEEDS, simulation__measure="pricing", simulation__sampling=sampling)
     for (_, name), repeats in run(spec).summary.group_by("metric", "statistic"):
@@ -66,6 +67,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_every_kind_of_figure_keeps_its_expectation_and_has_an_honest_error(run, kind):
     spec, metric, statistic = KINDS[kind]
     grid = {"simulation.sampling": ["plain", "antithetic", "sobol"], "simulation.seed": list(range(100))}

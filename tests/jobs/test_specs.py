@@ -164,7 +164,7 @@ def test_set_changes_keys_pins_axes_and_wins_over_cases(tmp_path):
 
 def test_a_date_that_only_some_points_reach_is_a_warning():
     plan = plan_of(rolling(grid={"cohort.age": [25, 100]}, output={"times": [0, 40]}))
-    assert plan.warnings == ["Some grid points have no value at output.times [40]."]
+    assert plan.notes.warnings == ["Some grid points have no value at output.times [40]."]
 
 
 def test_a_key_of_another_model_is_named_as_such(refused):

@@ -100,6 +100,7 @@ def test_an_interrupted_job_resumes_in_its_round(run, computed, monkeypatch, dam
 
 
 @pytest.mark.parametrize("sampling", ["plain", "sobol"])
+@pytest.mark.slow
 def test_stopping_on_the_error_leaves_it_honest(run, sampling):
     spec = simulated(
         simulation={"paths": 256, "target_error": 0.003 if sampling == "plain" else 0.001, "sampling": sampling}
