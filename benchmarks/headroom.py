@@ -22,7 +22,7 @@ from annuum.cluster.threads import run_on_threads
 from annuum.jobs.engine.job import Job
 from annuum.jobs.report.answer_text import answer_text
 from annuum.jobs.statistics.brackets import share_kept
-from annuum.jobs.statistics.partial import PILOT_PATHS, round_boundaries
+from annuum.jobs.statistics.partial import PILOT_PATHS, stage_boundaries
 from annuum.specs import example_path, plan_of
 from annuum.storage.locations import place_at
 from cluster import running_cluster, started, sweep
@@ -55,8 +55,8 @@ def result_size(name, task, batch):
     )
     sums = 8 * statistics.sums * statistics.error_method.groups
     if name == "summarise-chunk":
-        round_start = round_boundaries(PILOT_PATHS, paths.start + 1)[-2]
-        return batch.rows * (8 * len(paths) * share_kept(statistics, round_start) + sums)
+        stage_start = stage_boundaries(PILOT_PATHS, paths.start + 1)[-2]
+        return batch.rows * (8 * len(paths) * share_kept(statistics, stage_start) + sums)
     if name == "begin":
         return batch.rows * (8 * PILOT_PATHS * share_kept(statistics, PILOT_PATHS) + sums)
     return batch.rows * (8 * len(paths) if name == "compute-outcomes" else 1000)

@@ -29,6 +29,8 @@ class Pace:
         self._latest = done
         if self._first is None and done > 0:
             self._first = now, done
+        if done > 0.995:
+            return "finishing"
         if self._first is None or done <= self._first[1]:
             return "estimating the time left"
         return f"{_clock((now - self._first[0]) * (1 - done) / (done - self._first[1]))} left"

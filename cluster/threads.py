@@ -23,6 +23,7 @@ def run_on_threads(graph: Graph, workers: int | None, report: Report) -> None:
         done += graph.seconds.get(key, 0.0)
         report(done / total)
 
+    report(0.0)
     # Leaving the pool waits for running tasks, so an interrupt or an error still lets them store their work.
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(workers or default_workers()) as pool:
         dask.threaded.get(graph.tasks, graph.results, pool=pool, callbacks=[(None, None, None, finished, None)])

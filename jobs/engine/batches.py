@@ -12,7 +12,7 @@ from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import MOST_PATHS, StudySpec
 from annuum.jobs.statistics.brackets import share_kept
 from annuum.jobs.statistics.error_methods import ErrorMethod, Randomness
-from annuum.jobs.statistics.partial import PILOT_PATHS, SUMMED_PATHS, round_boundaries
+from annuum.jobs.statistics.partial import PILOT_PATHS, SUMMED_PATHS, stage_boundaries
 from annuum.jobs.statistics.request import Statistics
 from annuum.jobs.studies.contract.metrics import Series
 from annuum.jobs.studies.contract.study import PointWork
@@ -90,7 +90,7 @@ def bytes_a_row(statistics: Statistics, paths: int) -> int:
     if paths <= PILOT_PATHS:
         return 16 * paths
     kept = float(PILOT_PATHS)
-    for start, end in pairwise(round_boundaries(PILOT_PATHS, paths)):
+    for start, end in pairwise(stage_boundaries(PILOT_PATHS, paths)):
         narrowed = 0.0 if end == paths else end * share_kept(statistics, end)
         kept = max(kept, end * share_kept(statistics, start) + narrowed)
     return 8 * int(kept + SUMMED_PATHS + _SUMS_HELD * statistics.sums * statistics.error_method.groups)

@@ -1,8 +1,9 @@
 """The steps that summarise a batch, in an order that holds whether they are Dask tasks or plain calls.
 
-    pilot -> round of chunks -> narrower brackets -> round of chunks -> ... -> the last few paths -> figures
+    pilot -> stage of chunks -> narrower brackets -> stage of chunks -> ... -> the last few paths -> figures
 
 A chunk returns a partial summary. Only the pilot and the last few paths exist as outcomes outside their task.
+A round is something else: a job with a target error goes through all of this once in each, from what it has carried.
 """
 
 import math
@@ -33,7 +34,7 @@ from annuum.jobs.engine.tasks import (
     summarised_paths,
     unit_paths,
 )
-from annuum.jobs.statistics.partial import PILOT_PATHS, round_boundaries
+from annuum.jobs.statistics.partial import PILOT_PATHS, stage_boundaries
 from annuum.kernels import Floats
 
 _MERGED_AT_ONCE = 8
@@ -78,22 +79,22 @@ class Steps:
         return self.call(carry, self.prepared, *self._to_last_paths(None))
 
     def _to_last_paths(self, earlier: Any) -> tuple[Any, list[Any], list[Any]]:
-        """The progress before the last round, that round's partials, and the outcomes of the paths after it."""
+        """The progress before the last stage, that stage's partials, and the outcomes of the paths after it."""
         batch, call = self.batch, self.call
         start, end = (summarised_paths(batch.sampling, paths) for paths in (batch.earlier_paths, batch.sampling.paths))
         progress, partials = call(progress_of, earlier) if start else [], list[Any]()
         recalled = [] if earlier is None else [call(pending_of, earlier)]
         if end and not start:
             start, progress = PILOT_PATHS, call(begin, self.prepared, self._outcomes(range(PILOT_PATHS), recalled))
-        for first, stop in pairwise(round_boundaries(start, end)):
+        for first, stop in pairwise(stage_boundaries(start, end)):
             if partials:
                 progress = call(advance, self.prepared, progress, partials)
-            partials = self._round(range(first, stop), call(bearings_of, progress), recalled)
+            partials = self._stage(range(first, stop), call(bearings_of, progress), recalled)
         return progress, partials, self._outcomes(range(end, batch.sampling.paths), recalled)
 
-    def _round(self, paths: range, bearings: Any, recalled: list[Any]) -> list[Any]:
+    def _stage(self, paths: range, bearings: Any, recalled: list[Any]) -> list[Any]:
         unit = unit_paths(self.batch.sampling)
-        # An early round is cut finer, or it would keep only one or two workers busy.
+        # An early stage is cut finer, or it would keep only one or two workers busy.
         size = max(min(self.chunk_paths, paths.start // 2) // unit, 1) * unit
         waiting: list[list[Any]] = [[]]  # by height in the tree of merges
         for span in _spans(paths, size):

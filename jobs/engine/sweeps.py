@@ -56,7 +56,7 @@ class Sweep:
     def of(
         cls, study: Study[Any, Any], document: Document, inputs: Inputs, sample: Groups, points: int
     ) -> "Sweep | None":
-        """None if the client must plan every point, as it must to write or import files, or may as well."""
+        """None if the client plans every point: when it has files to write or import, or the slices would be few."""
         samplings, members = [*sample], [(sampling, work) for sampling, alike in sample.items() for _, work in alike]
         is_imported = any(use.scenarios.fixed_paths for _, work in members for use in work.scenarios)
         if study.is_users or inputs.tables or is_imported or any(sampling.keep_paths for sampling in samplings):

@@ -167,7 +167,8 @@ def prepare(task: BatchTask, tables: list[Floats]) -> Prepared | None:
 def _checkpointed(file: Place, paths: range, compute: Callable[[], Arrays]) -> Arrays:
     if (arrays := read_arrays(file)) is None:
         started, arrays = time.perf_counter(), compute()
-        if (time.perf_counter() - started) * paths.stop / len(paths) >= CHECKPOINT_SECONDS:
+        seconds_up_to_here = (time.perf_counter() - started) / len(paths) * paths.stop  # at this chunk's pace
+        if seconds_up_to_here >= CHECKPOINT_SECONDS:
             write_arrays(file, arrays)
     return arrays
 

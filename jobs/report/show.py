@@ -14,6 +14,7 @@ from annuum.storage.summaries import SummaryReader
 
 TABLE_ROWS = 200
 _WIDTH = 80
+_LISTED_VALUES = 30
 
 
 def condition_of(summary: pl.LazyFrame, metrics: Sequence[str], conditions: Sequence[str]) -> pl.Expr | None:
@@ -26,11 +27,12 @@ def condition_of(summary: pl.LazyFrame, metrics: Sequence[str], conditions: Sequ
         column = _column(summary.collect_schema().names(), key)
         matches = _matches(summary, column, text)
         if not _has_any(summary, matches):
-            values = summary.select(pl.col(column).drop_nulls().unique(maintain_order=True).head(30)).collect(
-                engine="streaming"
-            )
+            values = summary.select(
+                pl.col(column).drop_nulls().unique(maintain_order=True).head(_LISTED_VALUES + 1)
+            ).collect(engine="streaming")
             present = [plain(value) for value in values[column]]
-            advice = suggestion(text, present) if values[column].dtype == pl.String else f"It has {', '.join(present)}."
+            listed = ", ".join(present[:_LISTED_VALUES]) + " and more" * (len(present) > _LISTED_VALUES)
+            advice = suggestion(text, present) if values[column].dtype == pl.String else f"It has {listed}."
             raise InputError(f"{option}: no row has {column} = {text}. {advice if present else 'It is empty.'}")
         wanted.setdefault(column, []).append(matches)
     return pl.all_horizontal(pl.any_horizontal(alternatives) for alternatives in wanted.values()) if wanted else None

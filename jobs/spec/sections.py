@@ -70,7 +70,8 @@ class Simulation(Section):
     keep_scenarios: Annotated[Any, PlainValidator(_as_flag_or_auto)] = None
     idle_because: ClassVar = {
         "paths": "no chosen metric is simulated over them",
-        **dict.fromkeys(["seed", "sampling", "keep_scenarios"], "this job draws no paths"),
+        **dict.fromkeys(["seed", "sampling"], "this job draws no paths"),
+        "keep_scenarios": "this job draws no paths from a model, and a scenario file is always kept",
         "measure": "this job draws no economy from a model, and no chosen metric asks for the pricing measure",
     }
 

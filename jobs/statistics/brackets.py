@@ -40,7 +40,7 @@ class FullyOrdered:
 
 
 class Brackets(NamedTuple):
-    """As in `kernels.brackets`. Their bounds are kept apart, since every chunk of a round has the same."""
+    """As in `kernels.brackets`. Their bounds are kept apart, since every chunk of a stage has the same."""
 
     counts: Integers
     starts: Integers

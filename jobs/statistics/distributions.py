@@ -83,6 +83,7 @@ def _statistics(statistics: Statistics, randomness: Randomness) -> Iterator[_Sta
         variance = pl.col(f"{name} variance") + (1 - beyond / paths) * (mean - pl.col(f"{name} edge")) ** 2
         furthest = pl.col("max" if level >= 0.5 else "min") - pl.col(f"{name} edge")
         stderr = _error(statistics.error_method, name, (variance / beyond).sqrt())
+        stderr = pl.when(stderr < pl.col(f"{name} least error")).then(f"{name} least error").otherwise(stderr)
         doubt = pl.coalesce(_thin_tail(level), _heavy_tail(name))
         yield _Statistic(name, mean, stderr, doubt, largest_share=furthest**2 / (variance * beyond))
     for threshold in statistics.thresholds:

@@ -23,12 +23,18 @@ def ranks_needed(level: float, paths: int) -> tuple[int, int]:
     return math.floor(low), math.ceil(high)
 
 
+def interpolated(below: Floats, above: Floats, positions: Floats) -> Floats:
+    """From the nearer of the two neighbours, which gives NumPy's quantiles to the last bit."""
+    share, gap = positions - np.floor(positions), above - below
+    return np.where(share < 0.5, below + share * gap, above - (1 - share) * gap)
+
+
 def quantile_and_error(at: Callable[[Integers], Floats], level: float, paths: int) -> tuple[Floats, Floats]:
     """`at` gives the outcomes of some ranks as [..., rank]. The error is the level's, times the quantiles' slope."""
     low, high, share = _window(level, paths)
     positions = np.array([level * (paths - 1), low, high])
     below, above = np.split(at(np.append(np.floor(positions), np.ceil(positions)).astype(np.int64)), 2, axis=-1)
-    found = below + (positions - np.floor(positions)) * (above - below)
+    found = interpolated(below, above, positions)
     return found[..., 0], (found[..., 2] - found[..., 1]) * share
 
 

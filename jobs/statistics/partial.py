@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from annuum.jobs.statistics.brackets import Brackets, FullyOrdered
+from annuum.jobs.statistics.order_statistics import interpolated
 from annuum.jobs.statistics.request import Statistics
 from annuum.kernels import Floats, Integers
 from annuum.kernels.moments import Block, sum_excesses, sum_powers, sum_utilities
@@ -43,17 +44,17 @@ class Guide(NamedTuple):
         series, last = np.arange(len(pilot.present)), (pilot.present - 1).clip(min=0)
         positions = np.outer(last, [0.0, 1.0, 0.5, *statistics.quantiles, *statistics.tails])
         below, above = (pilot.at(series, 0, rounded(positions).astype(np.int64)) for rounded in (np.floor, np.ceil))
-        quantiles = below + (positions - np.floor(positions)) * (above - below)
-        centres, ranges = np.nan_to_num(below[:, 2]), below[:, 1] - below[:, 0]
+        quantiles, (lowest, highest, median) = interpolated(below, above, positions)[:, 3:], below[:, :3].T
+        centres, ranges = np.nan_to_num(median), highest - lowest
         sizes = np.where(ranges > _SMALLEST_RANGE, ranges, np.where(abs(centres) > _SMALLEST_RANGE, abs(centres), 1.0))
         thresholds = [edge - (_RELATIVE_ROUNDING * abs(edge) or _ROUNDING_OF_ZERO) for edge in statistics.thresholds]
-        first_tail = 3 + len(statistics.quantiles)
+        first_tail = len(statistics.quantiles)
         return cls(
             centres=centres,
             scales=1 / sizes,
-            edges=np.hstack([quantiles[:, 3:first_tail], np.tile(thresholds, (len(series), 1))]),
+            edges=np.hstack([quantiles[:, :first_tail], np.tile(thresholds, (len(series), 1))]),
             tail_edges=quantiles[:, first_tail:].copy(),
-            pivots=below[:, :2].copy(),
+            pivots=np.column_stack([lowest, highest]),
             bounds=np.tile([-np.inf, np.inf], (len(series), len(statistics.bracket_levels), 1)),
         )
 
@@ -140,7 +141,7 @@ def blocks_of(outcomes: Floats, rows: Integers, first_path: int) -> Iterator[tup
         )
 
 
-def round_boundaries(first: int, end: int) -> list[int]:
-    """Brackets are narrowed at each. Longer rounds would keep more outcomes, and shorter ones wait more often."""
+def stage_boundaries(first: int, end: int) -> list[int]:
+    """Brackets are narrowed at each. Longer stages would keep more outcomes, and shorter ones wait more often."""
     later = takewhile(lambda paths: paths < end, (PILOT_PATHS * _GROWTH**number for number in count()))
     return sorted({first, *(paths for paths in later if paths > first), end})

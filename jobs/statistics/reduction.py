@@ -21,14 +21,25 @@ from annuum.kernels.moments import POWERS
 FEWEST_BEYOND = 10
 _LOWEST, _HIGHEST, _FIRST_QUANTILE = range(3)  # of the brackets
 _SMALLEST_SCALED_RANGE = 1e-30  # whose eighth power is still a normal number
+_MOST_TAIL_SCALE = 2.0
 
 Columns = Iterator[tuple[str, Floats | Integers]]
+
+
+class _TailSums(NamedTuple):
+    """About the pilot's edge of a tail: the outcomes beyond it and on it, and their distances from it."""
+
+    beyond: Floats
+    on_edge: Floats
+    excesses: Floats
+    squares: Floats
 
 
 class Reduced(NamedTuple):
     table: pl.DataFrame
     directions: NDArray[np.float32]  # [series, statistic, group], as `direction_of` gives them
-    # The pilot misled: a rank lies outside its bracket, or a sum overflowed. These series need a second pass.
+    # The pilot misled: a rank lies outside its bracket, a tail begins far from where it seemed to, or a sum
+    # overflowed. These series need a second pass.
     failed: NDArray[np.bool_]
 
 
@@ -196,27 +207,54 @@ class _Reduction:
         statistics, name, position = self._statistics, statistic_named("tail", level), level * (self.paths - 1)
         bracket, sign = _FIRST_QUANTILE + len(statistics.quantiles) + index, statistics.tail_signs[index]
         size, is_upper = (self.paths - math.ceil(position) if sign > 0 else math.floor(position) + 1), bool(sign > 0)
-        first_sum, first_edges = statistics.first_tail_sum + 4 * index, self._guide.tail_edges[:, index]
-        beyond, on_edge, excesses, squares = self._sums[:, first_sum : first_sum + 4].sum(axis=2).T.copy()
-        # The sums began at the pilot's edge. The outcomes between that and the true one are added or taken away.
+        pilot_edges, first_sum = (
+            self._guide.tail_edges[:, index],
+            statistics.first_tail_sum + len(_TailSums._fields) * index,
+        )
+        by_group = _TailSums(*self._sums[:, first_sum : first_sum + len(_TailSums._fields)].swapaxes(0, 1))
+        totals = _TailSums(*(sums.sum(axis=1) for sums in by_group))
+        excesses, squares = self._sums_of_whole_tail(totals, pilot_edges, bracket, size, sign)
+        self.failed |= np.isnan(excesses + pilot_edges)
+        edges, edge_errors = self._quantile_and_error(bracket, level)
+        means, variances = pilot_edges + sign * excesses / size, (squares / size - (excesses / size) ** 2).clip(min=0)
+        yield from {name: means, f"{name} variance": variances, f"{name} edge": edges}.items()
+        yield f"{name} paths", np.full(len(edges), float(size))
+        mean_squares = variances + (means - edges) ** 2  # of the excesses over the true edge
+        # Just outside the tail the outcomes may jump, and another sample would then have some of those inside it.
+        yield f"{name} least error", np.where(edge_errors**2 > mean_squares, 2 * edge_errors / math.sqrt(size), 0.0)
+        largest_share = (self._extremes[is_upper] - edges) ** 2 / (size * mean_squares)
+        grade = self._distance_fits[is_upper].grade(1, largest_share)
+        yield f"{name} doubt", doubt_code(above=grade) if is_upper else doubt_code(below=grade)
+
+        # The sums by group stay at the pilot's edge. They stand in for those at the true edge only if the excesses
+        # over both scatter about alike, and are then scaled by the difference.
+        true_scatter = size * mean_squares - (size * (means - edges)) ** 2 / self.paths
+        pilot_scatter = totals.squares - totals.excesses**2 / self.paths
+        scale = np.where(edges == pilot_edges, 1.0, np.sqrt(true_scatter / pilot_scatter))
+        self.failed |= (true_scatter > 0) & ~((scale < _MOST_TAIL_SCALE) & (scale > 1 / _MOST_TAIL_SCALE))
+        self.influences[name] = sign * by_group.excesses
+        if self._is_grouped:
+            scale = np.where(np.isfinite(scale), scale, 0.0)
+            yield f"{name} scatter", scale * self._error(self.influences[name]) * self.paths / size
+
+    def _sums_of_whole_tail(
+        self, totals: _TailSums, pilot_edges: Floats, bracket: int, size: int, sign: float
+    ) -> tuple[Floats, Floats]:
+        """The excesses and their squares, with the outcomes between the pilot's edge and the true one put in or out."""
+        beyond, on_edge, excesses, squares = (
+            totals.beyond,
+            totals.on_edge,
+            totals.excesses.copy(),
+            totals.squares.copy(),
+        )
         for at in np.flatnonzero((size < beyond) | (size > beyond + on_edge)).tolist():
             counted_to = int(beyond[at] if size < beyond[at] else beyond[at] + on_edge[at])
             depths = np.arange(min(size, counted_to), max(size, counted_to))[np.newaxis]
-            between = self._ordered.at(self._series[[at]], bracket, self.paths - 1 - depths if is_upper else depths)
-            distances, direction = sign * (between[0] - first_edges[at]), np.sign(size - counted_to)
+            between = self._ordered.at(self._series[[at]], bracket, self.paths - 1 - depths if sign > 0 else depths)
+            distances, direction = sign * (between[0] - pilot_edges[at]), np.sign(size - counted_to)
             excesses[at] += direction * distances.sum()
             squares[at] += direction * (distances**2).sum()
-        self.failed |= np.isnan(excesses + first_edges)
-        edges = self._quantile_and_error(bracket, level)[0]
-        means, variances = first_edges + sign * excesses / size, (squares / size - (excesses / size) ** 2).clip(min=0)
-        yield from {name: means, f"{name} variance": variances, f"{name} edge": edges}.items()
-        yield f"{name} paths", np.full(len(edges), float(size))
-        largest_share = (self._extremes[is_upper] - edges) ** 2 / (size * (variances + (means - edges) ** 2))
-        grade = self._distance_fits[is_upper].grade(1, largest_share)
-        yield f"{name} doubt", doubt_code(above=grade) if is_upper else doubt_code(below=grade)
-        self.influences[name] = sign * self._sums[:, first_sum + 2]
-        if self._is_grouped:
-            yield f"{name} scatter", self._error(self.influences[name]) * self.paths / size
+        return excesses, squares
 
     def _share_below(self, name: str, hits: Floats) -> Columns:
         self.influences[name] = hits

@@ -1,7 +1,7 @@
 """A group of series that are summarised alike, from the pilot to their reduction. The engine only routes the results.
 
 progress = group.begin(pilot outcomes)
-each round: progress = group.advanced(progress, the partials of its chunks)
+each stage: progress = group.advanced(progress, the partials of its chunks)
 reduced = group.reduced(progress, the last partials)
 """
 

@@ -190,3 +190,27 @@ def test_an_outcome_on_a_threshold_but_for_rounding_is_not_below_it(threshold):
     scale = abs(threshold) or 1.0
     outcomes = threshold + scale * np.array([-1e-6, -1e-13, 0, 1e-13, 1e-6])
     assert summarised(outcomes, Statistics((), (), (threshold,), ()))["value"][-1] == 0.2
+
+
+@pytest.mark.parametrize("error_method", ErrorMethod)
+@pytest.mark.parametrize("shape", ["rare default", "floor", "smooth"])
+def test_a_tails_error_does_not_rest_on_where_the_pilot_put_its_edge(shape, error_method):
+    generator, paths = np.random.default_rng(5), 2**18
+    z, is_default = generator.normal(size=(12, paths)), generator.random((12, paths)) < 0.0046
+    x = {"rare default": z + 1000 * is_default, "floor": np.minimum(z, 2.62), "smooth": z}[shape]
+    found = summarised(x, Statistics(tails=(0.995,), error_method=error_method)).filter(statistic="tail0.995")
+    excesses = (x - np.quantile(x, 0.995, axis=1, keepdims=True)).clip(min=0)
+    ratios = found["stderr"].to_numpy() / (stats.sem(excesses, axis=1) / 0.005)
+    assert 0.6 < ratios.min() <= ratios.max() < 1.6
+
+
+def test_a_tail_just_inside_a_jump_does_not_claim_a_tiny_error():
+    x = np.random.default_rng(6).normal(size=10_000)
+    x[:52] += 1000  # another sample would often have under 50 such paths, which lowers the tail by 20 for each
+    assert by_name(x, "stderr", statistics=Statistics(tails=(0.995,)))["tail0.995"] > 20
+
+
+def test_quantiles_are_numpys_to_the_last_bit():
+    x, levels = np.random.default_rng(7).standard_cauchy(70_002), tuple(np.arange(1, 40) / 40)
+    found = summarised(x, Statistics(quantiles=levels))["value"][6:]
+    assert found.to_list() == np.quantile(x, levels).tolist()

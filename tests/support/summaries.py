@@ -6,7 +6,7 @@ import numpy as np
 
 from annuum.jobs.statistics.distributions import summarise
 from annuum.jobs.statistics.error_methods import Randomness
-from annuum.jobs.statistics.partial import PILOT_PATHS, SUMMED_PATHS, Partial, round_boundaries
+from annuum.jobs.statistics.partial import PILOT_PATHS, SUMMED_PATHS, Partial, stage_boundaries
 from annuum.jobs.statistics.second_pass import with_second_pass
 from annuum.jobs.statistics.series_groups import SeriesGroup
 
@@ -20,7 +20,7 @@ def first_pass(group, outcomes, chunk_blocks=1):
     if paths <= PILOT_PATHS:
         return group.reduced_at_once(outcomes)
     progress, partials = group.begin(part(0, PILOT_PATHS)), []
-    for start, end in pairwise(round_boundaries(PILOT_PATHS, paths)):
+    for start, end in pairwise(stage_boundaries(PILOT_PATHS, paths)):
         progress = group.advanced(progress, partials) if partials else progress
         chunks = (
             group.partials(progress.bearings, part(first, min(first + size, end)), first)
