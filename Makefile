@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SYSTEMS ?= linux win32
 
 .PHONY: demo test test-all test-slow lint
 
@@ -23,7 +24,8 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	rm -rf build/shape && mkdir -p build/shape/annuum
 	cd build/shape/annuum && ln -s ../../../annuum/*.py $(addprefix ../../../,cluster jobs kernels storage) .
-	cd build/shape && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p annuum
+	cd build/shape && for system in $(SYSTEMS); do ../../$(BIN)/mypy --config-file ../../pyproject.toml \
+		--platform $$system --cache-dir ../../.mypy_cache/$$system -p annuum || exit 1; done
 	cd build/shape && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 $(BIN)/python:

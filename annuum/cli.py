@@ -13,6 +13,7 @@ import typer
 from annuum import __version__
 from annuum.specs import document_of, example_path, examples, plan_of
 from annuum.storage.errors import AnnuumError, InputError
+from annuum.terminal import quoted, set_up_streams, stop_in_order_when_asked
 
 if TYPE_CHECKING:
     from annuum.api import Run
@@ -129,7 +130,7 @@ def submit(
         spec, out, store, ClusterAddress(scheduler, tls_ca_file, tls_cert, tls_key), _changes(settings, removals)
     )
     _warn(job.plan.notes.warnings)
-    print(f"Follow it with: annuum status {_quoted(str(job.folder.place))} --watch")
+    print(f"Follow it with: annuum status {quoted(str(job.folder.place))} --watch")
 
 
 @app.command()
@@ -189,18 +190,10 @@ def _print_answer(folder: "RunFolder") -> "Run":
     finished = _opened(folder)
     manifest = finished.manifest
     _warn(manifest["warnings"])
-    print(f"\n{manifest['answer']}\n\nAll results: annuum show {_quoted(str(folder.place))}")
+    print(f"\n{manifest['answer']}\n\nAll results: annuum show {quoted(str(folder.place))}")
     for name in list(manifest["files"])[:3]:
         print(f"Also written: {folder.place / name}")
     return finished
-
-
-def _quoted(word: str) -> str:
-    import shlex
-    import subprocess
-
-    word = os.curdir + os.sep + word if word.startswith("-") else word
-    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)
 
 
 @app.command()
@@ -305,7 +298,7 @@ def export(
 def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
     """List the bundled examples, or print one as a spec to edit. Their data files print too."""
     if name is not None:
-        print(example_path(name).read_text(encoding="utf-8"), end="")
+        sys.stdout.buffer.write(example_path(name).read_bytes())
         return
     width = max(map(len, examples()))
     for stem, path in sorted(examples().items()):
@@ -318,7 +311,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The big libraries and big plans make many objects that never die; collecting among them only costs time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    set_up_streams()
+    stop_in_order_when_asked()
     try:
         app(prog_name="annuum")
     except AnnuumError as error:

@@ -1,5 +1,6 @@
 """Running a spec to its end or handing it to a cluster, for the command line and the Python API alike."""
 
+import logging
 import os
 import sys
 import time
@@ -76,11 +77,12 @@ def _compute(graph: Graph, client: "Client | None", workers: int | None, heartbe
     with progress(talkative) as show:
         done = 0.0
 
-        def report(share: float) -> None:
+        def report(share: float, reason_for_waiting: str = "") -> None:
             nonlocal done
             if heartbeat.cancelled:
                 raise CancelledError
-            heartbeat.running(done := max(done, share))
+            done = max(done, share)
+            heartbeat.waiting(reason_for_waiting) if reason_for_waiting else heartbeat.running(done)
             show(done)
 
         if client is None:
@@ -99,11 +101,13 @@ def submit(
     job = _job(spec, out, store, changes)
     if _is_done(job, _say):
         return job
-    if job.folder.job_file.exists() and status(job.folder, trust_clock=False).is_open:
-        _say("This job is already under way, and is left to go on.")
-        return job
-    with connection.connected(address) as client, _opened(job, client, True, _say) as (_, graph, ending):
-        remote.hand_over(graph, client, ending, job)
+    # First, since a scheduler that is being replaced still gives signs of life until its successor answers.
+    with connection.connected(address) as client:
+        if job.folder.job_file.exists() and status(job.folder, trust_clock=False).is_open:
+            _say("This job is already under way, and is left to go on.")
+            return job
+        with _opened(job, client, True, _say) as (_, graph, ending):
+            remote.hand_over(graph, client, ending, job)
     return job
 
 
@@ -133,7 +137,8 @@ def _opened(
             from annuum.cluster.connection import check_cluster
 
             places = [job.folder.place, *[job.store] * (bool(plan.scenario_sets) and job.has_shared_store)]
-            check_cluster(client, places, places[:detached])
+            for warning in check_cluster(client, places, places[:detached]):
+                say(f"Warning: {warning}") if say is _say else logging.getLogger("annuum").warning("%s", warning)
         graph, ending = job.open(attempt)
         verb = "Submitting" if detached else "Running"
         more = (

@@ -5,6 +5,7 @@ claims the size of the real one, so the scheduler places and moves it as it woul
 """
 
 import asyncio
+import os
 import sys
 import tempfile
 import time
@@ -13,10 +14,9 @@ from contextlib import AsyncExitStack
 from functools import partial
 from pathlib import Path
 
-import cloudpickle
 from dask.task_spec import List, Task, TaskRef
 from distributed import Client, Worker
-from measure import print_heading, print_row
+from measure import HERE, print_heading, print_row
 
 from annuum.cluster.threads import run_on_threads
 from annuum.jobs.engine.job import Job
@@ -84,7 +84,7 @@ def many_economies(economies, paths):
 
 
 def print_headroom():
-    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    with_this_file = {"PYTHONPATH": os.pathsep.join([str(HERE.resolve()), os.environ.get("PYTHONPATH", "")])}
     jobs = {
         "100 economies of 60 points, 100,000,000 paths": (many_economies(100, 10**8), many_economies(1, 10**6)),
         "1,000,000 points, 2,000,000 paths": (sweep(10**6, 2 * 10**6), sweep(200, 10**6)),
@@ -99,7 +99,7 @@ def print_headroom():
         "Moved a second of work",
     )
     for title, (spec, small_spec) in jobs.items():
-        with tempfile.TemporaryDirectory() as folder, running_cluster(0) as (address, scheduler, _):
+        with tempfile.TemporaryDirectory() as folder, running_cluster(0, **with_this_file) as (address, scheduler, _):
             pace, (graph, batch), tasks = measured_pace(small_spec, folder), graph_of(spec, folder), {}
             for key, task in graph.tasks.items():
                 name, inputs = key[0].rpartition("-")[0], (given for given in task.args if not isinstance(given, range))

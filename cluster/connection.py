@@ -6,15 +6,17 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from distributed import Client, Security
 
+from annuum.cluster.orderly_stops import watch_for_stops
 from annuum.jobs.engine.worker_check import installed_version
 from annuum.storage.errors import AnnuumError, InputError, StorageError
 from annuum.storage.place import UNFINISHED, Place
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _TOKEN_SECONDS = 10, 3.0
+ANSWER_SECONDS = 15.0
 _TLS_FLAGS = ("--tls-ca-file", "--tls-cert", "--tls-key")
 
 
@@ -75,7 +77,7 @@ def _look(version: str, places: Sequence[Place], token: str) -> str | None:
     for place in places:
         try:
             place.check_reachable()
-            if not (place / token).is_file():
+            if not (place / token).appears(_TOKEN_SECONDS):
                 return f"cannot see {place.location}. Choose a bucket, or a folder that all machines share by one path."
             (place / token).write(b"")
         except StorageError as error:
@@ -87,25 +89,56 @@ async def _look_aside(version: str, places: Sequence[Place], token: str) -> str 
     return await asyncio.to_thread(_look, version, places, token)
 
 
-def check_cluster(client: Client, places: Sequence[Place], scheduler_places: Sequence[Place] = ()) -> None:
-    """Workers write straight to the run folder and the store, and the scheduler writes a submitted job's status."""
+async def _look_on_worker(version: str, places: Sequence[Place], token: str, dask_worker: Any) -> str | None:
+    await watch_for_stops(dask_worker)
+    return await _look_aside(version, places, token)
+
+
+async def _ask_each_worker(client: Client, places: Sequence[Place], token: str) -> dict[str, object]:
+    """Apart, since a question to all of them at once waits for ever if one is frozen."""
+
+    async def ask(worker: str) -> object:
+        answers = client.run(_look_on_worker, installed_version(), places, token, workers=[worker], on_error="return")
+        return (await asyncio.wait_for(answers, ANSWER_SECONDS))[worker]
+
+    workers = list(await client.nthreads())
+    return dict(zip(workers, await asyncio.gather(*map(ask, workers), return_exceptions=True), strict=True))
+
+
+def check_cluster(client: Client, places: Sequence[Place], scheduler_places: Sequence[Place] = ()) -> list[str]:
+    """Workers write straight to the run folder and the store, and the scheduler writes a submitted job's status.
+
+    Returns a warning about workers that did not answer. Each is checked again before it computes anything.
+    """
     token = f"{uuid.uuid4().hex}{UNFINISHED}"
     try:
         for place in places:
             (place / token).write(b"")
-        answers = client.run(_look_aside, installed_version(), places, token, on_error="return")
-        findings: dict[str, object] = {f"The worker at {worker}": found for worker, found in answers.items()}
+        answers: dict[str, object] = client.sync(_ask_each_worker, client, places, token)
+        silent = [worker for worker, found in answers.items() if isinstance(found, OSError)]  # a timeout is one too
+        findings = {f"The worker at {worker}": found for worker, found in answers.items() if worker not in silent}
         try:
             findings["The scheduler"] = client.run_on_scheduler(
                 _look_aside, installed_version(), scheduler_places, token
             )
+        except OSError as error:
+            raise AnnuumError(f"The scheduler was lost ({error}). Run the same command again.") from error
         except Exception as error:
             findings["The scheduler"] = error
     finally:
         for place in places:
             (place / token).remove()
     for who, found in findings.items():
-        if isinstance(found, BaseException):
+        if isinstance(found, ImportError | AttributeError):
             raise AnnuumError(f"{who} cannot run Annuum {installed_version()} ({found!r}). Install that version there.")
+        if isinstance(found, BaseException):
+            raise AnnuumError(f"{who} failed a check before the job ({found!r}). See its log.")
         if found is not None:
             raise AnnuumError(f"{who} {found}")
+    if not silent:
+        return []
+    others = f" and {len(silent) - 1} more" * (len(silent) > 1)
+    return [
+        f"The worker at {silent[0]}{others} did not answer. The job goes on, but tasks sent to a frozen worker wait "
+        "until the scheduler drops it, after five minutes by default. Stop it to spare that."
+    ]

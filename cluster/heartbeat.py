@@ -9,7 +9,7 @@ from annuum.cluster.progress import Pace
 from annuum.storage.attempts import Attempt, Attempts, State
 from annuum.storage.errors import AnnuumError, StorageError
 
-BEAT_SECONDS = 1.0
+_LOOKS_A_BEAT = 4  # for a change of state to write, and for a request to stop
 CANCELLED = "It was cancelled."
 
 
@@ -52,10 +52,15 @@ class Heartbeat:
                 self._attempts.write(replace(self._attempt, state=state, detail=detail))
 
     def _beat(self) -> None:
-        while not self._stopping.wait(BEAT_SECONDS):
+        written, looks = "queued", 0
+        while not self._stopping.wait(self._attempts.beat_seconds / _LOOKS_A_BEAT):
+            attempt, looks = self._attempt, looks + 1
             with suppress(StorageError):
-                self._attempts.write(self._attempt)
-                self.cancelled = self.cancelled or self._attempts.is_asked_to_stop(self._attempt.name)
+                if looks >= _LOOKS_A_BEAT or attempt.state != written:
+                    self._attempts.write(attempt)
+                    written, looks = attempt.state, 0
+                if looks % 2 == 0:
+                    self.cancelled = self.cancelled or self._attempts.is_asked_to_stop(attempt.name)
 
 
 @contextmanager

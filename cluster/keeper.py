@@ -6,10 +6,12 @@ import re
 from collections import Counter
 from typing import Any, NamedTuple
 
-from annuum.cluster.heartbeat import BEAT_SECONDS, CANCELLED, Heartbeat
+from annuum.cluster.heartbeat import CANCELLED, Heartbeat
 from annuum.storage.attempts import Attempts, State
 
-DYING_WORKERS = "Workers keep dying on one task, most likely for lack of memory."
+DYING_WORKERS = "Workers keep dying on one task without notice. The usual cause is lack of memory; their logs will say."
+PROGRESS_HANDLER = "annuum_progress"
+_LOOK_SECONDS, _KEEP_TRIES = 0.25, 20
 
 _LEFT = ("waiting", "queued", "no-worker", "processing")
 _keepers: set[asyncio.Task[None]] = set()  # the event loop's own references are weak
@@ -23,12 +25,36 @@ class Round(NamedTuple):
 _rounds: dict[str, Round] = {}  # by attempt, the graph under way
 
 
-def tasks_left(attempt: str, dask_scheduler: Any) -> int:
+def progress_of(scheduler: Any, attempt: str, tasks: int) -> tuple[float, str]:
+    """The share of a graph's tasks that are done, and why it is waiting, if it is."""
     states = Counter[str]()
-    for name, group in dask_scheduler.task_groups.items():
+    for name, group in scheduler.task_groups.items():
         if attempt in name:
             states.update(group.states)
-    return sum(states[state] for state in _LEFT)
+    left = sum(states[state] for state in _LEFT)
+    share = max(1 - left / tasks, 0.0) if left else 0.0
+    if not scheduler.workers:
+        return share, "The cluster has no workers."
+    if left < tasks:
+        return share, ""
+    running = [attempt in str(task.key) for worker in scheduler.workers.values() for task in worker.executing]
+    if any(running):
+        return share, ""
+    return share, "The workers are busy with other jobs." if running else "No worker has begun it yet."
+
+
+def answer_progress_questions(dask_scheduler: Any) -> None:
+    """The scheduler logs every function that it is sent, but not a call to one of its handlers."""
+    dask_scheduler.handlers[PROGRESS_HANDLER] = lambda attempt, tasks: progress_of(dask_scheduler, attempt, tasks)
+
+
+async def keep_soon(attempts: Attempts, attempt: str, new: Round, previous_key: Any, dask_scheduler: Any) -> bool:
+    """As `keep`, but it waits here for a while, which spares the scheduler's log a line for each try."""
+    for tries in range(_KEEP_TRIES):
+        if await keep(attempts, attempt, new, previous_key, dask_scheduler):
+            return True
+        await asyncio.sleep(min(0.01 * 2**tries, _LOOK_SECONDS))
+    return False
 
 
 async def keep(attempts: Attempts, attempt: str, new: Round, previous_key: Any, dask_scheduler: Any) -> bool:
@@ -64,23 +90,14 @@ def _release(scheduler: Any, attempt: str) -> None:
 async def _keep(scheduler: Any, heartbeat: Heartbeat, attempt: str) -> None:
     try:
         while (end := _end_of(scheduler.tasks.get(_rounds[attempt].last_key), heartbeat)) is None:
-            tasks = _rounds[attempt].tasks
-            if not scheduler.workers:
-                heartbeat.waiting("The cluster has no workers.")
-            elif (left := tasks_left(attempt, scheduler)) == tasks and not _has_begun(scheduler, attempt):
-                heartbeat.waiting("The workers are busy with other jobs.")
-            else:
-                heartbeat.running(max(1 - left / tasks, 0.0))
-            await asyncio.sleep(BEAT_SECONDS / 4)
+            share, reason = progress_of(scheduler, attempt, _rounds[attempt].tasks)
+            heartbeat.waiting(reason) if reason else heartbeat.running(share)
+            await asyncio.sleep(_LOOK_SECONDS)
     except BaseException:  # the scheduler is shutting down
         heartbeat.end("interrupted", "Its scheduler was stopped.")
         raise
     _release(scheduler, attempt)
     await asyncio.to_thread(heartbeat.end, *end)
-
-
-def _has_begun(scheduler: Any, attempt: str) -> bool:
-    return any(attempt in str(task.key) for worker in scheduler.workers.values() for task in worker.processing)
 
 
 def _end_of(last: Any, heartbeat: Heartbeat) -> tuple[State, str] | None:

@@ -5,29 +5,29 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from annuum.cluster.heartbeat import BEAT_SECONDS
 from annuum.storage.attempts import Attempt
 from annuum.storage.errors import AnnuumError, InputError
 from annuum.storage.run_folder import RunFolder
 
-_FRESH_SECONDS = 15 * BEAT_SECONDS
-_LISTEN_SECONDS = 4 * BEAT_SECONDS
-_CANCEL_SECONDS = 30 * BEAT_SECONDS
-_POLL_SECONDS = BEAT_SECONDS / 4
+# Each beside two of the writer's beats: the age up to which a record is taken for alive, how long an older one is
+# watched for a change, and how long a job may take to stop.
+_FRESH_SECONDS, _LISTEN_SECONDS, _CANCEL_SECONDS = 13.0, 2.0, 28.0
 
 
 def status(folder: RunFolder, trust_clock: bool = True) -> Attempt:
     """A record that looks old is watched for a while, because the writer's clock may differ from this one."""
-    first, deadline = folder.attempts.read(), time.monotonic() + _LISTEN_SECONDS
+    beat = folder.attempts.beat_seconds
+    first, deadline = folder.attempts.read(), time.monotonic() + 2 * beat + _LISTEN_SECONDS
     while True:
         attempts = folder.attempts.read()
         unfinished = [attempt for attempt in attempts if attempt.is_open]
         for attempt in reversed(unfinished):
-            if attempt not in first or (trust_clock and abs(time.time() - attempt.updated) < _FRESH_SECONDS):
+            is_fresh = abs(time.time() - attempt.updated) < 2 * beat + _FRESH_SECONDS
+            if attempt not in first or (trust_clock and is_fresh):
                 return attempt
         if not unfinished or time.monotonic() > deadline:
             return _at_rest(folder, attempts)
-        time.sleep(_POLL_SECONDS)
+        time.sleep(beat / 4)
 
 
 def _at_rest(folder: RunFolder, attempts: list[Attempt]) -> Attempt:
@@ -48,20 +48,25 @@ def _at_rest(folder: RunFolder, attempts: list[Attempt]) -> Attempt:
 
 def watch(folder: RunFolder) -> Iterator[Attempt]:
     """The status again and again, until the job comes to rest."""
+    was_open = False
     while (attempt := status(folder)).is_open:
         yield attempt
-        time.sleep(BEAT_SECONDS / 2)
+        was_open = True
+        time.sleep(folder.attempts.beat_seconds / 4)
+    # A job that is done removes its record, and a shared disk may show that sooner than the manifest.
+    if was_open and attempt.state != "done" and not attempt.name and folder.manifest_file.appears():
+        attempt = status(folder)
     yield attempt
 
 
 def cancel(folder: RunFolder) -> Attempt:
     """Returns once nothing works on the job."""
-    deadline = time.monotonic() + _CANCEL_SECONDS
+    deadline = time.monotonic() + 2 * folder.attempts.beat_seconds + _CANCEL_SECONDS
     while (attempt := status(folder)).is_open:
         if time.monotonic() > deadline:
             raise AnnuumError(f"{folder.place} has been asked to stop, but has not yet. See annuum status.")
         folder.attempts.ask_to_stop(attempt.name)
-        time.sleep(_POLL_SECONDS)
+        time.sleep(folder.attempts.beat_seconds / 4)
     return attempt
 
 

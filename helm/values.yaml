@@ -35,6 +35,10 @@ storage:
     storageClass: ""  # the cluster's default
     accessMode: ReadWriteMany  # ReadWriteOnce will do on a cluster of one node
     size: 20Gi
+    # fsGroup does not reach most ReadWriteMany volumes, and the scheduler will not start on one that it cannot write
+    # to. True gives the volume's top folder to the pods' user, by a container that runs as root. On NFS with
+    # root_squash, put the folder's group in podSecurityContext.supplementalGroups instead.
+    takeOwnership: false
   s3:
     url: ""  # s3://bucket or s3://bucket/prefix
     region: ""

@@ -1,17 +1,14 @@
-"""Compiler settings and the compile cache, for every kernel."""
+"""Compiler settings, for every kernel."""
 
-import hashlib
-import os
-import tempfile
+import platform
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.runtime import rtsys
+from llvmlite.binding import get_host_cpu_name
+
+from annuum.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,31 +17,9 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _listeners: list[Callable[[], None]] = []
 
 
-def _cache_roots() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen) / "annuum"
-    with suppress(RuntimeError):  # no home folder
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "annuum"
-    with suppress(OSError):
-        user = os.getuid() if hasattr(os, "getuid") else None
-        private = Path(tempfile.gettempdir()) / f"annuum-{user}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        # The cache holds code, so a folder that someone else made in a shared place will not do.
-        if user in (None, private.lstat().st_uid):
-            yield private
-
-
-@cache
-def cache_folder() -> Path | None:
-    """A writable folder named after all the kernels' source, since Numba misses changes to helpers in other files."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    name = hashlib.sha256(sources).hexdigest()[:16]
-    for root in _cache_roots():
-        with suppress(OSError):
-            (root / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-            return root / name
-    return None
+def processor_name() -> str:
+    """As the compiler knows it, such as "x86_64 znver3"."""
+    return f"{platform.machine()} {numba.config.CPU_NAME or get_host_cpu_name()}"
 
 
 @contextmanager
@@ -63,34 +38,11 @@ def _announce_compiling() -> None:
         _listeners.pop()()
 
 
-class _NoCache(NullCache):  # type: ignore[misc]
-    def load_overload(self, signature: Any, context: Any) -> None:
-        _announce_compiling()
-
-
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Numba's own sets up its whole compiler before it loads finished code, which takes longer than the loading."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            if (compiled := self._load_overload(signature, context)) is not None:
-                return compiled
-        _announce_compiling()
-        return None
-
-
 def kernel(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk."""
-    folder = cache_folder()
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")
-    try:
-        compiled = numba.njit(**_OPTIONS)(function)
-        compiled._cache = _NoCache() if folder is None else _QuickCache(function)
-        return cast(Function, compiled)
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = KernelCache(function, _announce_compiling)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -30,6 +30,10 @@ class Attempt:
 class Attempts:
     place: Place
 
+    @property
+    def beat_seconds(self) -> float:
+        return self.place.heartbeat_seconds
+
     def write(self, attempt: Attempt) -> None:
         record = {"format_version": FORMAT_VERSION, **asdict(attempt), "updated": time.time()}
         (self.place / f"{attempt.name}.json").write_json(record)
@@ -51,4 +55,5 @@ class Attempts:
         (self.place / f"{name}.cancel").write(b"")
 
     def is_asked_to_stop(self, name: str) -> bool:
-        return (self.place / f"{name}.cancel").is_file()
+        # By the listing: a shared disk would go on saying that a file is absent which it has once missed.
+        return f"{name}.cancel" in self.place.names()

@@ -1,77 +1,46 @@
-"""A place in S3 or a store like it. Each process takes the keys and the endpoint from its own environment."""
+"""A place in S3 or a store like it. Every request is safe to repeat, and is repeated while its fault may pass."""
 
 import hashlib
-import os
+import random
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import timedelta
-from functools import lru_cache
+from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from annuum.storage.errors import InputError, StorageError
 from annuum.storage.folder import Folder
 from annuum.storage.place import UNFINISHED, Place, T
+from annuum.storage.s3_access import KEY_VARIABLES, NoKeysError, forget_keys, store_for
+from annuum.storage.s3_failures import failure_of
 
 if TYPE_CHECKING:
     from obstore.store import S3Store
 
-_PATIENCE = timedelta(minutes=3)
-_KEY_SOURCES = (
-    "AWS_ACCESS_KEY_ID",
-    "AWS_WEB_IDENTITY_TOKEN_FILE",
-    "AWS_CONTAINER_CREDENTIALS_FULL_URI",
-    "AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",
-    "AWS_METADATA_ENDPOINT",
-    "AWS_SKIP_SIGNATURE",
-)
-_SECRETS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
-_KEY_ADVICE = "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
-
-
-@lru_cache(maxsize=32)
-def _store(bucket: str, patient: bool, environment: tuple[tuple[str, str], ...]) -> "S3Store":
-    from obstore.store import S3Store
-
-    plain = any(name.startswith("AWS_ENDPOINT") and value.startswith("http://") for name, value in environment)
-    return S3Store(
-        bucket,
-        client_options={"allow_http": plain, "timeout": timedelta(minutes=5) if patient else timedelta(seconds=10)},
-        retry_config={
-            "max_retries": 1000 if patient else 3,
-            "retry_timeout": _PATIENCE,
-            "backoff": {"init_backoff": timedelta(seconds=0.1), "max_backoff": timedelta(seconds=2), "base": 2},
-        },
-    )
-
-
-def _cause(error: Exception) -> str:
-    """In one line and without the keys, which a store may quote in its answer."""
-    text = str(error).partition("\n\nDebug source")[0]
-    if "NoSuchBucket" in text:
-        return "there is no such bucket. Create it, or check the name and AWS_ENDPOINT_URL"
-    if re.search(r"\b40[13] (Unauthorized|Forbidden)", text):
-        return f"the store refuses these keys. Check {_KEY_ADVICE}, AWS_REGION and the bucket's policy"
-    for secret in filter(None, map(os.environ.get, _SECRETS)):
-        text = text.replace(secret, "***")
-    text = " ".join(re.sub(r"(?<=//)[^/@ ]*@", "***@", text).split())
-    return f"{text[:400]}. Check AWS_ENDPOINT_URL and AWS_REGION, and try again; finished work is kept"
+PATIENCE_SECONDS, _FIRST_CONTACT_SECONDS = 180.0, 3.0
+# A silent request is given up after this long. Each further try waits twice as long, in case the line is just slow.
+STALL_SECONDS, _MOST_STALL_DOUBLINGS = 15.0, 2
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 4.0
+_PARTS_AT_ONCE = 4
+_jitter = random.SystemRandom()  # so that workers do not all try again at once
 
 
 @dataclass(frozen=True)
 class Bucket(Place):
     bucket: str
     key: str
+    heartbeat_seconds = 10.0  # each write is paid for
 
     @classmethod
     def at_url(cls, url: str) -> Self:
         bucket, *parts = [part for part in url[3:].split("/") if part] or [""]
         if not re.fullmatch(r"[\w.-]+", bucket):  # not echoed: it may hold keys
-            raise InputError(f"Give an S3 location as s3://bucket/name, and the keys in {_KEY_ADVICE}.")
+            raise InputError(f"Give an S3 location as s3://bucket/name, and the keys in {KEY_VARIABLES}.")
         if {".", ".."} & set(parts):
             raise InputError(f"{url}: a part of an S3 location cannot be . or .. Write the name out.")
         return cls(bucket, "/".join(parts))
@@ -87,7 +56,7 @@ class Bucket(Place):
         return self.location
 
     def check_reachable(self) -> None:
-        self._ask("reach", lambda store: next(iter(store.list(self.key, chunk_size=1)), None), patient=False)
+        self._ask("reach", lambda store: next(iter(store.list(self.key, chunk_size=1)), None), _FIRST_CONTACT_SECONDS)
 
     def exists(self) -> bool:
         return self.is_file() or bool(
@@ -96,6 +65,10 @@ class Bucket(Place):
 
     def is_file(self) -> bool:
         return bool(self.key and self._ask("read", lambda store: store.head(self.key)))
+
+    def appears(self, seconds: float | None = None) -> bool:
+        """S3 shows every write at once."""
+        return self.is_file()
 
     def names(self) -> list[str]:
         found = self._ask("read", lambda store: store.list_with_delimiter(self.key))
@@ -109,10 +82,13 @@ class Bucket(Place):
     def as_local_file(self) -> Iterator[Path]:
         def download(store: "S3Store") -> None:
             pieces = store.get(self.key)
-            with local.open("wb") as file:
+            Folder(local).write_with(lambda path: save(pieces, path))
+
+        def save(pieces: Iterable[Any], path: Path) -> None:
+            with path.open("wb") as file:
                 file.writelines(pieces)
 
-        with tempfile.TemporaryDirectory(prefix="annuum-") as folder:
+        with tempfile.TemporaryDirectory(prefix="annuum-", ignore_cleanup_errors=True) as folder:
             local = Path(folder) / self.name
             self._ask("read", download)
             yield local
@@ -127,21 +103,35 @@ class Bucket(Place):
         return self._ask("read", digest)
 
     def write(self, *pieces: bytes | memoryview) -> None:
-        self._ask("write to", lambda store: store.put(self.key, b"".join(pieces)))
+        self._ask("write to", lambda store: store.put(self.key, b"".join(pieces), max_concurrency=_PARTS_AT_ONCE))
 
     def write_with(self, fill: Callable[[Path], T]) -> T:
-        with tempfile.TemporaryDirectory(prefix="annuum-") as folder:
+        with tempfile.TemporaryDirectory(prefix="annuum-", ignore_cleanup_errors=True) as folder:
             local = Folder(Path(folder) / self.name)
             result = local.write_with(fill)
-            self._ask("write to", lambda store: store.put(self.key, local.path))
+            self._ask("write to", lambda store: store.put(self.key, local.path, max_concurrency=_PARTS_AT_ONCE))
         return result
 
     def create(self, data: bytes) -> bool:
-        return self._ask("write to", lambda store: store.put(self.key, data, mode="create")) is not None
+        def create(store: "S3Store") -> bool:
+            from obstore.exceptions import AlreadyExistsError
+
+            try:
+                store.put(self.key, data, mode="create")
+            except AlreadyExistsError:  # which is also obstore's word for a 409, and that only means "try again"
+                if not self.is_file():
+                    raise
+                return False
+            return True
+
+        return bool(self._ask("write to", create))
+
+    def sync(self) -> None:
+        """S3 confirms a write only once it is durable."""
 
     def remove(self) -> None:
         keys = list(self._sizes()) or [self.key]
-        self._ask("write to", lambda store: store.delete(keys))
+        self._ask("delete", lambda store: store.delete(keys))
 
     def size(self) -> int:
         return sum(self._sizes().values())
@@ -153,21 +143,35 @@ class Bucket(Place):
         items = self._ask("read", lambda store: store.list(self.key).collect())
         return {item["path"]: item["size"] for item in items or []}
 
-    def _ask(self, verb: str, request: Callable[["S3Store"], T], patient: bool = True) -> T | None:
-        """None where an object to read is missing, or one to create is there."""
-        from obstore.exceptions import AlreadyExistsError, BaseError
+    def _ask(self, verb: str, request: Callable[["S3Store"], T], patience: float | None = None) -> T | None:
+        """None where an object to read or delete is missing."""
+        from obstore.exceptions import BaseError
 
-        # Without keys obstore would wait on a cloud's metadata service, which most machines do not have.
-        if not any(map(os.environ.get, _KEY_SOURCES)):
-            raise StorageError(f"Cannot {verb} {self}: there are no keys. Set {_KEY_ADVICE}.")
-        environment = tuple((name, os.environ[name]) for name in os.environ if name.startswith("AWS_"))
-        try:
-            return request(_store(self.bucket, patient, environment))
-        except AlreadyExistsError:
-            return None
-        except (BaseError, OSError, ValueError) as error:
-            if isinstance(error, FileNotFoundError) and verb == "read" and "NoSuchBucket" not in str(error):
+        started, has_new_keys = time.monotonic(), False
+        for tries in count():
+            try:
+                return request(store_for(self.bucket, STALL_SECONDS * 2 ** min(tries, _MOST_STALL_DOUBLINGS)))
+            except StorageError:
+                raise
+            except NoKeysError as error:
+                cause = str(error)
+                break
+            except (BaseError, OSError, ValueError) as error:
+                failure = failure_of(error)
+            if failure.is_absence and verb in ("read", "delete"):
                 return None
-            cause = _cause(error)
+            cause, waited = failure.cause, time.monotonic() - started
+            if failure.needs_new_keys and not has_new_keys:
+                forget_keys()
+                has_new_keys = True
+            elif not failure.may_pass:
+                if failure.is_unexplained and verb == "read":
+                    self.check_reachable()  # the answer to a HEAD has no body, and that to a listing says why
+                break
+            elif waited > (patience or PATIENCE_SECONDS):
+                cause += f", still after {waited:.0f} s of trying. Check AWS_ENDPOINT_URL and the network, and run "
+                cause += "the same command again; finished work is kept"
+                break
+            time.sleep(_jitter.uniform(0.5, 1) * min(_FIRST_PAUSE * 2 ** min(tries, 10), _LONGEST_PAUSE))
         # Raised out here, so that the store's own words do not travel with it into a log.
         raise StorageError(f"Cannot {verb} {self}: {cause}.")

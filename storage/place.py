@@ -6,15 +6,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 T = TypeVar("T")
 
 UNFINISHED = ".partial"
+# NFS remembers for up to a minute that a file did not exist.
+VISIBILITY_SECONDS = 70.0
 
 
 class Place(ABC):
     """It holds only its address, so it can be sent to workers."""
+
+    # How often a running job writes a sign of life here.
+    heartbeat_seconds: ClassVar[float]
 
     @property
     @abstractmethod
@@ -73,6 +78,14 @@ class Place(ABC):
 
     @abstractmethod
     def free_space(self) -> int: ...
+
+    @abstractmethod
+    def sync(self) -> None:
+        """Return once this file, or this folder and all it holds, would survive a power cut."""
+
+    @abstractmethod
+    def appears(self, seconds: float | None = None) -> bool:
+        """Whether a file that another machine has written is here, or shows up within so long."""
 
     def read_json(self) -> dict[str, Any] | None:
         """The JSON object here, or None if it is missing or damaged."""

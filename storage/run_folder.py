@@ -9,12 +9,13 @@ from typing import Any
 import polars as pl
 
 from annuum.storage.attempts import Attempts
-from annuum.storage.errors import InputError
+from annuum.storage.errors import InputError, StorageError
 from annuum.storage.place import Place, as_json
 from annuum.storage.summaries import SummaryReader, damaged_summary, with_doubt_column
 from annuum.storage.work import Rounds, WorkFolder
 
 FORMAT_VERSION = 2
+_SYSTEM_FILES = {".DS_Store", "desktop.ini", "Thumbs.db"}
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,15 @@ class RunFolder:
     def rounds(self, version: str) -> Rounds:
         return Rounds(self.place / "work" / f"{version}-rounds")
 
+    def workers_record(self, version: str) -> Place:
+        """A file for each kind of process that has computed some of an unfinished job."""
+        return self.place / "work" / f"{version}-workers"
+
     def check_free_for(self, job: str) -> None:
         """Refuse a folder that holds anything but this job."""
         if self.place.is_file():
             raise InputError(f"{self.place} is a file. Give a folder for the run.")
-        names = set(self.place.names()) - {".DS_Store"}  # first, in case a claim comes in between
+        names = set(self.place.names()) - _SYSTEM_FILES  # first, in case a claim comes in between
         record = self._versioned("job.json") or self._versioned("manifest.json")
         if record is None and names:
             raise InputError(f"{self.place} holds files that are not a run. Give a new or empty folder.")
@@ -66,11 +71,18 @@ class RunFolder:
             self.job_file.write(record)
 
     def files_intact(self) -> bool:
-        manifest = self.manifest()
+        hashes = self._hashes_beside_summary(self.manifest())
+        return all((self.place / name).sha256() == checksum for name, checksum in hashes.items())
+
+    def _hashes_beside_summary(self, manifest: dict[str, Any]) -> dict[str, str]:
         hashes = dict(manifest["files"])
         if "directions_sha256" in manifest:
             hashes[self.directions_file.name] = manifest["directions_sha256"]
-        return all((self.place / name).sha256() == checksum for name, checksum in hashes.items())
+        return hashes
+
+    @property
+    def manifest_file(self) -> Place:
+        return self.place / "manifest.json"
 
     @property
     def summary_file(self) -> Place:
@@ -81,16 +93,30 @@ class RunFolder:
         return self.place / "directions.npy"
 
     def finish(self, manifest: dict[str, Any]) -> None:
-        """Once the summary is written."""
-        (self.place / "manifest.json").write_json({"format_version": FORMAT_VERSION, **manifest})
+        """Once the summary is written. The pieces go only when every result is durable and has been read back."""
+        hashes = {self.summary_file.name: manifest["summary_sha256"], **self._hashes_beside_summary(manifest)}
+        for name, checksum in hashes.items():
+            _confirm(self.place / name, checksum)
+        if manifest["kept_paths"]:
+            self.kept_paths.sync()
+        self.manifest_file.write(as_json({"format_version": FORMAT_VERSION, **manifest}))
+        self.manifest_file.sync()
+        # Not byte for byte: another attempt may have written its own, with other timings.
+        if (self._versioned("manifest.json") or {}).get("summary_sha256") != manifest["summary_sha256"]:
+            raise _not_as_written(self.manifest_file)
         self.clear_work()
 
     def clear_work(self) -> None:
         (self.place / "work").remove()
 
     def has_results(self) -> bool:
-        expected: str = (self._versioned("manifest.json") or {}).get("summary_sha256", "")
-        return self.summary_file.sha256() == expected
+        if self._versioned("manifest.json") is None and self.manifest_file.name in self.place.names():
+            self.manifest_file.appears()  # a shared disk lists a new file before it lets anyone open it
+        if (expected := (self._versioned("manifest.json") or {}).get("summary_sha256")) is None:
+            return False
+        if self.summary_file.name in self.place.names():
+            self.summary_file.appears()
+        return bool(self.summary_file.sha256() == expected)
 
     def manifest(self) -> dict[str, Any]:
         if (manifest := self._versioned("manifest.json")) is not None and "summary_sha256" in manifest:
@@ -130,3 +156,17 @@ class RunFolder:
                 f"{FORMAT_VERSION}. Upgrade Annuum to open it."
             )
         return record
+
+
+def _confirm(file: Place, checksum: str) -> None:
+    file.appears()
+    file.sync()
+    if file.sha256() != checksum:
+        raise _not_as_written(file)
+
+
+def _not_as_written(file: Place) -> StorageError:
+    return StorageError(
+        f"{file} does not read back as it was written. Check the disk or the store, and run the same command again; "
+        "finished work is kept."
+    )

@@ -84,6 +84,10 @@ class WorkFolder:
         found = _read(self.place / f"{piece}.rows")
         return None if found is None else dict(found[0])
 
+    def appears(self, piece: int) -> bool:
+        """Waits for a piece that another machine has stored."""
+        return (self.place / f"{piece}.rows").appears()
+
     def is_done(self, piece: int) -> bool:
         return self.notes(piece) is not None
 
@@ -108,6 +112,7 @@ class Rounds:
 
     def write(self, rounds: list[int]) -> None:
         _write(self.place / "paths", rounds)
+        self.place.sync()  # before anything that it replaces is removed
         for paths in rounds[:-2]:
             (self.place / str(paths)).remove()
 

@@ -66,12 +66,59 @@ livenessProbe:
   failureThreshold: 10
 {{- end }}
 
+{{/* Changes whenever an upgrade replaces the scheduler. */}}
+{{- define "annuum.schedulerRevision" -}}
+{{ include "annuum.pod" (dict "root" . "role" "scheduler") | sha256sum | trunc 10 }}
+{{- end }}
+
+{{- define "annuum.image" -}}
+image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
+imagePullPolicy: {{ .Values.image.pullPolicy }}
+{{- end }}
+
+{{/* Kubernetes applies fsGroup to a ReadWriteMany volume only if its driver asks for that, and most do not. */}}
+{{- define "annuum.volumeSetup" -}}
+{{- $root := include "annuum.storageRoot" . -}}
+{{- $owner := printf "%d:%d" (int .Values.podSecurityContext.runAsUser) (int .Values.podSecurityContext.runAsGroup) -}}
+{{- if .Values.storage.volume.takeOwnership }}
+- name: take-volume
+  {{- include "annuum.image" . | nindent 2 }}
+  command: [chown, {{ quote $owner }}, {{ quote $root }}]
+  resources: {{- toYaml .Values.scheduler.resources | nindent 4 }}
+  securityContext:
+    runAsUser: 0
+    runAsNonRoot: false
+    allowPrivilegeEscalation: false
+    readOnlyRootFilesystem: true
+    capabilities: {drop: [ALL], add: [CHOWN]}
+  volumeMounts: [{name: data, mountPath: {{ quote $root }}}]
+{{- end }}
+- name: check-volume
+  {{- include "annuum.image" . | nindent 2 }}
+  command:
+    - python
+    - -Sc
+    - |
+      import sys, tempfile
+      try:
+          tempfile.TemporaryFile(dir=sys.argv[1]).close()
+      except OSError as error:
+          sys.exit(f"User {{ $owner }} cannot write to the volume: {error.strerror}. Set "
+                   "storage.volume.takeOwnership=true, or add its group to podSecurityContext.supplementalGroups.")
+    - {{ quote $root }}
+  terminationMessagePolicy: FallbackToLogsOnError
+  resources: {{- toYaml .Values.scheduler.resources | nindent 4 }}
+  securityContext: {{- toYaml .Values.securityContext | nindent 4 }}
+  volumeMounts: [{name: data, mountPath: {{ quote $root }}}]
+{{- end }}
+
 {{/*
 The pod template of a role: scheduler, worker or submit. Its container's own fields come from "annuum.ROLE".
 It leaves out the chart's version, so that a new chart alone does not restart a running cluster.
 */}}
 {{- define "annuum.pod" -}}
 {{- $role := .role -}}
+{{- $revision := .revision -}}
 {{- with .root -}}
 {{- $own := get .Values $role -}}
 {{- $storage := .Values.storage -}}
@@ -80,6 +127,9 @@ metadata:
   labels:
     {{- include "annuum.selector" . | nindent 4 }}
     app.kubernetes.io/component: {{ $role }}
+    {{- with $revision }}
+    annuum/scheduler-revision: {{ quote . }}
+    {{- end }}
   {{- with $own.podAnnotations }}
   annotations: {{- toYaml . | nindent 4 }}
   {{- end }}
@@ -102,10 +152,12 @@ spec:
   {{ $key }}: {{- toYaml $value | nindent 4 }}
   {{- end }}
   {{- end }}
+  {{- if and (eq $role "scheduler") (eq $storage.type "volume") }}
+  initContainers: {{- include "annuum.volumeSetup" . | trim | nindent 4 }}
+  {{- end }}
   containers:
     - name: {{ $role }}
-      image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
-      imagePullPolicy: {{ .Values.image.pullPolicy }}
+      {{- include "annuum.image" . | nindent 6 }}
       workingDir: /tmp
       {{- include (printf "annuum.%s" $role) . | nindent 6 }}
       resources: {{- toYaml $own.resources | nindent 8 }}
@@ -128,7 +180,7 @@ spec:
         - {name: OPENBLAS_NUM_THREADS, value: "1"}
         - {name: POLARS_MAX_THREADS, value: $(POD_CPUS)}
         - {name: DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION, value: "True"}
-        {{- /* Dask blames a task for every worker that leaves while holding it, as many do when scaling down. */}}
+        {{- /* Dask blames a task for every worker that vanishes while holding it, as with a lost node. */}}
         - {name: DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES, value: "10"}
         - {name: DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES, value: '["distributed.http.health"]'}
         - {name: DASK_DISTRIBUTED__WORKER__HTTP__ROUTES, value: '["distributed.http.health"]'}

@@ -24,7 +24,7 @@ spec:
     matchLabels:
       {{- include "annuum.selector" . | nindent 6 }}
       app.kubernetes.io/component: scheduler
-  template: {{- include "annuum.pod" (dict "root" . "role" "scheduler") | nindent 4 }}
+  template: {{- include "annuum.pod" (dict "root" . "role" "scheduler" "revision" (include "annuum.schedulerRevision" .)) | nindent 4 }}
 ---
 apiVersion: v1
 kind: Service
@@ -36,5 +36,7 @@ spec:
   selector:
     {{- include "annuum.selector" . | nindent 4 }}
     app.kubernetes.io/component: scheduler
+    # Helm changes a Service before it makes a Job, so a new Job never reaches a scheduler that is being replaced.
+    annuum/scheduler-revision: {{ include "annuum.schedulerRevision" . | quote }}
   ports:
     - {name: scheduler, port: 8786, targetPort: scheduler}

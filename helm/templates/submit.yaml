@@ -30,11 +30,12 @@ command:
 {{- else if and (hasPrefix "/" $submit.source) (eq .Values.storage.type "s3") }}
 {{- fail "A path in submit.source needs the shared volume. With S3, use submit.spec" }}
 {{- end }}
-{{- $pod := include "annuum.pod" (dict "root" . "role" "submit") }}
+{{- $pod := include "annuum.pod" (dict "root" . "role" "submit" "revision" (include "annuum.schedulerRevision" .)) }}
 apiVersion: batch/v1
 kind: Job
 metadata:
-  # A Job cannot be changed, so a changed one gets a new name. Other upgrades do not submit again.
+  # A Job cannot be changed, so a changed one gets a new name. So does a new scheduler, which has lost the run under
+  # way: submitting again resumes it. Other upgrades do not submit again.
   name: {{ include "annuum.name" . }}-submit-{{ list $pod $submit | toJson | sha256sum | trunc 8 }}
   labels:
     {{- include "annuum.labels" . | nindent 4 }}

@@ -1,13 +1,11 @@
 """The last step of a job: from the stored pieces to the summary and the manifest. It can run on a worker."""
 
-import platform
 import textwrap
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +15,7 @@ from annuum.jobs.engine.assembly import Piece, windows_of, write_assembled
 from annuum.jobs.engine.points import Notes
 from annuum.jobs.engine.target import Target
 from annuum.jobs.engine.tasks import RunStores
-from annuum.jobs.engine.worker_check import check_worker
+from annuum.jobs.engine.worker_check import check_worker, enlisted_workers, library_versions, version_warnings
 from annuum.jobs.studies.contract.answers import Answer
 from annuum.jobs.studies.contract.results import Results
 from annuum.jobs.studies.contract.study import Study
@@ -26,7 +24,6 @@ from annuum.storage.folder import Folder
 from annuum.storage.run_folder import RunFolder
 
 _ANSWER_WIDTH = 80
-_LIBRARIES = ("annuum", "dask", "numba", "numpy", "polars", "scipy", "zarr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +49,18 @@ def finish_run(ending: RunEnding) -> str | None:
     """None when the job is done. Otherwise it needs another round, and this says why."""
     check_worker(ending.stores.requirements)
     started, folder, work, target = time.time(), ending.folder, ending.stores.work, ending.target
-    headers = {number: header for number in ending.pieces if (header := work.notes(number)) is not None}
     if target and len(ending.stores.rounds.read()) > len(ending.rounds):
         return "Another attempt has already closed this round."
-    if len(headers) < len(ending.pieces):
-        if not folder.has_results():
+    headers = {}
+    for number in ending.pieces:
+        if (header := work.notes(number)) is None:
+            if folder.has_results():  # another run of the same job got there first
+                folder.clear_work()
+                return None
+            header = work.notes(number) if work.appears(number) else None
+        if header is None:
             raise StorageError(f"{folder.place}: finished work went missing meanwhile. Run the job again.")
-        folder.clear_work()  # another run of the same job got there first
-        return None
+        headers[number] = header
     pieces = [Piece(number, header["rows"], *header["points"]) for number, header in headers.items()]
     windows = partial(windows_of, work, pieces, len(ending.points))
     planned_by_workers = (Notes(**header["planning"]) for header in headers.values() if "planning" in header)
@@ -91,7 +92,9 @@ def finish_run(ending: RunEnding) -> str | None:
     folder.summary_file.write_with(
         lambda summary_file: folder.directions_file.write_with(partial(write_both, summary_file))
     )
-    manifest["versions"] = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    manifest["workers"] = workers = enlisted_workers(ending.stores.requirements)
+    manifest["versions"] = workers[0]["versions"] if workers else library_versions()
+    manifest["warnings"] += version_warnings(workers)
     manifest["finished"] = datetime.now(UTC).isoformat(timespec="seconds")
     seconds = {"plan": ending.plan_seconds, "compute": started - ending.opened, "summary": time.time() - started}
     manifest["timings"] = {name: round(max(value, 0.0), 3) for name, value in seconds.items()}

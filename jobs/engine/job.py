@@ -15,7 +15,7 @@ from annuum.jobs.engine.finishing import RunEnding
 from annuum.jobs.engine.graph import Graph, add_batch, add_slices
 from annuum.jobs.engine.plan import Plan
 from annuum.jobs.engine.tasks import BatchTask, RunStores
-from annuum.jobs.engine.worker_check import WorkerRequirements, installed_version
+from annuum.jobs.engine.worker_check import WorkerRequirements, installed_version, library_versions
 from annuum.jobs.spec.wording import in_bytes
 from annuum.jobs.statistics.error_methods import ErrorMethod
 from annuum.jobs.studies.contract.answers import Answer
@@ -46,7 +46,8 @@ class Job:
         self.has_shared_store = store is not None and store != self.folder.scenarios
         self.store = store or self.folder.scenarios
         self._scenarios = plan.scenario_store(self.store, self.has_shared_store)
-        self._rounds = self.folder.rounds(f"{version('annuum')}-{_WORK_LAYOUT}-{plan.cut}")
+        self._work_name = f"{version('annuum')}-{_WORK_LAYOUT}-{plan.cut[:12]}"
+        self._rounds = self.folder.rounds(self._work_name)
         self._files: dict[str, str] = {}
         self._opened: float | None = None
         self.folder.check_free_for(plan.job)
@@ -77,10 +78,9 @@ class Job:
         plan = self.plan.in_round(rounds)
         if len(rounds) > 1:
             self._check_space(plan)
-        work = self.folder.work(
-            f"{version('annuum')}-{_WORK_LAYOUT}-{plan.cut}" + (f"-{plan.paths}" if plan.target else "")
-        )
-        requirements = WorkerRequirements(installed_version(), self.folder.job_file)
+        work = self.folder.work(self._work_name + (f"-{plan.paths}" if plan.target else ""))
+        record = self.folder.workers_record(self._work_name)
+        requirements = WorkerRequirements(installed_version(), self.folder.job_file, record, attempt)
         stores = RunStores(work, self._kept(plan.kept_layout), self._rounds, self._scenarios, requirements)
         graph, pieces_left = self._graph(plan, stores, Graph(attempt, len(rounds)))
         manifest = {
@@ -90,6 +90,7 @@ class Job:
             "points": len(plan.points),
             "input_files": {name: {"sha256": digest} for name, digest in plan.input_hashes.items()},
             "glossary": Glossary.of(plan.study.metrics, plan.study.spec, plan.points.columns[2:]).record(),
+            "planned_with": library_versions(),
             "files": self._files,
             "kept_paths": plan.kept_layout,
             "batches": {"total": len(plan.pieces), "resumed": len(plan.pieces) - pieces_left},

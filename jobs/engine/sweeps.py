@@ -27,7 +27,7 @@ from annuum.jobs.engine.points import Notes, plan_points
 from annuum.jobs.engine.steps import run_whole
 from annuum.jobs.engine.summary import joined_rows
 from annuum.jobs.engine.tasks import BatchTask, RunStores, tabulate
-from annuum.jobs.engine.worker_check import check_worker
+from annuum.jobs.engine.worker_check import enlist_worker
 from annuum.jobs.spec.document import Document
 from annuum.jobs.spec.grid import Grid
 from annuum.jobs.spec.inputs import Inputs
@@ -88,7 +88,9 @@ class SlicePlanner:
 
     def __init__(self, sweep: Sweep) -> None:
         self.sweep, self._parsed = sweep, dict[Hashable, Any]()
-        self._folder = tempfile.TemporaryDirectory(prefix="annuum-") if sweep.files else None
+        self._folder = (
+            tempfile.TemporaryDirectory(prefix="annuum-", ignore_cleanup_errors=True) if sweep.files else None
+        )
         self._paths: dict[str, Path] = {}
         for number, (name, content) in enumerate(sweep.files.items()):
             assert self._folder is not None
@@ -119,7 +121,7 @@ def sweep_on_worker(sweep: Sweep, stores: RunStores) -> tuple[SlicePlanner, RunS
 
 def run_slice(on_worker: tuple[SlicePlanner, RunStores], number: int) -> None:
     planner, stores = on_worker
-    check_worker(stores.requirements)
+    enlist_worker(stores.requirements)
     if stores.work.is_done(number):
         return
     study, (batches, inputs), parts = planner.sweep.study, planner.plan(number), []

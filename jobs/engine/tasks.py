@@ -17,7 +17,7 @@ import polars as pl
 from annuum.jobs.engine.batches import Batch, BatchSampling
 from annuum.jobs.engine.layout import BatchLayout
 from annuum.jobs.engine.summary import batch_rows, joined_rows
-from annuum.jobs.engine.worker_check import WorkerRequirements, check_worker
+from annuum.jobs.engine.worker_check import WorkerRequirements, enlist_worker
 from annuum.jobs.scenarios.chunks import ScenarioStore
 from annuum.jobs.statistics.partial import PILOT_PATHS, SUMMED_PATHS, Gatherer, Partial
 from annuum.jobs.statistics.second_pass import with_second_pass
@@ -138,7 +138,7 @@ def _step(function: Callable[..., Result]) -> Callable[..., Result | None]:
         if any(item is None for item in given):
             return None
         if isinstance(arguments[0], Prepared):
-            check_worker(arguments[0].task.stores.requirements)
+            enlist_worker(arguments[0].task.stores.requirements)
         with np.errstate(all="ignore"):
             return function(*arguments)
 
@@ -146,7 +146,7 @@ def _step(function: Callable[..., Result]) -> Callable[..., Result | None]:
 
 
 def tabulate(checkpoints: Checkpoints, preparation: Preparation, number: int) -> Floats | None:
-    check_worker(checkpoints.stores.requirements)
+    enlist_worker(checkpoints.stores.requirements)
     if (stored := read_arrays(file := checkpoints.file(f"prepared-{number}"))) is not None:
         return stored[0]
     if checkpoints.is_done():
@@ -158,7 +158,7 @@ def tabulate(checkpoints: Checkpoints, preparation: Preparation, number: int) ->
 
 @_step
 def prepare(task: BatchTask, tables: list[Floats]) -> Prepared | None:
-    check_worker(task.stores.requirements)
+    enlist_worker(task.stores.requirements)
     if task.checkpoints.is_done():
         return None
     return Prepared(task, task.study.calculation(task.batch.works, tuple(tables)))

@@ -2,7 +2,6 @@ import csv
 import io
 import json
 import os
-import pty
 import signal
 import subprocess
 import sys
@@ -80,7 +79,7 @@ def test_show_filters_and_keeps_full_precision_and_users_text():
         printed("show", "run", "--metric", "reserves")
 
 
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
+@pytest.mark.parametrize(("stop", "status"), [("SIGKILL", -9), ("SIGINT", 130), ("SIGTERM", 130)])
 @pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_same_bits(run, tmp_path, stop, status):
     arguments = ["run", str(saved(LONG, tmp_path / "spec.json")), "--out", "stopped"]
@@ -92,7 +91,7 @@ def test_a_stopped_run_resumes_to_the_same_bits(run, tmp_path, stop, status):
     ) as child:
         while len(list(Path("stopped/work").glob("*/*.rows"))) < 2 and child.poll() is None:
             time.sleep(0.005)
-        child.send_signal(stop)
+        child.send_signal(getattr(signal, stop))
         assert "Traceback" not in child.communicate()[1]
     assert child.returncode == status
     finished = len(list(Path("stopped/work").glob("*/*.rows")))
@@ -102,7 +101,7 @@ def test_a_stopped_run_resumes_to_the_same_bits(run, tmp_path, stop, status):
 
 @pytest.mark.slow
 def test_a_terminal_shows_a_bar_with_the_time_left(tmp_path):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     arguments = [ANNUUM, "run", saved(LONG, tmp_path / "spec.json")]
     with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}):
         os.close(theirs)
@@ -117,3 +116,11 @@ def test_a_terminal_shows_a_bar_with_the_time_left(tmp_path):
     os.close(ours)
     assert b"100%" in screen
     assert b"0:00:00 left" in screen
+
+
+@pytest.mark.slow
+def test_redirected_output_is_utf8_whatever_the_systems_code_page(tmp_path):
+    spec = saved(rolling(cases=[{"name": "年金"}, {"name": "Łódź"}]), tmp_path / "spec.json")
+    legacy = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    done = command("run", spec, "--no-report", env=legacy, encoding="utf-8")
+    assert ("年金" in done.stdout, "Łódź" in done.stdout) == (True, True)

@@ -82,6 +82,7 @@ if __name__ == "__main__":
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
 @pytest.mark.parametrize(
     ("parent", "method", "printed"), [("used", "fork", '"spawn"'), ("fresh", "fork", "True"), ("used", "spawn", "True")]
 )

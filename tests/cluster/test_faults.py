@@ -137,7 +137,7 @@ def test_a_worker_of_another_version_never_computes(cluster):
 
 
 def test_a_worker_without_keys_is_caught_before_any_work(s3, cluster):
-    cluster.add_worker(AWS_ACCESS_KEY_ID="")
+    cluster.add_worker(AWS_ACCESS_KEY_ID="", AWS_SECRET_ACCESS_KEY="")
     refused = command(*line("submit", cluster, f"{s3.url}/run"))
     assert refused.returncode == 1
     assert "The worker at" in refused.stderr

@@ -103,6 +103,23 @@ def test_scaling_changes_no_pod_and_submits_nothing(render, replicas):
     assert (after["scheduler"], after["Job"]) == (before["scheduler"], before["Job"])
 
 
+@pytest.mark.parametrize("change", [{"image": {"tag": "other"}}, {"scheduler": {"nodeSelector": {"disk": "fast"}}}])
+def test_the_job_of_an_upgrade_cannot_reach_the_scheduler_that_it_replaces(render, change):
+    before, after = render("submit"), render("submit", change)
+    selector = after["Service"]["spec"]["selector"].items()
+    old, new = (side["scheduler"]["spec"]["template"]["metadata"]["labels"].items() for side in (before, after))
+    assert (selector <= old, selector <= new) == (False, True)
+    assert after["Job"]["metadata"]["name"] != before["Job"]["metadata"]["name"]
+
+
+def test_the_volume_is_taken_over_only_on_request_and_before_it_is_checked(render):
+    steps = pod(render({"storage": {"volume": {"takeOwnership": True}}})["scheduler"])["initContainers"]
+    assert [step["name"] for step in steps] == ["take-volume", "check-volume"]
+    assert steps[0]["command"] == ["chown", "10001:10001", "/data"]
+    assert [step["name"] for step in pod(render()["scheduler"])["initContainers"]] == ["check-volume"]
+    assert "initContainers" not in pod(render("s3")["scheduler"])
+
+
 def test_a_changed_job_gets_a_new_name(render):
     changes = [{}, {"submit": {"spec": "other"}}, {"submit": {"out": "other"}}, {"image": {"tag": "other"}}]
     assert len({render("s3", "submit", change)["Job"]["metadata"]["name"] for change in changes}) == len(changes)

@@ -20,7 +20,7 @@ from distributed import Client, Security
 from polars.testing import assert_frame_equal
 
 import annuum
-from annuum.kernels.jit import cache_folder
+from annuum.kernels.cache import cache_folder
 
 LOOPBACK = "127.0.0.1"
 UNITS = {"": 1, "m": 1e-3, "Mi": 2**20, "Gi": 2**30}
@@ -186,6 +186,14 @@ def test_a_job_runs_through_the_rendered_pods_on_a_volume(render, run, tmp_path)
         assert scheduler.execute("annuum", "submit", "example:variable-annuity", *flags) == 0
 
 
+@pytest.mark.parametrize("is_writable", [True, False])
+def test_the_scheduler_says_so_if_it_cannot_write_to_the_volume(render, tmp_path, is_writable):
+    [check] = render()["scheduler"]["spec"]["template"]["spec"]["initContainers"]
+    folder = tmp_path if is_writable else tmp_path / "absent"  # root could write to any that exists
+    done = subprocess.run([sys.executable, *check["command"][1:-1], folder], capture_output=True, text=True)
+    assert (done.returncode == 0, "storage.volume.takeOwnership" in done.stderr) == (is_writable, not is_writable)
+
+
 def test_a_refused_spec_fails_the_job_without_retries(render, tmp_path):
     resources = render("submit", {"submit": {"set": ["simulation.paths=-1"]}})
     [rule] = resources["Job"]["spec"]["podFailurePolicy"]["rules"]
@@ -226,8 +234,6 @@ def test_a_waiting_job_runs_through_the_rendered_pods_on_s3(render, run, s3_endp
         until(scheduler.started)
         job = node.start("Job")
         assert job.process.wait(90) == 0
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
     for name, value in job.environment.items():
         if name.startswith("AWS_"):
             monkeypatch.setenv(name, value)

@@ -1,6 +1,7 @@
 """A user's function at one grid point: calling it, and checking what it returns."""
 
 import pickle
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product, starmap
@@ -16,6 +17,7 @@ from annuum.kernels import Floats
 
 _LONGEST_NAME = 31  # of a sheet in Excel
 _TAKEN_NAMES = ("point", "time", "path", "assumptions", "history")  # by the kept paths' axes, and by sheets
+_DEVICE_NAME = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)  # which Windows allows no folder
 
 
 class ResultShape(NamedTuple):
@@ -108,5 +110,6 @@ class UserPoint:
             if not (isinstance(name, str) and name.isidentifier() and len(name) <= _LONGEST_NAME):
                 advice = f'Use up to {_LONGEST_NAME} letters, digits and underscores, as in "final_pot".'
                 raise self.error(name, f"{shown(name)} cannot name a metric. {advice}")
-            if name.lower() in _TAKEN_NAMES or [str(other).lower() for other in names].count(name.lower()) > 1:
+            is_taken = name.lower() in _TAKEN_NAMES or _DEVICE_NAME.fullmatch(name)
+            if is_taken or [str(other).lower() for other in names].count(name.lower()) > 1:
                 raise self.error(name, f"the name {name} is taken, whatever its letter case. Give the metric another.")
