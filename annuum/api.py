@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,7 @@ from annuum.corrections import correction_warnings, with_corrections_in_doubt
 from annuum.forks import check_not_stuck_by_fork
 from annuum.specs import SpecLike, document_of, plan_of
 from annuum.storage.errors import InputError
-from annuum.storage.locations import place_at
+from annuum.storage.locations import page_at, place_at
 from annuum.storage.run_folder import RunFolder
 from annuum.storage.summaries import SummaryReader
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from annuum.checking import Check
+    from annuum.comparing import Comparison
 
 
 class Run:
@@ -77,12 +78,39 @@ class Run:
         """Write the report, one HTML file that opens offline, by default into the run. Returns where it is."""
         from annuum.jobs.report.page import page
 
-        if path is not None and not os.fspath(path).lower().endswith((".html", ".htm")):
-            raise InputError(f"{path}: a report is a web page. Give a name that ends in .html.")
-        target = self._folder.place / "report.html" if path is None else place_at(path)
+        target = self._folder.place / "report.html" if path is None else page_at(path)
         with self._reader() as reader:
             target.write(page(reader, self._manifest, correction_warnings(self._manifest)).encode())
         return target.location
+
+    def compare(
+        self,
+        old: "Run | str | os.PathLike[str] | None" = None,
+        *,
+        baseline: Mapping[str, Any] | None = None,
+        attribute: bool = False,
+        files: Sequence[str | os.PathLike[str]] = (),
+        out: str | os.PathLike[str] | None = None,
+        client: "Client | None" = None,
+    ) -> "Comparison":
+        """This run's figures less those of an `old` run, or less those at the grid values in `baseline`.
+
+        The result has `figures`, `changes`, `steps`, `has_changed` and `report(path)`. `attribute` computes the steps
+        from the old run to this one, as runs under `out`. `files` names folders that have input files which have moved.
+        """
+        from annuum.attribution import attributed, step_runner
+        from annuum.comparing import compare_runs, compare_with_baseline, stored_run
+
+        if (old is None) == (not baseline) or not isinstance(baseline, Mapping | None):
+            raise InputError('Give either an old run, or baseline={"product.guarantee_period": 15}.')
+        if (attribute and old is None) or (not attribute and (files or out or client)):
+            raise InputError("attribute needs an old run, and files, out and client need attribute=True.")
+        if old is None:
+            return compare_with_baseline(stored_run(self._folder), (baseline or {}).items(), "baseline")
+        runs = stored_run((old if isinstance(old, Run) else open_run(old))._folder), stored_run(self._folder)
+        comparison = compare_runs(*runs)
+        folders = [files] if isinstance(files, str | os.PathLike) else files
+        return attributed(comparison, *runs, folders, step_runner(out, client, False)) if attribute else comparison
 
     def _repr_html_(self) -> str:
         from annuum.jobs.report.page import short_html

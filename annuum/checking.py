@@ -48,6 +48,11 @@ def check_of(plan: Plan, workers: int | None) -> Check:
         "memory": f"about {in_bytes(memory)} on {counted(threads, 'thread')}",
         "disk": f"about {in_bytes(disk)}",
     }
+    if solving := plan.solving:
+        kind = "whole numbers" if solving.is_whole else "values"
+        facts["solves for"] = f"{solving.keys.key}, over {kind} from {plain(solving.low)} to {plain(solving.high)}"
+    if plan.baseline:
+        facts["baseline"] = str(plan.baseline)
     if plan.study.is_users:
         facts["metrics"] = ", ".join(plan.study.metrics)
     lines = [f"{name:<{_NAME_WIDTH}}{fact}" for name, fact in facts.items()]

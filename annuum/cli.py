@@ -17,6 +17,7 @@ from annuum.terminal import quoted, set_up_streams, stop_in_order_when_asked
 
 if TYPE_CHECKING:
     from annuum.api import Run
+    from annuum.cluster.connection import ClusterAddress
     from annuum.jobs.spec.changes import Change
     from annuum.storage.run_folder import RunFolder
 
@@ -42,6 +43,13 @@ class Format(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
+
+
+Metrics = Annotated[list[str] | None, typer.Option(metavar="M", help="Only this metric.")]
+Conditions = Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Only rows with this value.")]
+Formats = Annotated[
+    Format, typer.Option("--format", case_sensitive=False, help="csv and json give every row at full precision.")
+]
 
 
 def _say(message: str) -> None:
@@ -95,11 +103,7 @@ def run(
         from annuum.execution import execute
 
         reuse_freed_memory()
-        address = None
-        if scheduler is not None:
-            from annuum.cluster.connection import ClusterAddress
-
-            address = ClusterAddress(scheduler, tls_ca_file, tls_cert, tls_key)
+        address = _address(scheduler, tls_ca_file, tls_cert, tls_key)
         folder = execute(spec, out, store, address, workers, True, _changes(settings, removals))
     except KeyboardInterrupt:
         _say("Interrupted. Finished work is kept: run the same command again to resume.")
@@ -238,11 +242,9 @@ def _local_file(file: str) -> Path:
 @app.command()
 def show(
     location: RunLocation,
-    metric: Annotated[list[str] | None, typer.Option(metavar="M", help="Only this metric.")] = None,
-    where: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Only rows with this value.")] = None,
-    form: Annotated[
-        Format, typer.Option("--format", case_sensitive=False, help="csv and json give every row at full precision.")
-    ] = Format.TABLE,
+    metric: Metrics = None,
+    where: Conditions = None,
+    form: Formats = Format.TABLE,
 ) -> None:
     """Print a run's summary."""
     from annuum.jobs.report.show import TABLE_ROWS, as_csv, as_json, as_table, condition_of, first_rows
@@ -257,6 +259,77 @@ def show(
         print(as_table(first_rows(reader, condition)))
         if (count := reader.count(condition)) > TABLE_ROWS:
             _say(f"The first {TABLE_ROWS} of {count:,} rows. Narrow with --metric and --where, or use --format csv.")
+
+
+@app.command()
+def compare(
+    location: Annotated[str, typer.Argument(metavar="RUN", help="The old run, or the one to compare within.")],
+    new: Annotated[str | None, typer.Argument(metavar="[NEW]", help="The new run.")] = None,
+    baseline: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Compare each point with the one that has this value.")
+    ] = None,
+    metric: Metrics = None,
+    where: Conditions = None,
+    form: Formats = Format.TABLE,
+    page: Annotated[str | None, typer.Option("--report", metavar="FILE.html", help="Also write a report.")] = None,
+    fail_on_change: Annotated[
+        bool, typer.Option("--fail-on-change", help="Exit with 3 if a figure differs by more than noise.")
+    ] = False,
+    attribute: Annotated[
+        bool, typer.Option("--attribute", help="Compute the steps from the old run to the new.")
+    ] = False,
+    files: Annotated[
+        list[str] | None, typer.Option(metavar="FOLDER", help="For the steps: where input files have moved to.")
+    ] = None,
+    out: Annotated[str | None, typer.Option(metavar="PLACE", help="For the steps' runs. Default: runs/steps.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="For the steps: a Dask scheduler.")] = None,
+    tls_ca_file: TlsAuthority = None,
+    tls_cert: TlsCertificate = None,
+    tls_key: TlsKey = None,
+) -> None:
+    """Show what changed between two runs, or how a run's points differ from a baseline."""
+    from annuum.attribution import attributed, step_runner
+    from annuum.comparing import compare_runs, compare_with_baseline, stored_run
+    from annuum.storage.locations import page_at
+
+    if (new is None) == (not baseline):
+        raise InputError("Give either two runs, as in compare OLD NEW, or one run and --baseline KEY=VALUE.")
+    if (attribute and new is None) or (not attribute and (files or out or scheduler)):
+        raise InputError("--attribute needs two runs, and --files, --out and --scheduler need --attribute.")
+    target = None if page is None else page_at(page)
+    runs = [stored_run(_opened(_folder_at(name))._folder) for name in (location, new) if name is not None]
+    if baseline:
+        comparison = compare_with_baseline(runs[0], _baseline_values(baseline), "--baseline")
+    else:
+        comparison = compare_runs(*runs)
+    comparison = comparison._narrowed(metric or [], where or [])
+    if attribute:
+        run_step = step_runner(out, _address(scheduler, tls_ca_file, tls_cert, tls_key), True)
+        comparison = attributed(comparison, runs[0], runs[1], files or [], run_step)
+    if form is Format.TABLE:
+        print(comparison)
+    else:
+        rows = comparison.figures if comparison.steps is None else comparison.steps
+        sys.stdout.buffer.write((rows.write_csv() if form is Format.CSV else rows.write_json() + "\n").encode())
+    if target is not None:
+        comparison.report(target.location)
+        _say(f"Report: {target}")
+    if fail_on_change and comparison.has_changed:
+        raise typer.Exit(3)
+
+
+def _baseline_values(settings: list[str]) -> list[tuple[str, str]]:
+    if faulty := next((setting for setting in settings if "=" not in setting), None):
+        raise InputError(f"--baseline {faulty}: this is not KEY=VALUE. Write it as --baseline case=base.")
+    return [(key.strip(), value.strip()) for key, _, value in (setting.partition("=") for setting in settings)]
+
+
+def _address(scheduler: str | None, *tls_files: str | None) -> "ClusterAddress | None":
+    if scheduler is None:
+        return None
+    from annuum.cluster.connection import ClusterAddress
+
+    return ClusterAddress(scheduler, *tls_files)
 
 
 @app.command()

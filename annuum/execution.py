@@ -17,6 +17,7 @@ from annuum.cluster.threads import run_on_threads
 from annuum.jobs.engine.finishing import RunEnding, finish_run
 from annuum.jobs.engine.graph import Graph
 from annuum.jobs.engine.job import Job
+from annuum.jobs.engine.solve_job import SolveJob
 from annuum.jobs.report.answer_text import answer_text
 from annuum.jobs.spec.changes import Change
 from annuum.jobs.spec.wording import counted
@@ -107,6 +108,7 @@ def submit(
             _say("This job is already under way, and is left to go on.")
             return job
         with _opened(job, client, True, _say) as (_, graph, ending):
+            job.prepare_to_travel()
             remote.hand_over(graph, client, ending, job)
     return job
 
@@ -115,7 +117,8 @@ def _job(spec: SpecLike, out: Location | None, store: Location | None, changes: 
     started = time.perf_counter()
     folder, shared = (None if location is None else place_at(location) for location in (out, store))
     plan = plan_of(spec, changes, shared or (folder and RunFolder(folder).scenarios))
-    return Job(plan, folder or place_at(default_out(spec, plan)), shared, answer_text, time.perf_counter() - started)
+    kind = Job if plan.solving is None else SolveJob
+    return kind(plan, folder or place_at(default_out(spec, plan)), shared, answer_text, time.perf_counter() - started)
 
 
 def _is_done(job: Job, say: Say) -> bool:
@@ -146,6 +149,8 @@ def _opened(
             if plan.adds_paths and plan.target
             else ""
         )
+        if plan.solving:
+            more = f", to solve for {plan.solving.keys.key}"
         say(f"{verb} {counted(len(plan.points), 'grid point')} on {counted(ending.rounds[-1], 'path')}{more}.")
         if (batches := ending.manifest["batches"])["resumed"]:
             say(f"Resuming: {batches['resumed']:,} of {batches['total']:,} batches are already done.")

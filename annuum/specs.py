@@ -24,6 +24,11 @@ def examples(pattern: str = "*.toml") -> dict[str, Path]:
     return {path.name.removesuffix(".toml"): path for path in files}
 
 
+def bundled_files() -> dict[str, Path]:
+    """By the names under which a spec may give them."""
+    return {EXAMPLE_PREFIX + name: path for name, path in (examples("*.csv") | examples("*.py")).items()}
+
+
 def example_path(name: str) -> Path:
     found = examples("*").get(name.removeprefix(EXAMPLE_PREFIX).lower().replace("_", "-"))
     if found is None:
@@ -43,9 +48,7 @@ def document_of(spec: SpecLike, changes: Sequence["Change"] = ()) -> "Document":
         document.folder = Path.cwd()  # where a file named with --set would be
     else:
         document = load_document(Source(Path(name).expanduser(), name))
-    document.named_files = {
-        EXAMPLE_PREFIX + name: path for name, path in (examples("*.csv") | examples("*.py")).items()
-    }
+    document.named_files = bundled_files()
     apply_changes(document, changes, _find_model)
     return document
 

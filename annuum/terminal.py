@@ -7,6 +7,8 @@ import shlex
 import signal
 import sys
 
+from annuum.storage.stopping import is_stopping
+
 
 def set_up_streams() -> None:
     """A file or a pipe gets UTF-8, where Windows would choose a code page that lacks most of the world's letters."""
@@ -18,9 +20,14 @@ def set_up_streams() -> None:
 
 def stop_in_order_when_asked() -> None:
     """A time limit, a shutdown and Ctrl-Break act as Ctrl-C does: running tasks still store their work."""
-    for name in ("SIGTERM", "SIGBREAK"):
-        if (number := getattr(signal, name, None)) is not None:
-            signal.signal(number, signal.default_int_handler)
+
+    def stop(*_: object) -> None:
+        is_stopping.set()
+        raise KeyboardInterrupt
+
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if (number := getattr(signal, name, None)) is not None and signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, stop)
 
 
 def quoted(word: str, for_windows: bool = os.name == "nt") -> str:

@@ -6,6 +6,7 @@ for a task that exhausts the memory, and wrong at a time limit, a spot notice or
 
 import asyncio
 import os
+import pickle
 import signal
 import threading
 from contextlib import suppress
@@ -19,12 +20,17 @@ _NOTICE_SECONDS = 3.0
 _NEARLY_FULL = 0.9  # of the memory limit. The nanny stops a worker at 0.95, with the same signal
 
 
+async def _take_leave(address: str, dask_scheduler: Any) -> None:
+    await dask_scheduler.remove_worker(address, stimulus_id=_NAME, expected=True, close=False)
+
+
 async def _give_notice(worker: Any) -> None:
     limit = worker.memory_manager.memory_limit
     if limit and worker.monitor.get_process_memory() > _NEARLY_FULL * limit:
         return
     with suppress(Exception):  # the scheduler may be gone too
-        notice = worker.scheduler.unregister(address=worker.address, expected=True, close=False, stimulus_id=_NAME)
+        # Dask's own call for this would also order the worker to close, which races with its reply to the signal.
+        notice = worker.scheduler.run_function(function=pickle.dumps(_take_leave), args=pickle.dumps((worker.address,)))
         await asyncio.wait_for(notice, _NOTICE_SECONDS)
 
 

@@ -84,9 +84,9 @@ def run_on_client(graph: Graph, client: Client, report: Callable[[float, str], N
 def hand_over(graph: Graph, client: Client, ending: RunEnding, job: Job, previous_key: Key | None = None) -> None:
     """Returns once the scheduler holds the job. A worker then closes the run."""
     with _sent(
-        graph, client, _Onward(ending, graph.attempt, _last_key(graph), job if job.plan.target else None)
+        graph, client, _Onward(ending, graph.attempt, _last_key(graph), job if job.has_several_graphs else None)
     ) as future:
-        arguments = ending.folder.attempts, graph.attempt, keeper.Round(future.key, len(graph.tasks)), previous_key
+        arguments = job.folder.attempts, graph.attempt, keeper.Round(future.key, len(graph.tasks)), previous_key
         while not client.run_on_scheduler(keeper.keep_soon, *arguments):
             if future.status in ("error", "cancelled"):
                 future.result()

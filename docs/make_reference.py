@@ -17,12 +17,12 @@ from annuum.jobs.economies.registry import ECONOMIES, ECONOMY_MODELS
 from annuum.jobs.mortality.common_keys import MortalitySpec
 from annuum.jobs.mortality.registry import MORTALITIES, MORTALITY_MODELS
 from annuum.jobs.mortality.table_keys import TableKeys
-from annuum.jobs.spec.sections import Cohort, Output, Simulation
+from annuum.jobs.spec.sections import Cohort, Output, Simulation, Solve
 from annuum.jobs.studies.contract.metrics import Metric
 from annuum.jobs.studies.registry import STUDIES, built_in_study
 
 PAGE = Path(__file__).with_name("reference.md")
-SHARED = {"simulation": Simulation, "cohort": Cohort, "output": Output}
+SHARED = {"simulation": Simulation, "cohort": Cohort, "output": Output, "solve": Solve}
 FAMILIES = {
     "economy": (EconomySpec, ECONOMY_MODELS, ECONOMIES),
     "mortality": (MortalitySpec, MORTALITY_MODELS, MORTALITIES),
@@ -47,6 +47,9 @@ PLAIN_KINDS = {float: "number", int: "whole number", bool: "true or false", str:
 SPECIAL_READERS = {
     "_as_buckets": '`3`, `5`, `7`, `"all"` or a list of years',
     "_as_flag_or_auto": '`true`, `false` or `"auto"`',
+    "_as_grid_values": "table of grid keys or `case`, each with one of its values",
+    "_as_range": "two values of that key",
+    "_as_target": 'ratio, `"maximum"` or `"minimum"`',
     "_as_columns": "table of Annuum's names and the file's headings or letters",
     "_path_or_scale_keys": "text, or a section of `path` and the keys that say how to read that file",
     "_one_or_by_sex": "[a mortality model](#mortality-models), or one under each of `male` and `female`",
@@ -200,7 +203,7 @@ def family_blocks(family: str) -> Iterator[str]:
 def blocks() -> Iterator[str]:
     yield INTRODUCTION
     yield "## Shared sections"
-    yield "A section with no required key may be left out, here and in each study."
+    yield "A section with no required key may be left out, here and in each study. So may `[solve]`."
     for name, section in SHARED.items():
         yield f"### `[{name}]`"
         yield table(rows(section))

@@ -49,8 +49,12 @@ def cache_folder() -> Path | None:
     for root in _cache_roots():
         with suppress(OSError):
             (root / name).mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryFile(dir=root / name, buffering=0) as probe:
-                probe.write(b"0")  # a full disk still takes an empty file
+            # Not by tempfile, which tries for ever in a folder that Windows has made read-only.
+            probe = root / name / uuid.uuid4().hex[:12]
+            try:
+                probe.write_bytes(b"0")  # a full disk still takes an empty file
+            finally:
+                probe.unlink(missing_ok=True)
             return root / name
     return None
 

@@ -18,6 +18,7 @@ from annuum.storage.folder import Folder
 from annuum.storage.place import UNFINISHED, Place, T
 from annuum.storage.s3_access import KEY_VARIABLES, NoKeysError, forget_keys, store_for
 from annuum.storage.s3_failures import failure_of
+from annuum.storage.stopping import is_stopping
 
 if TYPE_CHECKING:
     from obstore.store import S3Store
@@ -144,10 +145,10 @@ class Bucket(Place):
         return {item["path"]: item["size"] for item in items or []}
 
     def _ask(self, verb: str, request: Callable[["S3Store"], T], patience: float | None = None) -> T | None:
-        """None where an object to read or delete is missing."""
+        """None where an object to read or delete is missing. `patience` is for a store that gives no answer at all."""
         from obstore.exceptions import BaseError
 
-        started, has_new_keys = time.monotonic(), False
+        started, has_new_keys, patience = time.monotonic(), False, patience or PATIENCE_SECONDS
         for tries in count():
             try:
                 return request(store_for(self.bucket, STALL_SECONDS * 2 ** min(tries, _MOST_STALL_DOUBLINGS)))
@@ -168,8 +169,8 @@ class Bucket(Place):
                 if failure.is_unexplained and verb == "read":
                     self.check_reachable()  # the answer to a HEAD has no body, and that to a listing says why
                 break
-            elif waited > (patience or PATIENCE_SECONDS):
-                cause += f", still after {waited:.0f} s of trying. Check AWS_ENDPOINT_URL and the network, and run "
+            elif is_stopping.is_set() or (tries and waited > (PATIENCE_SECONDS if failure.is_answer else patience)):
+                cause += f", still after {waited:.0f} s of trying. Check the store and the way to it, and run "
                 cause += "the same command again; finished work is kept"
                 break
             time.sleep(_jitter.uniform(0.5, 1) * min(_FIRST_PAUSE * 2 ** min(tries, 10), _LONGEST_PAUSE))

@@ -22,7 +22,7 @@ BUSY_SECONDS = 10.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.002, 0.5
 _LONGEST_WINDOWS_PATH = 240  # which leaves room for the name of a scratch file
 _SYNC_THREADS = 16
-_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.EBADF, errno.ENOSYS)
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EBADF, errno.ENOSYS)
 
 
 def _tries(seconds: float) -> Iterator[None]:
@@ -120,7 +120,8 @@ def _sync_one(path: Path, through_the_drives_cache: bool = False) -> None:
         if sys.platform == "darwin" and through_the_drives_cache:
             import fcntl
 
-            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            with suppress(OSError):  # not every disk offers it
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
     except OSError as error:
         if error.errno not in _CANNOT_SYNC:
             raise

@@ -20,3 +20,9 @@ def place_at(location: str | os.PathLike[str]) -> Place:
         raise InputError(f"Runs and stores cannot be kept at a {scheme[0]} URL. Give a folder or s3://bucket/name.")
     # Absolute, because workers have their own working directories.
     return Folder(Path(location).expanduser().absolute())
+
+
+def page_at(location: str | os.PathLike[str]) -> Place:
+    if not os.fspath(location).lower().endswith((".html", ".htm")):
+        raise InputError(f"{location}: a report is a web page. Give a name that ends in .html.")
+    return place_at(location)

@@ -1,11 +1,13 @@
 """A run's folder. `job.json` is written first and names the job; `manifest.json` is written last and marks it done."""
 
 import hashlib
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from annuum.storage.attempts import Attempts
@@ -135,6 +137,18 @@ class RunFolder:
         if data is None or hashlib.sha256(data).hexdigest() != self.manifest()["summary_sha256"]:
             raise damaged_summary(self.summary_file)
         return with_doubt_column(pl.read_parquet(data))
+
+    def summary_with_directions(self) -> pl.DataFrame:
+        """`direction` is null where a figure has no standard error, and throughout a run of format version 1."""
+        summary, expected = self.summary(), self.manifest().get("directions_sha256")
+        if expected is None:
+            return summary.with_columns(direction=None)
+        if (data := self.directions_file.read()) is None or hashlib.sha256(data).hexdigest() != expected:
+            raise damaged_summary(self.directions_file)
+        has_error = pl.col("stderr").is_not_null()
+        places = summary.select(pl.when(has_error).then(has_error.cum_sum() - 1)).to_series()
+        directions = np.load(io.BytesIO(data))
+        return summary.with_columns(direction=pl.Series(directions).gather(places) if len(directions) else None)
 
     @contextmanager
     def summary_in_parts(self) -> Iterator[SummaryReader]:

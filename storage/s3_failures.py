@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from annuum.storage.s3_access import KEY_VARIABLES
 
-_PASSING_STATUSES = (408, 409, 429, 500, 502, 503, 504)
+_PASSING_STATUSES = {408, 409, 429, *range(500, 600)} - {501, 505}
 _PASSING_CODES = ("RequestTimeout", "NoSuchUpload", "IncompleteBody", "InternalError", "SlowDown")
 _EXPIRED_CODES = ("ExpiredToken", "TokenRefreshRequired", "InvalidToken")
 _REGION_CODES = ("PermanentRedirect", "AuthorizationHeaderMalformed", "IllegalLocationConstraintException")
@@ -14,6 +14,7 @@ _REGION_CODES = ("PermanentRedirect", "AuthorizationHeaderMalformed", "IllegalLo
 class Failure(NamedTuple):
     cause: str  # with advice. The store's own answer is left out, since it may quote the keys
     may_pass: bool = False
+    is_answer: bool = False  # the store is there, and busy
     needs_new_keys: bool = False
     is_absence: bool = False
     is_unexplained: bool = False
@@ -36,9 +37,9 @@ def failure_of(error: Exception) -> Failure:
     if code in _REGION_CODES or "without LOCATION" in text:
         return Failure("the bucket is in another region. Set AWS_REGION to the bucket's")
     if code in _PASSING_CODES or (status and int(status[1]) in _PASSING_STATUSES):
-        return Failure(answer, may_pass=True)
+        return Failure(answer, may_pass=True, is_answer=True)
     if isinstance(error, AlreadyExistsError):
-        return Failure("the store reports a conflict with another write", may_pass=True)
+        return Failure("the store reports a conflict with another write", may_pass=True, is_answer=True)
     if isinstance(error, FileNotFoundError):
         return Failure(f"{answer}. Check the bucket's name and AWS_ENDPOINT_URL", is_absence=True)
     if code == "AccessDenied":

@@ -33,14 +33,30 @@ def windows_of(work: WorkFolder, pieces: Sequence[Piece], points: int) -> Iterat
         parts = []
         for piece in pieces:
             if piece.first_point < first + size and piece.last_point >= first:
-                if (rows := work.rows(piece.number)) is None:
-                    raise StorageError(f"{work.place}: finished work went missing meanwhile. Run the job again.")
+                rows = _stored_rows(work, piece)
                 # Filtered, since a slice would keep the whole piece in memory.
                 parts.append(
                     rows if size >= points else rows.filter(pl.col("point").is_between(first, first + size - 1))
                 )
         if parts:
             yield joined_rows(parts)
+
+
+def rows_of(work: WorkFolder, pieces: Sequence[Piece], points: pl.Series) -> pl.DataFrame:
+    wanted = points.unique().sort()
+    reached = (
+        piece
+        for piece in pieces
+        if wanted.search_sorted(piece.first_point) < wanted.search_sorted(piece.last_point, "right")
+    )
+    is_wanted = pl.col("point").is_in(wanted.implode())
+    return joined_rows([_stored_rows(work, piece).filter(is_wanted) for piece in [*reached] or pieces[:1]])
+
+
+def _stored_rows(work: WorkFolder, piece: Piece) -> pl.DataFrame:
+    if (rows := work.rows(piece.number)) is None:
+        raise StorageError(f"{work.place}: finished work went missing meanwhile. Run the job again.")
+    return rows
 
 
 class FigureWarnings:

@@ -1,5 +1,6 @@
 """Which scenarios a spec stands for: its economy, as far in time and maturity as its study looks."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from annuum.storage.errors import InputError
 
 def exported_economy(document: Document) -> tuple[ExportedEconomy, list[str], list[Path]]:
     """With any warnings, and the files that the spec reads. A spec may leave out `study` if that is `economy`."""
+    document = replace(document, base={name: keys for name, keys in document.base.items() if name != "solve"})
     inputs = Inputs(document.folder, document.named_files)
     try:
         study = find_study(document.study or "economy", inputs)

@@ -2,7 +2,7 @@
 
 import textwrap
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
@@ -11,8 +11,10 @@ from typing import Any
 
 import polars as pl
 
-from annuum.jobs.engine.assembly import Piece, windows_of, write_assembled
+from annuum.jobs.engine.assembly import Piece, rows_of, windows_of, write_assembled
+from annuum.jobs.engine.baseline import Baseline, PairedFigures, seeds_of
 from annuum.jobs.engine.points import Notes
+from annuum.jobs.engine.solutions import Solutions
 from annuum.jobs.engine.target import Target
 from annuum.jobs.engine.tasks import RunStores
 from annuum.jobs.engine.worker_check import check_worker, enlisted_workers, library_versions, version_warnings
@@ -43,6 +45,9 @@ class RunEnding:
     rounds: list[int]  # the paths of each round so far, ending in this one's
     has_replicates: bool
     answer_text: Callable[[Answer], str]
+    baseline: Baseline | None
+    solutions: Solutions | None
+    sequel: str | None = None  # if this run is only a step of a larger job: what to say of it
 
 
 def finish_run(ending: RunEnding) -> str | None:
@@ -56,13 +61,25 @@ def finish_run(ending: RunEnding) -> str | None:
         if (header := work.notes(number)) is None:
             if folder.has_results():  # another run of the same job got there first
                 folder.clear_work()
-                return None
+                return ending.sequel
             header = work.notes(number) if work.appears(number) else None
         if header is None:
             raise StorageError(f"{folder.place}: finished work went missing meanwhile. Run the job again.")
         headers[number] = header
     pieces = [Piece(number, header["rows"], *header["points"]) for number, header in headers.items()]
-    windows = partial(windows_of, work, pieces, len(ending.points))
+
+    def with_solutions(rows: pl.DataFrame) -> pl.DataFrame:
+        return ending.solutions.added_to(rows) if ending.solutions else rows
+
+    def figures_of(points: pl.Series) -> pl.DataFrame:
+        return with_solutions(rows_of(work, pieces, points))
+
+    paired = PairedFigures(figures_of, seeds_of(ending.manifest["spec"], ending.points))
+
+    def windows() -> Iterator[pl.DataFrame]:
+        for rows in map(with_solutions, windows_of(work, pieces, len(ending.points))):
+            yield ending.baseline.added_to(rows, paired) if ending.baseline else rows
+
     planned_by_workers = (Notes(**header["planning"]) for header in headers.values() if "planning" in header)
     manifest = ending.manifest | Notes.merged([ending.notes, *planned_by_workers]).as_told()
     afterwords, last_warnings = [textwrap.fill(assumption, _ANSWER_WIDTH) for assumption in manifest["assumptions"]], []
@@ -80,7 +97,7 @@ def finish_run(ending: RunEnding) -> str | None:
     def write_both(summary_file: Path, directions_file: Path) -> None:
         assembled = write_assembled(windows(), ending.points, summary_file, directions_file)
         summary = pl.scan_parquet(summary_file, glob=False, hive_partitioning=False)
-        answer = ending.study.answer(Results(summary, ending.points, ending.study.metrics, ending.has_replicates))
+        answer = _answer(ending, summary, paired)
         manifest["answer"] = "\n\n".join([ending.answer_text(answer), *afterwords])
         manifest["warnings"] += assembled.warnings + last_warnings
         manifest["summary_parts"] = assembled.parts
@@ -99,4 +116,19 @@ def finish_run(ending: RunEnding) -> str | None:
     seconds = {"plan": ending.plan_seconds, "compute": started - ending.opened, "summary": time.time() - started}
     manifest["timings"] = {name: round(max(value, 0.0), 3) for name, value in seconds.items()}
     folder.finish(manifest)
-    return None
+    return ending.sequel
+
+
+def _answer(ending: RunEnding, summary: pl.LazyFrame, paired: PairedFigures) -> Answer:
+    if ending.sequel:
+        return []
+    results = Results(
+        summary=summary,
+        points=ending.points,
+        declared=ending.study.metrics,
+        has_replicates=ending.has_replicates,
+        baseline=str(ending.baseline or ""),
+        figures_of=paired.rows_of,
+        against=paired.against,
+    )
+    return ending.solutions.answer(results, ending.study.answer) if ending.solutions else ending.study.answer(results)

@@ -22,7 +22,7 @@ def unshared_shock_warnings(groups: Groups) -> list[str]:
             first, second = sorted(by_layout.values())[:2]
             warnings.append(
                 f"Points {first} and {second} cannot share their shocks, because they draw the {source} in different "
-                "ways. A difference between such points has the standard errors of both: allow for that, or add paths."
+                "ways. A difference between such points is less precise: output.baseline gives its standard error."
             )
     return warnings
 

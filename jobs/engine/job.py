@@ -49,6 +49,7 @@ class Job:
         self._work_name = f"{version('annuum')}-{_WORK_LAYOUT}-{plan.cut[:12]}"
         self._rounds = self.folder.rounds(self._work_name)
         self._files: dict[str, str] = {}
+        self._planned_with = library_versions()
         self._opened: float | None = None
         self.folder.check_free_for(plan.job)
         if self.store.is_file():
@@ -60,11 +61,18 @@ class Job:
             return False
         return self._kept(self.folder.manifest()["kept_paths"]).intact() and self.folder.files_intact()
 
+    @property
+    def has_several_graphs(self) -> bool:
+        return self.plan.target is not None
+
+    def prepare_to_travel(self) -> None:
+        """Before the job is handed to a cluster, where a worker opens its later graphs."""
+
     def claim(self) -> None:
         self._check_space(self.plan)
         self.folder.claim(self.plan.job, {"spec": self.plan.spec})
 
-    def open(self, attempt: str) -> tuple[Graph, RunEnding]:
+    def open(self, attempt: str, earlier_graphs: int = 0) -> tuple[Graph, RunEnding]:
         """Lay out the stores, and return the work that is not yet in them and the step that follows it.
 
         A job with a target error is opened once for each round. Only the first time needs the user's files.
@@ -82,19 +90,22 @@ class Job:
         record = self.folder.workers_record(self._work_name)
         requirements = WorkerRequirements(installed_version(), self.folder.job_file, record, attempt)
         stores = RunStores(work, self._kept(plan.kept_layout), self._rounds, self._scenarios, requirements)
-        graph, pieces_left = self._graph(plan, stores, Graph(attempt, len(rounds)))
+        graph, pieces_left = self._graph(plan, stores, Graph(attempt, earlier_graphs + len(rounds)))
+        metrics = {**plan.study.metrics, **(plan.solutions.metrics if plan.solutions else {})}
         manifest = {
             "job": self.plan.job,
             "study": plan.study.name,
             "spec": plan.spec,
             "points": len(plan.points),
-            "input_files": {name: {"sha256": digest} for name, digest in plan.input_hashes.items()},
-            "glossary": Glossary.of(plan.study.metrics, plan.study.spec, plan.points.columns[2:]).record(),
-            "planned_with": library_versions(),
+            "input_files": plan.input_files,
+            "glossary": Glossary.of(metrics, plan.study.spec, plan.points.columns[2:]).record(),
+            "planned_with": self._planned_with,
             "files": self._files,
             "kept_paths": plan.kept_layout,
             "batches": {"total": len(plan.pieces), "resumed": len(plan.pieces) - pieces_left},
         }
+        if plan.solutions:
+            manifest["solve"] = plan.solutions.record()
         kept_sets = [key for key, (use, _) in plan.scenario_sets.items() if self._scenarios.holds(use.scenarios)]
         warnings = [*plan.notes.warnings]
         if self.has_shared_store and plan.scenario_sets and not kept_sets:
@@ -112,6 +123,8 @@ class Job:
             target=plan.target,
             rounds=rounds,
             answer_text=self._answer_text,
+            baseline=plan.baseline,
+            solutions=plan.solutions,
             has_replicates=any(batch.sampling.statistics.error_method is ErrorMethod.SOBOL for batch in plan.batches),
         )
 

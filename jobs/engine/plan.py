@@ -10,20 +10,23 @@ import numpy as np
 import polars as pl
 
 from annuum.jobs.engine.assembly import WINDOW_ROWS
+from annuum.jobs.engine.baseline import Baseline
 from annuum.jobs.engine.batches import BATCH_BYTES, Batch, cut_batches, scenario_sets_of
 from annuum.jobs.engine.graph import Division
 from annuum.jobs.engine.grid_checks import unshared_shock_warnings
 from annuum.jobs.engine.points import DateCheck, Notes, check_summary_rows, plan_points
+from annuum.jobs.engine.solutions import Solutions
+from annuum.jobs.engine.solve_request import SolveRequest
 from annuum.jobs.engine.sweeps import FEWEST_POINTS, SlicePlanner, Sweep
 from annuum.jobs.engine.target import Target, target_of
 from annuum.jobs.scenarios.chunks import ScenarioStore
 from annuum.jobs.scenarios.sets import ScenarioUse, key_of
-from annuum.jobs.spec.document import Document
+from annuum.jobs.spec.document import Document, is_within
 from annuum.jobs.spec.grid import Grid
 from annuum.jobs.spec.idle_keys import idle_key_warnings
 from annuum.jobs.spec.inputs import ExtraTable, Inputs
 from annuum.jobs.spec.problems import SpecError
-from annuum.jobs.spec.sections import Simulation
+from annuum.jobs.spec.sections import Simulation, StudySpec
 from annuum.jobs.statistics.partial import PILOT_PATHS
 from annuum.jobs.studies.contract.study import Study
 from annuum.jobs.studies.registry import find_study
@@ -32,6 +35,7 @@ from annuum.storage.place import Place
 from annuum.storage.scenarios import BLOCK_PATHS, blocks_for, stored_description
 
 MOST_TASKS = 5_000_000
+_BASELINE_KEY = "output.baseline"
 _KEPT_SCENARIO_BYTES = 10**9  # beyond which "auto" keeps only the sets that are costly to draw
 _LIBRARY_BYTES, _FINISHING_BYTES_A_ROW = 350 * 2**20, 700
 _DISK_BYTES_A_ROW = 350  # in a piece and then in the summary, each with its direction
@@ -46,10 +50,15 @@ class Plan:
     sweep: Sweep | None
     model_combinations: int
     simulation: Simulation  # of the first point
-    input_hashes: dict[str, str]
+    input_files: dict[str, dict[str, str]]  # by name, as the manifest has them
     notes: Notes
     tables: list[ExtraTable]
     target: Target | None
+    baseline: Baseline | None
+    # Of a job with [solve]: what it asks, in a plan that has the key at one end of its range; and what it has found.
+    solving: SolveRequest | None = None
+    solutions: Solutions | None = None
+    identity: str | None = None  # in place of the one that follows from the spec
 
     def in_round(self, rounds: Sequence[int]) -> "Plan":
         """With the paths of the last of these rounds, of which only those beyond the round before are computed."""
@@ -62,9 +71,15 @@ class Plan:
         """As large as the job can become."""
         return self.in_round([0, self.target.most_paths]) if self.target else self
 
+    @property
+    def input_hashes(self) -> dict[str, str]:
+        return {name: file["sha256"] for name, file in self.input_files.items()}
+
     @cached_property
     def job(self) -> str:
         """The same for any two specs that must give the same results."""
+        if self.identity is not None:
+            return self.identity
         spec = copy.deepcopy({key: value for key, value in self.spec.items() if key != "grid"})
         for key in ("chunk_paths", "keep_scenarios"):
             spec.get("simulation", {}).pop(key, None)
@@ -168,23 +183,44 @@ class Plan:
         )
 
 
-def make_plan(document: Document, store: Place | None = None) -> Plan:
-    """`store` only spares reading a scenario file that it already holds."""
+def make_plan(document: Document, store: Place | None = None, parsed: dict[Hashable, Any] | None = None) -> Plan:
+    """`store` only spares reading a scenario file that it already holds, and `parsed` reading any file again."""
+    parsed = {} if parsed is None else parsed
     try:
-        return _make_plan(document, store)
+        return (_plan_to_solve if "solve" in document.base else _make_plan)(document, store, parsed)
     except SpecError as error:
         raise InputError(f"{document.name}: {error}") from error.__cause__
 
 
-def _make_plan(document: Document, store: Place | None) -> Plan:
-    parsed: dict[Hashable, Any] = {}
+def _plan_to_solve(document: Document, store: Place | None, parsed: dict[Hashable, Any]) -> Plan:
+    request = SolveRequest.of(document, find_study(document.study, Inputs(document.folder, document.named_files)))
+    plan, other_end = (_make_plan(request.at(end), store, parsed) for end in (request.low, request.high))
+    if plan.target is not None:
+        cause = "[solve] needs the same paths at every value that it tries. Remove this key, and set simulation.paths."
+        raise SpecError("simulation.target_error", cause)
+    request = request.with_figure_among([*plan.batches, *other_end.batches])
+    return replace(plan, spec=request.resolved(plan.spec), solving=request)
+
+
+def _baseline_of(document: Document, first: StudySpec, points: pl.DataFrame) -> Baseline | None:
+    varied = [*document.axes, *(key for overrides in document.cases.values() for key in overrides)]
+    if any(is_within(key, _BASELINE_KEY) for key in varied):
+        raise SpecError(_BASELINE_KEY, "this must be the same at every grid point. Give it under [output] alone.")
+    if first.output.baseline is not None:
+        return Baseline.of(first.output.baseline, points, _BASELINE_KEY)
+    if any(figure.difference for figure in first.simulation.target_figures or ()):
+        raise SpecError("simulation.target_figures", f"a difference needs {_BASELINE_KEY}. Add that.")
+    return None
+
+
+def _make_plan(document: Document, store: Place | None, parsed: dict[Hashable, Any]) -> Plan:
     new_inputs = partial(Inputs, document.folder, document.named_files, partial(stored_description, store), parsed)
     inputs, dates, sweep = new_inputs(), DateCheck(), None
     study = find_study(document.study, inputs)
     grid = Grid(document, study.spec)
     sample = grid.sample() if len(grid) >= FEWEST_POINTS and not study.is_users else np.arange(len(grid))
     groups = plan_points(study, grid, inputs, sample, dates)
-    first = next(grid.specs(sample[:1])).simulation
+    first = (first_spec := next(grid.specs(sample[:1]))).simulation
     if len(sample) < len(grid):
         sweep = None if first.target_error else Sweep.of(study, document, inputs, groups, len(grid))
         if sweep is None:
@@ -195,7 +231,8 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
         inputs.warn(f"simulation.target_error has no effect: {cause}. {study.other_errors}".strip())
         inputs.use("simulation.paths")  # that warning covers it
     points, notes = grid.frame(), Notes.of(inputs, batches)
-    warnings = [*document.warnings, *notes.warnings, *dates.warnings(), *unshared_shock_warnings(groups)]
+    warnings = [*document.warnings, *notes.warnings, *dates.warnings()]
+    warnings += unshared_shock_warnings(groups) if first_spec.output.baseline is None else []
     warnings += idle_key_warnings(study.spec, grid.sections(), inputs.used_keys)
     plan = Plan(
         study=study,
@@ -205,10 +242,14 @@ def _make_plan(document: Document, store: Place | None) -> Plan:
         sweep=sweep,
         model_combinations=grid.model_combinations,
         simulation=first,
-        input_hashes={name: source.sha256 for name, source in inputs.files.items()},
+        input_files={
+            name: {"sha256": source.sha256, "path": str(source.path.absolute())}
+            for name, source in inputs.files.items()
+        },
         notes=replace(notes, warnings=warnings),
         tables=[*inputs.tables.values()],
         target=target,
+        baseline=_baseline_of(document, first_spec, points),
     )
     check_summary_rows(plan.summary_rows)
     if any(use.scenarios.fixed_paths for use, _ in plan.scenario_sets.values()) and not (

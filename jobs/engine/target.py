@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from annuum.jobs.engine.batches import Batch
-from annuum.jobs.engine.target_figures import KEY, FigureName, named_figures
+from annuum.jobs.engine.target_figures import KEY, AimedFigure, named_figures
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Simulation
 from annuum.jobs.statistics.error_methods import ErrorMethod, Randomness
 from annuum.jobs.studies.contract.results import SERIES_COLUMNS, series_name
 
-_SCHEMA = pl.Schema({"metric": pl.String, "label": pl.String, "time": pl.Int64, "statistic": pl.String})
+_SCHEMA = pl.Schema(
+    {"metric": pl.String, "label": pl.String, "time": pl.Int64, "statistic": pl.String, "is_difference": pl.Boolean}
+)
 # An error is itself an estimate, so a round aims a little past the target, and does not trust it far.
 _MARGIN, _LEAST_GROWTH, _MOST_GROWTH = 1.15, 1.25, 8
 _SOBOL_RATE = 0.75  # the power of the paths by which its errors typically fall
@@ -40,7 +42,7 @@ class Verdict(NamedTuple):
 class Target:
     error: float
     most_paths: int
-    figures: tuple[FigureName, ...]
+    figures: tuple[AimedFigure, ...]
     are_named: bool
     is_sobol: bool
     other_errors: str
@@ -49,12 +51,7 @@ class Target:
         """A figure that is exact has nothing to reach; nor has one of 0, unless it was named."""
         names = pl.DataFrame(self.figures, _SCHEMA, orient="row")
         value, stderr = pl.col("value"), pl.col("stderr")
-        rows = pl.concat(
-            window.drop("direction", "warning").join(
-                names, SERIES_COLUMNS, "semi", nulls_equal=True, maintain_order="left"
-            )
-            for window in windows
-        )
+        rows = pl.concat(_aimed_at(window, names) for window in windows)
         nulls = rows.filter(value.is_null() | (stderr.is_null() & pl.col("doubt").is_not_null()))
         undefined = _name(nulls.row(0, named=True), has_points) if len(nulls) else None
         rows = rows.filter(value.is_not_null(), stderr.is_not_null(), (value != 0) | self.are_named).with_columns(
@@ -115,8 +112,21 @@ class Target:
         return f" {verdict.judged - verdict.unmet:,} of {verdict.judged:,} figures have reached the target.{advice}"
 
 
+def _aimed_at(window: pl.DataFrame, names: pl.DataFrame) -> pl.DataFrame:
+    """Where the aim is a difference, that takes the place of the value. One that is exactly 0 has nothing to reach."""
+    rows = window.drop("direction", "warning").join(names, SERIES_COLUMNS, nulls_equal=True, maintain_order="left")
+    if "difference" not in rows.columns:
+        return rows
+    is_difference = pl.col("is_difference")
+    return rows.filter(~is_difference | pl.col("difference").ne_missing(0)).with_columns(
+        value=pl.when(is_difference).then("difference").otherwise("value"),
+        stderr=pl.when(is_difference).then("difference_stderr").otherwise("stderr"),
+    )
+
+
 def _name(row: dict[str, Any], has_points: bool) -> str:
-    return series_name(*(row[column] for column in SERIES_COLUMNS)) + f" of point {row['point']}" * has_points
+    name = series_name(*(row[column] for column in SERIES_COLUMNS))
+    return "the difference in " * bool(row["is_difference"]) + name + f" of point {row['point']}" * has_points
 
 
 def target_of(simulation: Simulation, batches: Sequence[Batch], other_errors: str) -> Target | None:

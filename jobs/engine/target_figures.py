@@ -1,13 +1,12 @@
 """The rows of the summary that `simulation.target_figures` names."""
 
-import re
 from collections.abc import Iterable, Sequence
 
 from annuum.jobs.engine.batches import Batch
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import TargetFigure
 from annuum.jobs.statistics.distributions import is_moment
-from annuum.jobs.statistics.request import number_label
+from annuum.jobs.statistics.request import parts_of_statistic, statistic_named
 from annuum.jobs.studies.contract.results import SERIES_COLUMNS
 
 KEY = "simulation.target_figures"
@@ -15,11 +14,13 @@ _CENTRAL = ("mean", "value")
 _NEVER_SETTLE = ("min", "max", "q0", "q1")
 
 FigureName = tuple[str, str | None, int | None, str]
+AimedFigure = tuple[str, str | None, int | None, str, bool]  # and whether it is the difference from the baseline
 
 
-def named_figures(named: Sequence[TargetFigure] | None, batches: Iterable[Batch]) -> tuple[FigureName, ...]:
+def named_figures(named: Sequence[TargetFigure] | None, batches: Iterable[Batch]) -> tuple[AimedFigure, ...]:
     offered = _offered(batches)
-    return tuple(dict.fromkeys(name for wanted in named or [TargetFigure()] for name in _chosen(wanted, offered)))
+    aims = named or [TargetFigure()]
+    return tuple(dict.fromkeys((*name, bool(aim.difference)) for aim in aims for name in _chosen(aim, offered)))
 
 
 def _offered(batches: Iterable[Batch]) -> list[FigureName]:
@@ -39,8 +40,8 @@ def _chosen(wanted: TargetFigure, offered: list[FigureName]) -> list[FigureName]
     label, statistic = wanted.label, None if wanted.statistic in _CENTRAL else wanted.statistic
     if label is None and any(name[:2] == (wanted.metric, statistic) for name in offered):  # "compensation 5"
         label, statistic = statistic, None
-    elif statistic and (parts := re.fullmatch(r"(q|ce|tail|below)(-?\d*\.?\d+)", statistic)):
-        statistic = parts[1] + number_label(float(parts[2]))
+    elif statistic and (parts := parts_of_statistic(statistic)):
+        statistic = statistic_named(*parts)
     if statistic in _NEVER_SETTLE:
         raise SpecError(KEY, f"{statistic} does not settle as paths are added. Name a quantile or a tail mean.")
     for position, asked in enumerate((wanted.metric, label, wanted.time, statistic)):

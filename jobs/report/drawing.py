@@ -85,6 +85,8 @@ def _draw(axes: Any, line: Line, number: int, lines: int, sideways: bool) -> Any
         hollow = (places[line.doubted], line.y[line.doubted])[:: -1 if sideways else 1]
         axes.plot(*hollow, "o", color=colour, markerfacecolor="white", markersize=4.5, zorder=3)
     if sideways:
+        if line.starts is not None:
+            return _draw_waterfall(axes, line, errors)
         if line.style == "bars":
             return axes.barh(places, line.y, 0.7 / lines, xerr=errors, color=colour, ecolor="#333333", capsize=2)
         if np.nanmin(line.y) < 0 < np.nanmax(line.y):
@@ -103,3 +105,12 @@ def _draw(axes: Any, line: Line, number: int, lines: int, sideways: bool) -> Any
         elinewidth=0.8,
         errorevery=max(len(line.x) // 100, 1),
     )
+
+
+def _draw_waterfall(axes: Any, line: Line, errors: Any) -> Any:
+    """Rises are blue and falls orange. The last bar is the total."""
+    assert line.starts is not None
+    colours, ends = [*(COLOURS[bool(step < 0)] for step in line.y[:-1]), COLOURS[-1]], line.starts + line.y
+    axes.use_sticky_edges = False
+    axes.vlines(ends[:-1], line.x[:-1], line.x[1:], color="#333333", linewidth=0.6)
+    return axes.barh(line.x, line.y, 0.7, line.starts, xerr=errors, color=colours, ecolor="#333333", capsize=2)

@@ -24,8 +24,12 @@ def glossary_of(manifest: dict[str, Any]) -> Glossary:
 def charts_of(maker: ChartMaker, spec: dict[str, Any]) -> list[Chart]:
     """Those of the study; or, where it has none for this run's metrics, general ones."""
     study = built_in_study(spec["study"])
+    solutions: list[Chart] = []
+    if "solve" in spec:
+        solutions = list(maker.by_grid("solution"))
+        maker = ChartMaker(maker.summary.filter(pl.col("metric") != "solution"), maker.glossary)
     charts = list(study.charts(maker, spec)) if study else []
-    return charts or list(islice(_general_charts(maker), _MOST_GENERAL_CHARTS))
+    return solutions + (charts or list(islice(_general_charts(maker), _MOST_GENERAL_CHARTS)))
 
 
 def _general_charts(maker: ChartMaker) -> Charts:

@@ -9,11 +9,13 @@ from typing import Any
 
 import polars as pl
 
+from annuum.jobs.report.answer_text import cell_text
 from annuum.jobs.report.drawing import as_svg
 from annuum.jobs.report.figures import charts_of, glossary_of
-from annuum.jobs.report.text import doubted, footnoted
+from annuum.jobs.report.text import DOUBT_MARK, doubted, footnoted
 from annuum.jobs.report.thinning import reported_rows
 from annuum.jobs.spec.wording import capitalised, counted, key_titles, plain, spoken
+from annuum.jobs.studies.contract.answers import Answer, Table
 from annuum.jobs.studies.contract.chart_maker import ChartMaker, distinct, thinned
 from annuum.jobs.studies.contract.charts import Chart
 from annuum.jobs.studies.contract.glossary import statistic_name
@@ -75,10 +77,7 @@ def page(reader: SummaryReader, manifest: dict[str, Any], corrections: Sequence[
     figures = "".join(map(_figure, charts_of(maker, spec)))
     whole_spec = json.dumps(spec, ensure_ascii=False)
     parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
-        """style-src 'unsafe-inline'">""",
-        f"<title>{_title(manifest)}</title><style>{_STYLE}</style>",
+        _head(_title(manifest)),
         f"<h1>{_title(manifest)}</h1>{_facts(manifest, corrections)}",
         f"<h2>Answer</h2><pre>{escape(manifest['answer'])}</pre>",
         _note(thinning) if thinning else "",
@@ -95,6 +94,29 @@ def page(reader: SummaryReader, manifest: dict[str, Any], corrections: Sequence[
         "</html>",
     ]
     return "\n".join(parts)
+
+
+def page_of_tables(title: str, answer: Answer, charts: Iterable[Chart]) -> str:
+    parts = [_head(escape(title)), f"<h1>{escape(title)}</h1>"]
+    if figures := "".join(map(_figure, charts)):
+        parts += [f'<div class="figures">{figures}</div>', _note("Error bars are 95% intervals of simulation error.")]
+    for part in answer:
+        if not isinstance(part, Table):
+            parts.append(f"<p>{escape(cell_text(part))}</p>")
+            continue
+        rows = [list(map(cell_text, row)) for row in part.rows]
+        notes = [f"The first {len(rows):,} of {part.row_count:,} rows."] * (part.row_count > len(rows))
+        notes += [f"{DOUBT_MARK} In doubt."] * any(cell.endswith(DOUBT_MARK) for row in rows for cell in row)
+        parts += [f"<h2>{escape(part.title)}</h2>", _table(part.headings, rows), *map(_note, [*notes, *part.notes])]
+    return "\n".join([*parts, "</html>"])
+
+
+def _head(escaped_title: str) -> str:
+    return (
+        '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">\n'
+        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
+        f"""style-src 'unsafe-inline'">\n<title>{escaped_title}</title><style>{_STYLE}</style>"""
+    )
 
 
 def _title(manifest: dict[str, Any]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from annuum.jobs.report.text import columns, doubted, footnoted
+from annuum.jobs.report.text import columns, doubted, footnoted, rounded
 from annuum.jobs.spec.fields import as_ratio, folded
 from annuum.jobs.spec.problems import suggestion
 from annuum.jobs.spec.wording import key_titles, plain
@@ -39,7 +39,7 @@ def condition_of(summary: pl.LazyFrame, metrics: Sequence[str], conditions: Sequ
 
 
 def _has_any(summary: pl.LazyFrame, condition: pl.Expr) -> bool:
-    return not summary.filter(condition).select("point").head(1).collect(engine="streaming").is_empty()
+    return not summary.filter(condition).select("metric").head(1).collect(engine="streaming").is_empty()
 
 
 def first_rows(reader: SummaryReader, condition: pl.Expr | None) -> pl.DataFrame:
@@ -92,9 +92,15 @@ def as_table(rows: pl.DataFrame) -> str:
         return "No row meets all the conditions."
     shown = rows.head(TABLE_ROWS)
     figures = [doubted(*figure) for figure in shown["value", "stderr", "doubt"].rows()]
-    cells, footnotes = footnoted(figures, shown["doubt"].to_list())
+    doubts = shown["doubt"].to_list()
+    if has_differences := "difference" in shown.columns:
+        figures += [rounded(*figure) for figure in shown["difference", "difference_stderr"].rows()]
+        doubts += shown["difference_doubt"].to_list()
+    cells, footnotes = footnoted(figures, doubts)
     names = [name for name in rows.columns[1 : rows.columns.index("value")] if shown[name].null_count() < len(shown)]
-    shown = shown.with_columns(value=pl.Series(cells))
+    shown = shown.with_columns(value=pl.Series(cells[: len(shown)]))
+    if has_differences:
+        shown = shown.with_columns(difference=pl.Series(cells[len(shown) :]))
     same = [name for name in names if shown[name].n_unique() == 1 and name != "statistic"]
     varying = [name for name in names if name not in same]
     heading = _settings(shown, same) + "\n" * bool(same)
@@ -112,4 +118,5 @@ def _settings(rows: pl.DataFrame, names: Sequence[str]) -> str:
 
 
 def _block(rows: pl.DataFrame, names: Sequence[str]) -> str:
-    return columns([*key_titles(names), "value"], ([*map(plain, row)] for row in rows[[*names, "value"]].iter_rows()))
+    figures = [name for name in ("value", "difference") if name in rows.columns]
+    return columns([*key_titles(names), *figures], ([*map(plain, row)] for row in rows[[*names, *figures]].iter_rows()))

@@ -125,6 +125,12 @@ class Grid:
         gathered = (column.gather(position) for column, position in zip(columns, positions, strict=True))
         return pl.DataFrame([pl.Series("point", np.arange(len(self)), pl.Int64), *gathered])
 
+    def overrides(self) -> Iterator[Table]:
+        """For each point, the dotted keys that make it of the base spec, outer ones first."""
+        keys = list(self._document.axes)
+        for overrides, *values in itertools.product(self._cases.values(), *self._document.axes.values()):
+            yield overrides | dict(sorted(zip(keys, values, strict=True), key=lambda pair: pair[0].count(".")))
+
     def resolved(self) -> Table:
         """The spec with its defaults filled in. It is itself a valid spec of the same job."""
         document: Table = {}
@@ -164,7 +170,7 @@ class Grid:
         sections = list(self._spec.model_fields)
         for key in itertools.chain(self._document.base, self._document.axes, *self._cases.values()):
             if (name := _section_of(key)) not in sections:
-                cause = f"this study has no such section. {suggestion(name, [*sections, 'grid', 'cases'])}"
+                cause = f"this study has no such section. {suggestion(name, [*sections, 'grid', 'cases', 'solve'])}"
                 raise self._error(SpecError(name, cause), None, {})
 
     def _base_of_cases(self, name: str, overridden: set[str]) -> Any:

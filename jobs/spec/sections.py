@@ -1,10 +1,21 @@
 """The sections that every study shares."""
 
+import json
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
 
+from annuum.jobs.spec.document import dotted_pairs
 from annuum.jobs.spec.fields import (
     CalendarYear,
     Choice,
@@ -19,6 +30,7 @@ from annuum.jobs.spec.fields import (
     Whole,
     Years,
     as_flag,
+    as_ratio,
     folded,
 )
 from annuum.jobs.spec.problems import SpecError, shown
@@ -38,6 +50,16 @@ class TargetFigure(Section):
     statistic: Choice[Text] | None = None
     time: Years | None = None
     label: Text | None = None
+    difference: Flag | None = None  # from the baseline, in place of the figure itself
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_difference(cls, values: Any) -> Any:
+        """From a statistic such as "ce2:difference"."""
+        statistic = folded(values.get("statistic")) if isinstance(values, Mapping) else None
+        if isinstance(statistic, str) and statistic.rpartition(":")[2] == "difference":
+            return {**values, "statistic": statistic.rpartition(":")[0] or None, "difference": True}
+        return values
 
 
 def _as_figure(value: Any) -> Any:
@@ -127,6 +149,46 @@ class Cohort(Section):
         return self.max_age - self.age
 
 
+def _as_grid_values(value: Any) -> tuple[tuple[str, Any], ...]:
+    if not isinstance(value, dict) or not value:
+        raise ValueError(f'{shown(value)} names no grid point. Write as in {{ "product.guarantee_period" = 15 }}.')
+    pairs = dotted_pairs(value, ["model"])
+    return tuple(
+        (key, json.dumps(item, ensure_ascii=False) if isinstance(item, list | dict) else item) for key, item in pairs
+    )
+
+
+def _as_table_again(pairs: Any) -> dict[str, Any] | None:
+    return dict(pairs) if pairs else None
+
+
+def _as_target(value: Any) -> float | str:
+    goals = {"max": "maximum", "maximum": "maximum", "min": "minimum", "minimum": "minimum"}
+    try:
+        return goals.get(folded(value) if isinstance(value, str) else "") or as_ratio(value)
+    except ValueError:
+        raise ValueError(f'{shown(value)} is not a target. Give a number, "maximum" or "minimum".') from None
+
+
+def _as_range(value: Any) -> tuple[Any, Any]:
+    """Its ends are read as the key itself would read them."""
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"{shown(value)} is not a range. Give its two ends, as in [0.5, 1].")
+    return value[0], value[1]
+
+
+class Solve(Section):
+    """Beside the study's sections, and the same at every grid point."""
+
+    key: Choice[Text]
+    between: Annotated[Any, PlainValidator(_as_range)]
+    metric: Choice[Text]
+    time: Years | None = None
+    label: Text | None = None
+    statistic: Choice[Text] | None = None
+    target: Annotated[Any, PlainValidator(_as_target)]
+
+
 class Output(Section):
     metrics: Annotated[Many[Choice[Text]], Field(min_length=1), Distinct] | None = None
     times: Annotated[Many[Years], Field(min_length=1), Distinct] | None = None
@@ -135,6 +197,7 @@ class Output(Section):
     tails: Annotated[Many[Level], Distinct] = ()
     thresholds: Annotated[Many[Ratio], Distinct] = ()
     paths: Flag = False
+    baseline: Annotated[Any, PlainValidator(_as_grid_values), PlainSerializer(_as_table_again)] = None
     idle_because: ClassVar = dict.fromkeys(
         ["quantiles", "risk_aversion", "tails", "thresholds", "paths"], "no chosen metric has a distribution over paths"
     )

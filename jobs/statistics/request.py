@@ -1,5 +1,6 @@
 """Which statistics a spec asks for, and their names in the summary."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +20,12 @@ def number_label(number: float) -> str:
 
 def statistic_named(prefix: str, number: float) -> str:
     return prefix + number_label(number)
+
+
+def parts_of_statistic(name: str) -> tuple[str, float] | None:
+    """Its prefix and number, if it has one."""
+    parts = re.fullmatch(r"(q|ce|tail|below)(-?\d*\.?\d+)", name)
+    return None if parts is None else (parts[1], float(parts[2]))
 
 
 @dataclass(frozen=True)

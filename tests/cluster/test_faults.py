@@ -182,3 +182,27 @@ def test_a_sweep_and_a_job_of_many_chunks_survive_a_killed_worker_that_cannot_se
     for out, local in expected.items():
         assert succeeds("status", out, "--watch").stdout.startswith("done")
         assert annuum.open_run(out).summary.equals(local.summary)
+
+
+def test_a_submitted_solve_takes_its_files_along_and_survives_a_worker(s3, cluster, run):
+    Path("q.csv").write_text("age,q\n" + "".join(f"{age},0.02\n" for age in range(25, 90)))
+    Path("saving.py").write_text(
+        "import annuum\nclass Plan(annuum.Section):\n    deposit: float\n@annuum.study(plan=Plan)\n"
+        "def saving(spec, paths):\n"
+        "    return {'pot': spec.plan.deposit * (9 + paths.normal('z')[1]) * paths.survival[-1]}\n"
+    )
+    solve = {"key": "plan.deposit", "between": [1, 50], "metric": "pot", "statistic": "below100", "target": 0.05}
+    spec = {"study": "saving.py", "simulation": {"years": 5, "paths": 2000}, "cohort": {"age": 30}, "solve": solve}
+    spec |= {"mortality": {"model": "table", "path": "q.csv", "closure": "flat"}}
+    expected, outs = run(spec), ["run", f"{s3.url}/run"]
+    for out in outs:
+        succeeds(*line("submit", cluster, out, spec))
+    for name in ("q.csv", "saving.py"):
+        Path(name).unlink()
+    first = cluster.add_worker()
+    until(lambda: len(cluster.stored()) >= 3)
+    first.kill()
+    cluster.add_worker()
+    for out in outs:
+        assert succeeds("status", out, "--watch").stdout.startswith("done")
+        assert annuum.open_run(out).summary.equals(expected.summary)

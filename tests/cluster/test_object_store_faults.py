@@ -1,9 +1,12 @@
 """Each fault of a store ends in the bits of an undisturbed run, or in a true message with nothing lost."""
 
+import subprocess
 import time
+from pathlib import Path
 
 import pytest
-from specs import simulated
+from clusters import until
+from specs import ANNUUM, saved, simulated
 
 import annuum
 from annuum.cluster.heartbeat import beating
@@ -32,6 +35,8 @@ def stored(s3):
         ("409 Conflict/OperationAborted", "PUT", ".rows", 5),
         ("400 Bad Request/RequestTimeout", "PUT", "manifest.json", 2),
         ("429 Too Many Requests", "GET", ".rows", 5),
+        ("524 A Timeout Occurred", "PUT", ".rows", 5),
+        ("stall", "GET", "list-type", 1),
         ("stall", "PUT", "summary.parquet", 1),
         ("lost answer", "PUT", "job.json", 1),
         ("reset", "POST", "delete", 5),
@@ -67,6 +72,15 @@ def test_a_lasting_fault_is_named_and_keeps_the_finished_work(s3, run, monkeypat
     resumed = annuum.run(SPEC, f"{s3.url}/run")
     assert resumed.manifest["batches"] == {"total": 1, "resumed": 1}
     assert resumed.summary.equals(run(SPEC).summary)
+
+
+def test_a_command_that_is_told_to_stop_does_not_wait_for_a_store_that_is_down(s3):
+    s3.inject("503 Slow Down", "PUT", ".rows", 10_000)
+    with subprocess.Popen([ANNUUM, "run", saved(SPEC, Path("spec.json")), "--out", f"{s3.url}/run"]) as child:
+        until(lambda: s3.refused)
+        s3.answer = "503 Slow Down"
+        child.terminate()
+        assert child.wait(30) == 130
 
 
 def test_an_expired_token_is_named_even_where_the_answer_has_no_body(s3):

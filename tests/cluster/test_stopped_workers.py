@@ -54,6 +54,16 @@ def test_orderly_stops_never_fail_a_job(cluster, run):
     assert annuum.open_run("run").summary.equals(run(SPEC).summary)
 
 
+def test_workers_that_give_notice_also_exit(cluster):
+    workers = [cluster.add_worker() for _ in range(3)]
+    with Client(cluster.address, set_as_default=False) as client:
+        annuum.run(SPEC, "run", client)
+    for worker in workers:
+        worker.terminate()
+    assert [worker.wait(30) for worker in workers] == [0, 0, 0]
+    assert "scheduler-remove-worker" not in cluster.logs()
+
+
 def test_a_crash_or_a_stop_for_memory_still_counts_against_the_task(cluster):
     submit(cluster)
     cluster.add_worker(CRASH="1")

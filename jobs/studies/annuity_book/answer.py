@@ -35,6 +35,7 @@ def answer(results: Results) -> Answer:
             Highlight("funding_ratio", with_quantiles=True),
             Highlight("indexation"),
             Highlight("real_pension", with_quantiles=True),
+            Highlight("lowest_funding_ratio", statistic="below1"),
         ]
         parts.append(headline(results, outlook, "The fund at the end of the projection"))
     return parts

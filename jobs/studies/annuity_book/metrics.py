@@ -8,7 +8,7 @@ from annuum.jobs.studies.annuity_book.year_end import MOVEMENT, UPDATE_METRICS, 
 from annuum.jobs.studies.contract.metrics import AvailableMetrics, Metric, MetricKind, Series, declared
 from annuum.kernels.fund import FUND_OUTCOMES
 
-_FUND_METRICS = (*FUND_OUTCOMES, "real_pension")
+_FUND_METRICS = (*FUND_OUTCOMES, "real_pension", "lowest_funding_ratio")
 
 METRICS = declared(
     Metric("members", "members", NO_UNIT, "The number of members."),
@@ -82,6 +82,13 @@ METRICS = declared(
         "The mean pension of a living pensioner, in today's prices.",
         MetricKind.DISTRIBUTION,
     ),
+    Metric(
+        "lowest_funding_ratio",
+        "lowest funding ratio",
+        PERCENT,
+        "Over all dates from year 0, so that `below1` is the chance of ever being underfunded.",
+        MetricKind.DISTRIBUTION,
+    ),
 )
 
 
@@ -111,6 +118,7 @@ def _date_fund_metrics(metrics: AvailableMetrics, setting: FundSetting) -> None:
     retirements = [range(group.payout.retirement, group.payout.annuity.last_date + 1) for group in setting.groups]
     paying_dates = [date for date in dates if any(date in retirement for retirement in retirements)]
     metrics.adjust(*_FUND_METRICS, dates=dates)
+    metrics.adjust("lowest_funding_ratio", dates=None)
     metrics.adjust("indexation", "net_cash_flow", dates=dates[1:])
     metrics.adjust("pension", "real_pension", dates=paying_dates)
     if MarketVariable.PRICE_INDEX not in setting.economy.offers:

@@ -126,7 +126,11 @@ class BookCalculation(Calculation[BookPoint]):
                 if any(item.metric == "real_pension" for item in work.series):
                     economy, years = projection.setting.economy, projection.setting.years
                     found["real_pension"] = found["pension"] / economy.index(MarketVariable.PRICE_INDEX, paths, years)
-                yield from (found[item.metric][item.time] for item in work.series if item.rows)
+                for item in (item for item in work.series if item.rows):
+                    if item.metric == "lowest_funding_ratio":  # a date with no reserve left has no ratio
+                        yield np.fmin.reduce(np.where(found["projected_reserve"] > 0, found["funding_ratio"], np.nan))
+                    else:
+                        yield found[item.metric][item.time]
 
     @cached_property
     def _prices(self) -> Callable[[FundSetting], _Prices]:

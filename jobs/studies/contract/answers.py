@@ -34,6 +34,7 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[Cell]]  # no more than `ANSWER_ROWS`
     row_count: int  # with those that are left out
     notes: Sequence[str] = ()
+    followed_by: Sequence["Table"] = ()
 
     @classmethod
     def of(cls, title: str, headings: Sequence[str], rows: Iterable[Sequence[Cell]], row_count: int) -> "Table":
@@ -81,6 +82,21 @@ class Highlight(NamedTuple):
 
 def headline(results: Results, highlights: Sequence[Highlight], title: str = "Main results") -> Table:
     """The highlighted figures; or, where the spec asked for none of them, each metric at its first date."""
+    table = _figure_table(results, highlights, title, ("value", "stderr", "doubt"))
+    return table._replace(followed_by=differences(results, highlights))
+
+
+def differences(results: Results, highlights: Sequence[Highlight]) -> list[Table]:
+    """Of the same figures from the baseline's. There is no table without a baseline, or if none of them differs."""
+    if not results.baseline or len(results.points) == 1:
+        return []
+    title = f"Less the same at {results.baseline}, ± the difference's own standard error"
+    table = _figure_table(results, highlights, title, ("difference", "difference_stderr", "difference_doubt"))
+    differs = any(isinstance(cell, Estimate) and cell.value for row in table.rows for cell in row)
+    return [table._replace(notes=())] if differs or table.row_count > len(table.rows) else []
+
+
+def _figure_table(results: Results, highlights: Sequence[Highlight], title: str, columns: Sequence[str]) -> Table:
     summary = results.rows_of(results.points["point"].head(ANSWER_ROWS))
     rows = pl.concat([highlight.rows(summary) for highlight in highlights])
     if rows.is_empty():
@@ -89,9 +105,7 @@ def headline(results: Results, highlights: Sequence[Highlight], title: str = "Ma
     titles = {highlight.metric: highlight.title for highlight in highlights}
     cells: dict[str, dict[int, Estimate]] = {}
     metric_of: dict[str, str] = {}
-    for point, *series, value, stderr, doubt in rows.select(
-        "point", *SERIES_COLUMNS, "value", "stderr", "doubt"
-    ).iter_rows():
+    for point, *series, value, stderr, doubt in rows.select("point", *SERIES_COLUMNS, *columns).iter_rows():
         name = titles.get(series[0]) or series_name(*series)
         cells.setdefault(name, {})[point], metric_of[name] = Estimate(value, stderr, doubt), series[0]
     if len(results.points) == 1:

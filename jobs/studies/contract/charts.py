@@ -24,6 +24,7 @@ class Line(NamedTuple):
     bands: Sequence[tuple[Floats, Floats]] = ()
     style: Literal["line", "bars", "dots"] = "line"
     doubted: NDArray[np.bool_] | None = None
+    starts: Floats | None = None  # of bars that do not stand on 0, as in a waterfall
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """A finished job's summary, as a study's answer reads it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +22,10 @@ class Results:
     summary: pl.LazyFrame  # which may not fit in memory
     points: pl.DataFrame
     declared: Mapping[str, Metric]
-    has_replicates: bool = False  # so that the standard errors are themselves rough
+    has_replicates: bool  # so that the standard errors are themselves rough
+    baseline: str  # in words, if the summary has differences from one
+    figures_of: Callable[[pl.Series], pl.DataFrame]  # of some points, with what `against` needs
+    against: Callable[[pl.DataFrame], pl.DataFrame]  # adds each row's difference from that at its `base_point`
 
     @cached_property
     def keys(self) -> list[str]:

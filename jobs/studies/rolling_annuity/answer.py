@@ -9,23 +9,24 @@ from annuum.jobs.studies.contract.answers import (
     ANSWER_ROWS,
     Answer,
     Cell,
-    Estimate,
     Highlight,
     Table,
+    differences,
     headline,
     units_note,
 )
+from annuum.jobs.studies.contract.best import best_of
 from annuum.jobs.studies.contract.results import Results
 from annuum.jobs.studies.rolling_annuity.spec import PERIOD_KEY
 
 _EDGE = "^"
-_TIE = 1e-10  # of the value: a difference that is only rounding
+_TIES = "[ ] The periods that cannot be told from the best, at 95% confidence over all the comparisons."
 
 
 def answer(results: Results) -> Answer:
     metric = next((name for name in ("real_annuity", "nominal_annuity") if name in results.metrics), None)
     if metric and PERIOD_KEY in results.keys:
-        return [_best_periods(results, metric)]
+        return [_best_periods(results, metric), *differences(results, [Highlight(metric, with_quantiles=True)])]
     highlights = [Highlight(name, with_quantiles=True) for name in ("real_annuity", "nominal_annuity")] + [
         Highlight("money_worth")
     ]
@@ -40,7 +41,7 @@ def _best_periods(results: Results, metric: str) -> Table:
     shown = (
         results.points.join(groups.head(ANSWER_ROWS), others, "semi", nulls_equal=True) if others else results.points
     )
-    rows = results.rows_of(shown["point"]).filter(metric=metric)
+    rows = results.figures_of(shown["point"]).filter(metric=metric).join(shown, "point", maintain_order="left")
     statistics = rows["statistic"].unique(maintain_order=True).to_list()
     criteria = {name: f"risk aversion {name[2:]}" for name in statistics if name.startswith("ce")}
     measure = "certainty equivalent" if criteria else "value"
@@ -48,25 +49,20 @@ def _best_periods(results: Results, metric: str) -> Table:
         titles = {"value": "value", "mean": "mean", "q0.05": "5% quantile", "q0.5": "median"}
         criteria |= {name: title for name, title in titles.items() if name in statistics}
     matched = rows.join(groups, on=others, nulls_equal=True) if others else rows.with_columns(group=0)
-    value = pl.col("value")
-    best = (
-        matched.filter(pl.col("statistic").is_in(list(criteria)), pl.col("value").is_not_null())
-        .with_columns(
-            tied=((value.max() - value.min() <= _TIE * value.abs().max()) & (pl.len() > 1)).over("group", "statistic")
-        )
-        .sort("value", PERIOD_KEY, descending=[True, False])
-        .unique(["group", "statistic"], keep="first")
+    bests = best_of(
+        results, matched.filter(pl.col("statistic").is_in(list(criteria))), PERIOD_KEY, ["group", "statistic"]
     )
-    figures = best.select("group", "statistic", PERIOD_KEY, "tied", "value", "stderr", "doubt").rows()
     # No period is shorter than a year, so that edge hides nothing.
     edges = {results.points[PERIOD_KEY].min(), results.points[PERIOD_KEY].max()} - {1}
-    cells: dict[tuple[int, str], Cell] = {}
-    has_edge = False
-    for group, name, period, is_tied, *figure in figures:
-        is_on_edge = period in edges and not is_tied
-        has_edge |= is_on_edge
-        best_period = "any" if is_tied else f"{period}{_EDGE if is_on_edge else ''}"
-        cells[group, name] = (f"{best_period}: ", Estimate(*figure))
+    cells: dict[tuple[object, ...], Cell] = {}
+    has_edge = has_ties = False
+    for place, best in bests.items():
+        if best.ties == best.designs and len(best.ties) > 1:
+            cells[place] = ("any: ", best.figure)
+            continue
+        is_on_edge, is_tied = not edges.isdisjoint(best.ties), len(best.ties) > 1
+        has_edge, has_ties = has_edge or is_on_edge, has_ties or is_tied
+        cells[place] = (f"{best.design}{f' [{best.tied_ranges}]' * is_tied}{_EDGE * is_on_edge}: ", best.figure)
     lines: Iterable[list[Cell]] = (
         [*map(plain, values), *(cells.get((group, statistic), "-") for statistic in criteria)]
         for *values, group in groups.iter_rows()
@@ -74,4 +70,4 @@ def _best_periods(results: Results, metric: str) -> Table:
     title = f"Best guarantee period in years: the {results.declared[metric].title}'s {measure} ± standard error"
     table = Table.of(title, [*key_titles(others), *criteria.values()], lines, len(groups))
     edge_notes = [f"{_EDGE} On the edge of the grid: a period beyond it may be better."] if has_edge else []
-    return table.noting(*units_note(results, [metric]), *edge_notes)
+    return table.noting(*units_note(results, [metric]), *[_TIES] * has_ties, *edge_notes)

@@ -135,7 +135,15 @@ class Fingerprint:
         self.users_modules.add(kind.__module__)
         machinery = ("__pydantic", "__dataclass", "__signature__", "_abc", "model_config")
         for name, member in vars(kind).items():
-            is_special = name.startswith(machinery) or (name.startswith("__") and not inspect.isfunction(member))
+            is_special = name.startswith(machinery) or (name.startswith("__") and not _is_written_by_user(member))
             if not (is_special or inspect.isdatadescriptor(member)) or isinstance(member, property):
                 self._add((name, member))
         self._add([base for base in kind.__bases__ if _is_users(base.__module__)])
+
+
+def _is_written_by_user(member: Any) -> bool:
+    """Pydantic and dataclasses give a class methods whose code differs between versions of Python."""
+    if not inspect.isfunction(member):
+        return False
+    code = inspect.unwrap(member).__code__
+    return _is_users(member.__module__) and code.co_filename != "<string>"
