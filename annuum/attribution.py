@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from annuum.cluster.connection import ClusterAddress
 
 _USUAL_OUT = "runs/steps"
+_NULL_BETWEEN = "The figure is null between some steps, and the last of those stands for them all"
 RunStep = Callable[[Step], RunFolder]
 
 
@@ -60,7 +61,19 @@ def attributed(
         .select("figure", *place, pl.lit(step.name).alias("step"), *DIFFERENCE_COLUMNS)
         for step, (before, after) in zip(steps, pairwise(runs), strict=True)
     ]
-    return replace(comparison, steps=pl.concat(parts).sort("figure", maintain_order=True).drop("figure"))
+    by_figure = pl.concat(parts).sort("figure", maintain_order=True)
+    return replace(comparison, steps=_across_nulls(by_figure, comparison.figures["difference"]).drop("figure"))
+
+
+def _across_nulls(steps: pl.DataFrame, totals: pl.Series) -> pl.DataFrame:
+    """Where a figure does not exist between some steps, the last of them stands for them all."""
+    difference, total = pl.col("difference"), totals.gather(steps["figure"])
+    steps = steps.with_columns(total=total).with_columns(is_lost=difference.is_null() & pl.col("total").is_not_null())
+    is_last = pl.col("is_lost") & (pl.col("is_lost").cum_sum(reverse=True).over("figure") == 1)
+    return steps.with_columns(
+        difference=pl.when(is_last).then(pl.col("total") - difference.sum().over("figure")).otherwise(difference),
+        difference_doubt=pl.when("is_lost").then(pl.lit(_NULL_BETWEEN)).otherwise("difference_doubt"),
+    ).drop("total", "is_lost")
 
 
 def step_runner(out: Location | None, cluster: "Client | ClusterAddress | None", talkative: bool) -> RunStep:

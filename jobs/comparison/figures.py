@@ -1,13 +1,12 @@
 """Figures beside those that they are compared with, and a verdict on each difference."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any
 
 import polars as pl
 
 from annuum.jobs.comparison.stored_run import StoredRun
-from annuum.jobs.engine.baseline import Baseline, as_base
+from annuum.jobs.engine.baseline import Baseline, as_base, doubted_after_solving, grid_value
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.wording import plain
 from annuum.jobs.statistics.differences import is_rounding, is_within_noise, with_differences
@@ -40,28 +39,27 @@ def between_runs(old: StoredRun, new: StoredRun) -> pl.DataFrame:
             old_rows, new_rows = (rows.with_columns(pl.col(key).cast(kind)) for rows in (old_rows, new_rows))
     if old_keys and new_keys and len(new_rows) * old_rows.select(old_keys).n_unique() > _MOST_PAIRS:
         raise InputError(f"{old.name} and {new.name} sweep different keys, and have too many points to pair them all.")
-    base = as_base(old_rows, "base_seed", *shared, *old_keys)
-    pairs = new_rows.rename({"base_seed": "seed"}).join(
-        base, [*shared, *SERIES_COLUMNS], nulls_equal=True, maintain_order="left_right"
-    )
+    base = as_base(old_rows.rename({"seed": "base_seed"}), "base_seed", *shared, *old_keys)
+    pairs = new_rows.join(base, [*shared, *SERIES_COLUMNS], nulls_equal=True, maintain_order="left_right")
     pairs = with_differences(pairs.with_columns(is_paired=(pl.col("seed") == pl.col("base_seed")).fill_null(True)))
-    return pairs.select(*shared, *new_keys, *old_keys, *SERIES_COLUMNS, *_RESULT)
+    place = [*shared, *new_keys, *old_keys]
+    return doubted_after_solving(pairs, place).select(*place, *SERIES_COLUMNS, *_RESULT)
 
 
 def _narrowed(run: StoredRun, other: StoredRun) -> tuple[pl.DataFrame, list[str]]:
     """Where the other run has just one value of a grid key, only that value; and the keys for which that fails."""
-    rows, unmatched = run.rows.with_columns(base_seed=run.paired.seeds.gather(run.rows["point"])), []
+    rows, unmatched = run.rows.with_columns(seed=run.paired.seeds.gather(run.rows["point"])), []
     for key in (key for key in run.keys if key not in other.keys):
         fixed = other.points["case"][0] if key == "case" else other.settings.get(key)
-        with suppress(SpecError):
-            rows = rows.filter(pl.col(key) == Baseline.of([(key, fixed)], run.points, key).values[key])
-            continue
-        unmatched.append(key)
+        try:
+            rows = rows.filter(pl.col(key) == grid_value(run.points[key], fixed, key))
+        except SpecError:
+            unmatched.append(key)
     return rows, unmatched
 
 
 def judged(figures: pl.DataFrame) -> pl.DataFrame:
-    """With a `verdict`. A figure that is null in only one of the two runs has changed, or is unclear."""
+    """With a `verdict`. A figure that is null in only one of the two runs has changed; or, if simulated, is unclear."""
     difference, is_rough = pl.col("difference"), pl.col("statistic").is_in(ROUGH_STATISTICS)
     is_simulated = pl.col("stderr").is_not_null() | pl.col("base_stderr").is_not_null()
     comparisons = len(figures.filter(pl.col("difference_stderr") > 0, ~is_rough))
@@ -70,7 +68,10 @@ def judged(figures: pl.DataFrame) -> pl.DataFrame:
         .then(pl.lit(SAME))
         .when(is_within_noise(comparisons))
         .then(pl.lit(NOISE))
-        .when((is_rough & is_simulated) | (pl.col("difference_doubt").is_not_null() & difference.is_not_null()))
+        .when(
+            ((is_rough | difference.is_null()) & is_simulated)
+            | (pl.col("difference_doubt").is_not_null() & difference.is_not_null())
+        )
         .then(pl.lit(UNCLEAR))
         .otherwise(pl.lit(CHANGED))
     )

@@ -64,7 +64,12 @@ def _parts(spec: Table, section: str) -> Any:
     def within(table: Table) -> Table:
         return {key: value for key, value in table.items() if _section_of(key) == section}
 
-    return spec.get(section), within(spec.get("grid", {})), [within(case) for case in spec.get("cases", [])]
+    # The order of a grid's values changes no figure.
+    axes = {
+        key: sorted(values, key=repr) if isinstance(values, list) else values
+        for key, values in spec.get("grid", {}).items()
+    }
+    return spec.get(section), within(axes), [within(case) for case in spec.get("cases", [])]
 
 
 def _with_sections(spec: Table, new: Table, sections: Sequence[str]) -> Table:
@@ -80,7 +85,9 @@ def _with_sections(spec: Table, new: Table, sections: Sequence[str]) -> Table:
 def check_same_points(old: StoredRun, new: StoredRun) -> None:
     def points(run: StoredRun) -> Any:
         cases = [case["name"] for case in run.manifest["spec"].get("cases", [])]
-        return len(cases), {key: sorted(run.points[key].unique().to_list(), key=repr) for key in run.keys}, cases[1:]
+        # A lone case may have any name.
+        names = cases if len(cases) > 1 else []
+        return len(cases), {key: sorted(run.points[key].unique().to_list(), key=repr) for key in run.keys}, names
 
     if points(old) != points(new):
         raise InputError(

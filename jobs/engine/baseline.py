@@ -1,12 +1,13 @@
 """Differences between grid points: each from its baseline, or between any two."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
 import polars as pl
 
+from annuum.jobs.engine.solve_request import SOLUTION
 from annuum.jobs.spec.fields import as_flag, as_ratio, as_whole, folded
 from annuum.jobs.spec.problems import SpecError, shown, suggestion
 from annuum.jobs.spec.wording import plain
@@ -15,6 +16,8 @@ from annuum.jobs.studies.contract.results import SERIES_COLUMNS
 
 DIFFERENCE_COLUMNS = ("difference", "difference_stderr", "difference_doubt")
 _MOST_LISTED = 12
+
+_AT_OTHER_SOLUTIONS = "The two figures are at different solutions, whose own noise is not in this error"
 
 RowsOf = Callable[[pl.Series], pl.DataFrame]  # from some points to their figures, with directions
 
@@ -41,6 +44,16 @@ def as_base(rows: pl.DataFrame, *kept: str) -> pl.DataFrame:
     return rows.select(*kept, *SERIES_COLUMNS, pl.col(COMPARED_COLUMNS).name.prefix("base_"))
 
 
+def doubted_after_solving(pairs: pl.DataFrame, place: Sequence[str]) -> pl.DataFrame:
+    """A solution's error moves every figure that is computed at it. `place` are the columns that tell points apart."""
+    is_solution = (pl.col("metric") == SOLUTION) & (pl.col("statistic") == "value")
+    has_moved = (is_solution & (pl.col("difference_stderr") > 0) & (pl.col("difference") != 0)).any()
+    follows = ~is_solution & (has_moved.over(place) if place else has_moved) & pl.col("difference").is_not_null()
+    return pairs.with_columns(
+        difference_doubt=pl.when(follows).then(pl.lit(_AT_OTHER_SOLUTIONS)).otherwise("difference_doubt")
+    )
+
+
 @dataclass(frozen=True)
 class PairedFigures:
     rows_of: RowsOf
@@ -52,7 +65,8 @@ class PairedFigures:
         pairs = rows.join(base, ["base_point", *SERIES_COLUMNS], "left", nulls_equal=True, maintain_order="left")
         is_paired = (self.seeds.gather(pairs["point"]) == self.seeds.gather(pairs["base_point"])).fill_null(True)
         is_other = pl.col("point") != pl.col("base_point")
-        return with_differences(pairs.with_columns(is_paired=is_paired)).with_columns(
+        compared = doubted_after_solving(with_differences(pairs.with_columns(is_paired=is_paired)), ["point"])
+        return compared.with_columns(
             difference_stderr=pl.col("difference_stderr") * is_other,
             difference_doubt=pl.when(is_other).then("difference_doubt"),
         )
@@ -71,7 +85,7 @@ class Baseline:
         for name, written in given:
             if (key := _grid_key(name, keys, where)) in values:
                 raise SpecError(where, f"{key} is given twice. Keep one.")
-            values[key] = _grid_value(points[key], written, where)
+            values[key] = grid_value(points[key], written, where)
         others = [key for key in points.columns[1:] if key not in values]
         bases = points.filter(pl.col(key) == value for key, value in values.items())
         if len(bases) == len(points):
@@ -101,7 +115,7 @@ def _grid_key(name: str, keys: list[str], where: str) -> str:
     return found[0]
 
 
-def _grid_value(column: pl.Series, written: Any, where: str) -> Any:
+def grid_value(column: pl.Series, written: Any, where: str) -> Any:
     present = column.drop_nulls().unique(maintain_order=True).to_list()
     found = [value for value in present if value == plain(written)]
     found = found or [value for value in present if folded(value) == folded(plain(written))]

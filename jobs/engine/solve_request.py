@@ -10,7 +10,8 @@ import polars as pl
 from pydantic import ValidationError
 
 from annuum.jobs.engine.batches import Batch
-from annuum.jobs.spec.document import Document, Table, assign, is_within
+from annuum.jobs.spec.document import Document, Table, assign, dotted_pairs, is_within
+from annuum.jobs.spec.fields import folded
 from annuum.jobs.spec.grid import Grid
 from annuum.jobs.spec.problems import SpecError, from_validation, suggestion
 from annuum.jobs.spec.sections import Output, Solve
@@ -47,6 +48,10 @@ class SolveRequest:
             raise from_validation("solve", error) from None
         _check_key(keys.key, document, list(study.spec.model_fields))
         if parts := parts_of_statistic(keys.statistic or ""):
+            if parts[0] in ("q", "tail") and not 0 <= parts[1] <= 1:
+                raise SpecError(
+                    "solve.statistic", f"{keys.statistic} has a level outside 0 to 1. Write 5% as {parts[0]}0.05."
+                )
             keys = keys.model_copy(update={"statistic": statistic_named(*parts)})
         elif keys.statistic not in (None, *_PLAIN_STATISTICS):
             examples = "Give one as the summary names it, such as mean, q0.05, tail0.995, below1 or ce5."
@@ -106,12 +111,11 @@ class SolveRequest:
             series = [item for item in series if getattr(item, part) == getattr(keys, part)]
         is_random = any(batch.sampling.randomness is not Randomness.NONE for batch in batches)
         has_statistics = is_random and series[0].kind.has_distribution
-        is_of_its_level = (keys.statistic or "mean").startswith(("mean", "value", "q", "ce", "tail", "min", "max"))
+        # Of an outcome that is certain, these statistics are all that outcome.
+        equal_to_the_value = ("mean", "value", *("q", "ce", "tail", "min", "max") * series[0].kind.has_distribution)
         if has_statistics and keys.statistic in (None, "value"):
             keys = keys.model_copy(update={"statistic": "mean"})
-        elif not has_statistics and not (
-            is_of_its_level if series[0].kind.has_distribution else keys.statistic in (None, "value", "mean")
-        ):
+        elif not has_statistics and not (keys.statistic or "mean").startswith(equal_to_the_value):
             raise SpecError("solve.statistic", f"{keys.metric} is a single figure in this job. Leave this key out.")
         return replace(self, keys=keys)
 
@@ -138,7 +142,9 @@ class SolveRequest:
         base, key = dict(self.document.base), self.keys.key
         output = {name: value for name, value in (base.get("output") or {}).items() if name != "baseline"}
         # Sobol's points depend on the horizon, which the metrics may set.
-        is_sobol = "sobol" in repr([base.get("simulation"), self.document.axes, self.document.cases]).lower()
+        tables = [{"simulation": base.get("simulation")}, *(overrides for _, overrides in self.points)]
+        settings = (pair for table in tables for key, value in table.items() for pair in dotted_pairs({key: value}))
+        is_sobol = any(key == "simulation.sampling" and folded(value) == "sobol" for key, value in settings)
         if not is_final:
             output |= {"paths": False} | ({} if is_sobol else {"metrics": [self.keys.metric]})
         cases: dict[str, Table] = {}

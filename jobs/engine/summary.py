@@ -12,6 +12,7 @@ from annuum.jobs.engine.layout import AlikeSeries, BatchLayout, Role, frame_of, 
 from annuum.jobs.statistics import doubts
 from annuum.jobs.statistics.distributions import is_moment, summarise
 from annuum.jobs.statistics.error_methods import COMPARED_GROUPS, Randomness
+from annuum.jobs.statistics.grain import GRAIN_SIZE
 from annuum.jobs.statistics.pairs import pair_figures
 from annuum.jobs.statistics.reduction import Reduced, share_error
 from annuum.jobs.statistics.request import Statistics
@@ -20,8 +21,9 @@ from annuum.jobs.studies.contract.study import Calculation, MissingOutcomes
 from annuum.kernels import Floats
 
 DETAIL = "\t"  # parts a warning from what is particular to one figure
-# A figure's error is spread over the compared groups of paths, and last over the noise that all paths share.
-DIRECTION = pl.Array(pl.Float32, COMPARED_GROUPS + 1)
+# A figure's error is spread over the compared groups of paths, and then over the noise that all paths share.
+# A quantile's grain follows.
+DIRECTION = pl.Array(pl.Float32, COMPARED_GROUPS + 1 + GRAIN_SIZE)
 _FIGURES = pl.Schema(
     {"series": pl.Int64, "value": pl.Float64, "stderr": pl.Float64, "doubt": pl.String, "fragile": pl.Boolean}
 )
@@ -72,6 +74,7 @@ def _figures(
     statistics, by_group = alike.groups[0].statistics, np.concatenate([part.directions for part in reduced])
     directions = np.zeros((len(table) * len(statistics), DIRECTION.size), np.float32)
     directions[:, :COMPARED_GROUPS] = by_group.reshape(-1, COMPARED_GROUPS)
+    directions[:, -GRAIN_SIZE:] = np.concatenate([part.grains for part in reduced]).reshape(-1, GRAIN_SIZE)
     figures = summarise(statistics, table, randomness).with_columns(direction=pl.Series(directions))
     if alike.role is not Role.PAIR:
         figures = figures.with_columns(series=alike.series["series"].gather(figures["row"]))
@@ -166,7 +169,7 @@ def _with_shared_noise(figures: pl.DataFrame, with_noise: pl.DataFrame) -> pl.Da
     shared, errors = (moved["moved"] - moved["value"]).fill_null(0).to_numpy(), figures["stderr"].to_numpy()
     together, directions = np.sqrt(errors**2 + shared**2), figures["direction"].to_numpy().copy()
     directions *= np.nan_to_num(errors / together)[:, np.newaxis]
-    directions[:, -1] = np.nan_to_num(shared / together)
+    directions[:, COMPARED_GROUPS] = np.nan_to_num(shared / together)
     stderr = pl.when(pl.col("stderr").is_not_null()).then(pl.Series(together))
     return figures.with_columns(stderr=stderr, direction=pl.Series(directions))
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from annuum.jobs.statistics.error_methods import COMPARED_GROUPS
+from annuum.jobs.statistics.grain import GRAIN_SIZE, least_variance
 from annuum.kernels import Floats
 
 CONFIDENCE = 0.95
@@ -19,13 +20,17 @@ COMPARED_COLUMNS = ("value", "stderr", "doubt", "direction")
 _IN_DOUBT = "One of the two figures is in doubt, and so is their difference"
 
 
+def _in_units_of_figures(stderr: pl.Series, direction: pl.Series, part: slice, width: int) -> Floats:
+    found = np.zeros((len(stderr), width))
+    if (is_known := (direction.is_not_null() & stderr.is_not_null())).any():
+        known = direction.filter(is_known).to_numpy()[:, part].astype(np.float64)
+        found[is_known.to_numpy()] = known * stderr.filter(is_known).to_numpy()[:, np.newaxis]
+    return found
+
+
 def errors_by_group(stderr: pl.Series, direction: pl.Series) -> Floats:
     """As [figure, group]."""
-    errors = np.zeros((len(stderr), COMPARED_GROUPS))
-    if (is_known := (direction.is_not_null() & stderr.is_not_null())).any():
-        known = direction.filter(is_known).to_numpy()[:, :COMPARED_GROUPS].astype(np.float64)
-        errors[is_known.to_numpy()] = known * stderr.filter(is_known).to_numpy()[:, np.newaxis]
-    return errors
+    return _in_units_of_figures(stderr, direction, slice(COMPARED_GROUPS), COMPARED_GROUPS)
 
 
 def ungrouped_variance(stderr: Floats, by_group: Floats) -> Floats:
@@ -39,6 +44,8 @@ def with_differences(pairs: pl.DataFrame) -> pl.DataFrame:
     first, second = (stderr.fill_null(0.0).to_numpy() for stderr, _ in sides)
     first_by_group, second_by_group = (errors_by_group(*side) for side in sides)
     paired = ((first_by_group - second_by_group) ** 2).sum(axis=1)
+    grains = (_in_units_of_figures(*side, slice(-GRAIN_SIZE, None), GRAIN_SIZE) for side in sides)
+    paired = np.maximum(paired, least_variance(*grains))
     paired += ungrouped_variance(first, first_by_group) + ungrouped_variance(second, second_by_group)
     errors = np.sqrt(np.where(pairs["is_paired"].to_numpy(), paired, first**2 + second**2))
     difference = pl.col("value") - pl.col("base_value")

@@ -48,7 +48,11 @@ def _best_and_neighbours(trials: Trials, score: Score) -> tuple[float, float, fl
 
 
 def _real_optimum(trials: Trials, score: Score, sign: int) -> Solution:
-    """The top of a parabola through three values, which close in for as long as its curvature stands out from noise."""
+    """The top of a parabola through three values, which close in for as long as its curvature stands out from noise.
+
+    The three lie `reach` apart. `rise` and `bend` are their first and second differences, signed so that a top has a
+    positive bend, and the top lies rise / bend reaches from the middle.
+    """
     below, best, above = _best_and_neighbours(trials, score)
     if best in (below, above):
         trials.at(*(best + (below + above - 2 * best) * share for share in (1 / 4, 1 / 32, 1 / 1024)))
@@ -63,19 +67,19 @@ def _real_optimum(trials: Trials, score: Score, sign: int) -> Solution:
         rise, bend = weighted_sum([-sign / 2, 0, sign / 2], figures), weighted_sum([-sign, 2 * sign, -sign], figures)
         if not bend.value > _CLEAR_CURVATURE * max(bend.stderr, _LAST_DIGIT * abs(figures[1].value)):
             if found is not None and not _has_passed_the_top(trials, three, score, rise.value, rise.stderr):
-                break
+                break  # so close, noise hides the curvature, and the last parabola stands
             if found is not None:  # beside a kink the figure is straight
                 centre = max(three, key=score)
                 continue
         if not bend.value > 0:
-            break
+            break  # there is no top here
         shift = rise.value / bend.value  # in reaches
         noise = weighted_sum([reach / bend.value, -shift * reach / bend.value], [rise, bend]) if bend.stderr else None
         top = min(max(centre + min(max(shift, -1.0), 1.0) * reach, below), above)
         earlier, found = found, Solution(top) if noise is None else Solution(top, True, noise.stderr, noise.by_group)
         tolerance = max(_SETTLED * (found.stderr or 0.0), _SETTLED_EXACTLY * (trials.high - trials.low))
         if (earlier is not None and abs(top - earlier.at) < tolerance) or reach < tolerance:
-            break
+            break  # settled
         centre, reach = top, reach / _SHRINKING if abs(shift) < 1 else reach
     if found is None:
         cause = "The figure is flat or null around its best value, so that has no error"

@@ -49,7 +49,7 @@ def reduced_pairs(terms: Reduced, powers: Floats, pairing: Floats) -> Reduced:
         pl.Series(name, np.repeat(part, TERMS_OF_A_PAIR)) for name, part in about_pairs.items()
     )
     overflowed = np.isinf(table["max"].to_numpy()) & np.repeat(np.nan_to_num(powers) != 0, TERMS_OF_A_PAIR)
-    return Reduced(table, terms.directions, (terms.failed | overflowed).reshape(-1, TERMS_OF_A_PAIR).any(axis=1))
+    return terms._replace(table=table, failed=(terms.failed | overflowed).reshape(-1, TERMS_OF_A_PAIR).any(axis=1))
 
 
 def pair_figures(table: pl.DataFrame, means: pl.DataFrame) -> pl.DataFrame:

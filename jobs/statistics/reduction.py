@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from annuum.jobs.statistics.brackets import Ordered
 from annuum.jobs.statistics.error_methods import COMPARED_GROUPS, LEAST_COUNT_ERROR, direction_of, error_of_sum
+from annuum.jobs.statistics.grain import GRAIN_SIZE, grain_of
 from annuum.jobs.statistics.order_statistics import quantile_and_error
 from annuum.jobs.statistics.partial import Guide
 from annuum.jobs.statistics.request import MOMENTS, Statistics, statistic_named, utility_power
@@ -38,6 +39,7 @@ class _TailSums(NamedTuple):
 class Reduced(NamedTuple):
     table: pl.DataFrame
     directions: NDArray[np.float32]  # [series, statistic, group], as `direction_of` gives them
+    grains: NDArray[np.float32]  # [series, statistic, number], as `grain_of` gives them
     # The pilot misled: a rank lies outside its bracket, a tail begins far from where it seemed to, or a sum
     # overflowed. These series need a second pass.
     failed: NDArray[np.bool_]
@@ -51,6 +53,7 @@ def reduce_series(
     counted_paths = np.where(may_lack & (present > 0), present, paths)
     columns: dict[str, NDArray[Any]] = {"paths": counted_paths.astype(np.float64)}
     directions = np.zeros((len(sums), len(statistics), COMPARED_GROUPS), np.float32)
+    grains = np.zeros((len(sums), len(statistics), GRAIN_SIZE), np.float32)
     failed = np.zeros(len(sums), np.bool_)
     for count in np.unique(counted_paths).tolist():
         series = np.flatnonzero(counted_paths == count)
@@ -61,9 +64,16 @@ def reduce_series(
             columns[name][series] = column
         for name, influences in alike.influences.items():
             directions[series, statistics.names.index(name)] = direction_of(influences, alike.counts)
+        deviations, of_means = (
+            (columns["range"] * np.sqrt(columns["m2"]))[series],
+            directions[series, statistics.names.index("mean")],
+        )
+        for name, grain in alike.grains.items():
+            stderr = columns[f"{name} stderr"][series]
+            grains[series, statistics.names.index(name)] = grain_of(grain, stderr, deviations, of_means)
         failed[series] = alike.failed
     is_sound = (counted_paths == present) & np.isfinite(columns["min"]) & np.isfinite(columns["max"])
-    return Reduced(pl.DataFrame(columns), directions, failed & is_sound)
+    return Reduced(pl.DataFrame(columns), directions, grains, failed & is_sound)
 
 
 def share_error(hits: Floats | int, paths: int, grouped_error: Floats | float | None = None) -> Floats:
@@ -106,6 +116,7 @@ class _Reduction:
         self._ordered, self._series, self.paths = ordered, series, paths
         self._is_grouped, self.counts = statistics.error_method.is_grouped, sums[:, 0]
         self.influences: dict[str, Floats] = {}
+        self.grains: dict[str, Floats] = {}  # of each quantile: the usual gap between neighbouring outcomes there
         self.failed = np.zeros(len(series), np.bool_)
         # The lowest and the highest outcomes as [series, rank], each with the extreme first.
         ranks = np.arange(min(max(FEWEST_BEYOND + 1, tail_size(paths)), paths))
@@ -197,6 +208,7 @@ class _Reduction:
             }.items()
             return
         values, errors = self._quantile_and_error(_FIRST_QUANTILE + index, level)
+        self.grains[name] = errors / math.sqrt(self.paths * level * (1 - level))
         under = self._sums[:, 1 + POWERS + index]
         if self._is_grouped:
             errors *= quantile_factor(self.paths * self._error(under), level, self.paths)

@@ -15,11 +15,14 @@ _NEAR_TRIALS = 4  # a share of few paths moves in steps, and may come no closer 
 _STRAIGHT = 0.05  # by which the slopes either side may differ
 _LEAST_SHARE = 1e-9
 _SLOPE_TRIES = 3
+# A slope is taken once its span is within these multiples of the one intended. A span grows at most tenfold a try.
+_LEAST_SPAN, _MOST_SPAN, _MOST_WIDENING = 0.4, 2.5, 10.0
+_EDGE_PRECISION = 1e-6  # of the range
 _JUMP = 1e-6  # of an exact figure's change across the bracket
 
 
 class _StopError(Exception):
-    """Ends SciPy's iteration early."""
+    """Ends Brent's method once the figure is within its noise of the target. SciPy has no such rule of its own."""
 
 
 def find_root(trials: Trials, target: float, is_share: bool = False) -> Solution:
@@ -37,10 +40,32 @@ def find_root(trials: Trials, target: float, is_share: bool = False) -> Solution
         solution = _whole_root(trials, target, *crossings[0])
     else:
         solution = _real_root(trials, target, *crossings[0], _as_normal_score if is_share and 0 < target < 1 else float)
+    is_certainty = is_share and target in (0, 1)
+    is_on_target = solution.is_found and trials.seen[solution.at].value == target
+    may_be_flat = is_on_target and (is_certainty or not solution.stderr)
+    if may_be_flat and (edge := _edge_of_flat_stretch(trials, target, solution.at)) is not None:
+        cause = f"The figure is exactly {target:.6g} on a whole stretch, of which this is the edge: it is {scan}"
+        return Solution(edge, doubt=cause + ". That edge moves with the number of paths" * is_certainty)
     if len(crossings) > 1 and solution.is_found:
         advice = "This is the lowest that was found; narrow solve.between to the one that you want"
         return solution._replace(doubt=f"The figure meets {target:.6g} more than once: it is {scan}. {advice}")
     return solution
+
+
+def _edge_of_flat_stretch(trials: Trials, target: float, met: float) -> float | None:
+    """The lower edge, or the upper if the stretch starts the range. None if the figure only passes the target."""
+    step = 1 if trials.is_whole else _EDGE_PRECISION * (trials.high - trials.low)
+    beside = [value for value in (met - step, met + step) if trials.low <= value <= trials.high]
+    if all(trial.value != target for trial in trials.at(*beside)):
+        return None
+    missed = sorted(value for value, trial in trials.seen.items() if trial.value != target)
+    if not missed:
+        return met
+    outside = max((value for value in missed if value < met), default=missed[0])
+    while abs(met - outside) > step:
+        middle = (met + outside) // 2 if trials.is_whole else (met + outside) / 2
+        met, outside = (middle, outside) if trials.at(middle)[0].value == target else (met, middle)
+    return met
 
 
 def _undefined(trials: Trials, near: float) -> Solution:
@@ -79,7 +104,8 @@ def _real_root(trials: Trials, target: float, low: float, high: float, scale: Ca
     if distance(root) > max(trial.stderr, _JUMP * (distance(low) + distance(high))):
         beyond = (value for value in inside if (trials.seen[value].value > target) != (trial.value > target))
         sides = sorted([root, min(beyond, key=lambda value: abs(value - root))])
-        return Solution(root, doubt=f"The figure jumps past {target:.6g} here: it is {trials.listed(sides)}")
+        before, after = (trials.seen[side].value for side in sides)
+        return Solution(root, doubt=f"The figure jumps past {target:.6g} here, from {before:.6g} to {after:.6g}")
     if not trial.stderr:
         return Solution(root)
     if not (slope := _slope(trials, root)):
@@ -107,9 +133,9 @@ def _slope(trials: Trials, root: float) -> float:
         if math.isnan(rise := abs(second.value - first.value) / (2 * _SLOPE_REACH * stderr)):
             break
         slope = secant(*ends)
-        if 0.4 < rise < 2.5:
+        if _LEAST_SPAN < rise < _MOST_SPAN:
             break
-        reach /= max(rise, 0.1)
+        reach /= max(rise, 1 / _MOST_WIDENING)
     return slope
 
 

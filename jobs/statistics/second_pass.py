@@ -42,4 +42,5 @@ def _replaced(whole: Reduced, series: Integers, part: Reduced) -> Reduced:
     each, order = len(part.table) // len(series), np.arange(len(whole.table))  # a pair has several rows
     order[np.add.outer(each * series, np.arange(each)).ravel()] = len(order) + np.arange(len(part.table))
     directions = np.concatenate([whole.directions, part.directions])[order]
-    return Reduced(pl.concat([whole.table, part.table])[order], directions, whole.failed)
+    grains = np.concatenate([whole.grains, part.grains])[order]
+    return Reduced(pl.concat([whole.table, part.table])[order], directions, grains, whole.failed)

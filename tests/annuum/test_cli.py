@@ -115,7 +115,8 @@ def test_a_terminal_shows_a_bar_with_the_time_left(tmp_path):
                 break
     os.close(ours)
     assert b"100%" in screen
-    assert b"0:00:00 left" in screen
+    assert b" left" in screen
+    assert b"finishing" in screen
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from scipy import stats
 from specs import changed, command, rolling, saved, simulated
 
 import annuum
+from annuum.attribution import _across_nulls
 from annuum.jobs.engine import assembly
 
 PERIOD = "product.guarantee_period"
@@ -175,3 +176,43 @@ def test_users_text_stays_text_in_a_comparisons_report(run):
     cases = [{"name": "<script>a"}, {"name": "b", "product.contribution": 1}]
     page = Path(run(rolling(cases=cases)).compare(baseline={"case": "b"}).report("a.html")).read_text()
     assert ("<script>" in page, "&lt;script&gt;a" in page) == (False, True)
+
+
+class Turn(annuum.Section):
+    angle: float
+
+
+@annuum.study(turn=Turn)
+def turned(spec, paths):
+    """The same law at every angle."""
+    first, second = paths.normal("first")[0], paths.normal("second")[0]
+    return {"mix": 100 + 10 * (first * np.cos(spec.turn.angle) + second * np.sin(spec.turn.angle))}
+
+
+@pytest.mark.parametrize("sampling", ["plain", "sobol"])
+def test_quantiles_of_close_designs_do_not_differ_by_many_errors_by_chance(run, sampling):
+    grid = {"simulation.seed": list(range(40)), "turn.angle": [0, 0.001, 0.01, 0.1]}
+    simulation = {"paths": 2048, "years": 1, "sampling": sampling, "keep_scenarios": False}
+    spec = {"study": turned, "simulation": simulation, "output": {"baseline": {"angle": 0}}, "grid": grid}
+    rows = run(spec).summary.filter(pl.col("turn.angle") > 0, pl.col("statistic").is_in(["q0.05", "q0.5"]))
+    scores = (rows["difference"] / rows["difference_stderr"]).abs()
+    assert (scores > 4).mean() < 0.02
+    assert 0.4 < scores.median() < 0.9
+
+
+def test_two_seeds_of_a_solved_job_have_not_changed(run):
+    solve = {"key": "product.contribution", "between": [50, 500], "metric": "real_annuity", "statistic": "q0.05"}
+    spec = simulated(solve=solve | {"target": 500}, output__metrics=["real_annuity", "contribution"])
+    old, new = (run(changed(spec, simulation__seed=seed)) for seed in (1, 2))
+    verdicts = new.compare(old).figures
+    assert verdicts.filter(metric="solution")["verdict"].to_list() == ["noise"]
+    assert set(verdicts.filter(metric="contribution", verdict="unclear")["difference"] != 0) == {True}
+    assert "changed" not in verdicts["verdict"]
+
+
+def test_steps_add_up_across_those_at_which_a_figure_is_null():
+    differences = [None, None, 2.0, 1.0, 1.0, 1.0]
+    steps = pl.DataFrame({"figure": [0, 0, 0, 1, 1, 1], "difference": differences})
+    found = _across_nulls(steps.with_columns(difference_doubt=pl.lit(None, pl.String)), pl.Series([7.0, 3.0]))
+    assert found["difference"].to_list() == [None, 5, 2, 1, 1, 1]
+    assert found["difference_doubt"].is_not_null().to_list() == [True, True, False, False, False, False]

@@ -27,6 +27,8 @@ OTHER_VALUES = {
     "product.kind": {"real": "nominal"},
     "mortality.fit": "svd",
     "mortality.closure": "flat",
+    "mortality.cohort_trend": "free",
+    "mortality.parameter_risk": "none",
     "method.confidence": 0.99,
     "method.confidence_rule": "compounded",
     "method.nesting": "full",
@@ -97,7 +99,8 @@ def changes_of(spec):
             yield key, changed(spec, **{key.replace(".", "__"): another(key, value)})
 
 
-@pytest.mark.parametrize("name", examples())
+# Those with [solve] have the sections of other examples, and would take a search for each key.
+@pytest.mark.parametrize("name", [name for name in examples() if "solve" not in example(name)])
 @pytest.mark.slow
 def test_every_key_of_every_example_matters_or_is_warned_of(name, caplog):
     caplog.set_level(logging.ERROR)

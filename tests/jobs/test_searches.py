@@ -54,7 +54,7 @@ def test_an_exact_figure_is_solved_to_nine_digits(figure, target, expected):
     [
         (lambda x: x, 7.0, False, "does not reach 7 at any value tried: it is 0 at 0, 1 at 1, 2 at 2, 3 at 3, 4 at 4"),
         (lambda x: (x - 2) ** 2, 2.0, True, "more than once: it is 4 at 0, 1 at 1, 0 at 2"),
-        (lambda x: float(x > 1.7), 0.5, True, "jumps past 0.5 here: it is 0 at 1.7, 1 at 1.7"),
+        (lambda x: float(x > 1.7), 0.5, True, "jumps past 0.5 here, from 0 to 1"),
         (lambda x: x, "maximum", True, "on the edge of solve.between"),
         (lambda x: math.cos(3 * x - 3) + x / 10, "maximum", True, "more than one peak"),
         (lambda x: 1.0, "minimum", False, "does not move"),
@@ -93,3 +93,11 @@ def test_a_solutions_error_matches_its_scatter(name):
     assert np.sqrt((errors**2).mean()) / values.std() == pytest.approx(1, abs=0.2)
     assert values.mean() == pytest.approx(truth, abs=0.35 * values.std())
     assert target == "maximum" or np.mean([evaluations for _, evaluations in results]) < 14
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.0, 8.5), (0.0, 9.9), (1.5, 2.5), (0, 40)])
+def test_a_figure_that_is_flat_on_its_target_gives_the_edge_whatever_the_range(low, high):
+    scale = 10 if isinstance(low, int) else 1
+    found, _ = solved(lambda x: float(x // scale), low, high, 2.0)
+    assert found.at == pytest.approx(2 * scale, abs=1e-4)
+    assert "whole stretch" in found.doubt

@@ -193,7 +193,7 @@ def test_what_is_assumed_or_filled_is_said(run):
 def test_a_gap_that_the_run_does_not_need_is_no_error_and_the_manifest_has_the_hash(run):
     path = write("t.csv", PLAIN.replace(f"61,{q(61)}\n", ""))
     digest = hashlib.sha256(Path(path).read_bytes()).hexdigest()
-    assert run(spec(path, {"age": 62})).manifest["input_files"] == {"t.csv": {"sha256": digest}}
+    assert run(spec(path, {"age": 62})).manifest["input_files"]["t.csv"]["sha256"] == digest
 
 
 def with_row(row):

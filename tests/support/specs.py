@@ -128,6 +128,7 @@ def example(name, **changes):
     """A bundled example, cut down to one point a case and few paths."""
     spec = tomllib.loads(example_path(name).read_text())
     axes = {key: axis[:1] if isinstance(axis, list) else [axis["start"]] for key, axis in spec.pop("grid", {}).items()}
+    spec.get("output", {}).pop("baseline", None)
     return changed(spec, simulation__paths=200, **{"grid": axes or None} | changes)
 
 
