@@ -79,8 +79,9 @@ class Run:
         from annuum.jobs.report.page import page
 
         target = self._folder.place / "report.html" if path is None else page_at(path)
+        files = {name: (self._folder.place / name).read for name in self._manifest["files"]}
         with self._reader() as reader:
-            target.write(page(reader, self._manifest, correction_warnings(self._manifest)).encode())
+            target.write(page(reader, self._manifest, correction_warnings(self._manifest), files).encode())
         return target.location
 
     def compare(

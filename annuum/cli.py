@@ -190,13 +190,19 @@ def _opened(folder: "RunFolder") -> "Run":
     return opened
 
 
+_FILES_NAMED = 3
+
+
 def _print_answer(folder: "RunFolder") -> "Run":
     finished = _opened(folder)
     manifest = finished.manifest
     _warn(manifest["warnings"])
     print(f"\n{manifest['answer']}\n\nAll results: annuum show {quoted(str(folder.place))}")
-    for name in list(manifest["files"])[:3]:
+    files = list(manifest["files"])
+    for name in files[:_FILES_NAMED]:
         print(f"Also written: {folder.place / name}")
+    if len(files) > _FILES_NAMED:
+        print(f"Also written: {len(files) - _FILES_NAMED:,} more beside them")
     return finished
 
 

@@ -52,6 +52,8 @@ SPECIAL_READERS = {
     "_as_target": 'ratio, `"maximum"` or `"minimum"`',
     "_as_columns": "table of Annuum's names and the file's headings or letters",
     "_path_or_scale_keys": "text, or a section of `path` and the keys that say how to read that file",
+    "_factor_or_file": "ratio above 0 and up to 1000; or a file of them by age, as text or as a section with `path`",
+    "_as_year_weights": "table of years, each with a ratio from 0 to 1",
     "_one_or_by_sex": "[a mortality model](#mortality-models), or one under each of `male` and `female`",
 }
 BOUNDS = {"gt": "> {}", "ge": "≥ {}", "lt": "< {}", "le": "≤ {}"}
@@ -185,8 +187,9 @@ def family_blocks(family: str) -> Iterator[str]:
     yield f"## {family.capitalize()} models"
     yield f"`[{family}]` needs `model`, one of those below. Every model takes:"
     yield table(rows(base, without=["model"]))
-    for name, model in models.items():
-        yield f"### Model `{name}`"
+    for model in dict.fromkeys(models.values()):
+        names = [f"`{name}`" for name in models if models[name] is model]
+        yield f"### Model{'s' * (len(names) > 1)} {', '.join(names)}"
         listed = set(base.model_fields)
         for group, heading in GROUPS.items():
             if issubclass(model, group):

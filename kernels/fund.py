@@ -5,9 +5,10 @@ from typing import NamedTuple
 from annuum.kernels import Floats, Integers
 from annuum.kernels.credits import renewed
 from annuum.kernels.elementary import exp
+from annuum.kernels.forces import Outlook, moved_force
 from annuum.kernels.jit import inline, kernel, routine
 from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add, where
-from annuum.kernels.spans import Packs, Span, pack_table, span
+from annuum.kernels.spans import Packs, Span, linear, pack_table, span
 
 FUND_OUTCOMES = (
     *("funding_ratio", "free_funds", "indexation", "pension"),
@@ -73,19 +74,21 @@ def value_members(credits: Floats, cohorts: Integers, unit_values: Floats, out: 
 
 
 @kernel
-def pension_values(
-    level: Floats, slope: Floats, lognormal: bool, factors: Floats, weights: Floats, bonds: Floats, out: Floats
-) -> None:
+def pension_values(outlook: Outlook, factors: Floats, weights: Floats, bonds: Floats, out: Floats) -> None:
     """For a pension of `weights[year]` to one alive now, as out[figure, path]: the years of it that are expected, its
-    value, and what the bonds that match it are worth next year. `bonds` is [now or next year, maturity, path].
+    value, and what the bonds that match it are worth next year. `factors` is [factor, path], and `bonds` is
+    [now or next year, maturity, path].
     """
-    for start in range(0, len(factors), WIDTH):
-        these = span(start, len(factors))
-        factor, hazard, next_year = factors[these], as_pack(0.0), as_pack(0.0)
+    (levels, slopes, links, scales), (count, paths) = outlook, factors.shape
+    known = pack_table(1, count)
+    for start in range(0, paths, WIDTH):
+        these, hazard, next_year = span(start, paths), as_pack(0.0), as_pack(0.0)
         years = value = as_pack(weights[0])
+        for factor in range(count):
+            known[0, factor] = factors[factor, these]
         for year in range(1, len(weights)):
-            shift = slope[year - 1] * factor
-            hazard += level[year - 1] * exp(shift) if lognormal else level[year - 1] + shift
+            move = linear(0.0, slopes, year - 1, known, 0)
+            hazard += moved_force(links[year - 1], levels[year - 1], scales[year - 1], move)
             if weights[year] > 0.0:
                 alive = weights[year] * exp(-hazard)
                 years, value = years + alive, multiply_add(alive, bonds[0, year, these], value)

@@ -1,4 +1,4 @@
-"""Inner paths of a one-factor mortality model, and the present value of an annuity along them."""
+"""Inner paths of a mortality model, and the present value of an annuity along them."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,15 @@ import numpy as np
 from annuum.kernels import Floats
 from annuum.kernels.draws import fill_group, invert_normal
 from annuum.kernels.elementary import exp
+from annuum.kernels.forces import FactorSteps, Outlook, force_of, step
 from annuum.kernels.jit import inline, kernel, routine
 from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add
-from annuum.kernels.spans import span
+from annuum.kernels.spans import linear, pack_table, span
 from annuum.kernels.survivors import survivors_of
 
 _TILE = 64
+# A model's further series of shocks lie so many streams apart. The last series picks a path's refit.
+STREAMS_APART, REFIT_SERIES = 16, 15
 
 
 class InnerLaw(NamedTuple):
@@ -108,13 +111,50 @@ def survival_noise(law: InnerLaw, address: DrawAddress, out: Floats) -> None:
 
 
 @kernel
-def expected_annuities(law: InnerLaw, payments: Floats, factors: Floats, out: Floats) -> None:
-    """As `inner_annuities` without shocks, for each of `factors[path]`."""
-    for start in range(0, len(out), WIDTH):
-        these = span(start, len(out))
-        factor, state, total = factors[these], as_pack(0.0), as_pack(0.0)
-        for year, payment in enumerate(payments):
-            level, slope = law.level[year], law.slope[year]
-            state -= level * exp(slope * factor) if law.lognormal else multiply_add(slope, factor, level)
-            total = multiply_add(payment, exp(state), total)
-        out[these] = total
+def factor_annuities(
+    outlook: Outlook,
+    steps: FactorSteps,
+    refit_moves: Floats,
+    payments: Floats,
+    levels: Floats,
+    lives: Floats,
+    address: DrawAddress,
+    out: Floats,
+) -> None:
+    """As `inner_annuities`, for several factors. State i has `levels[i, year]` in place of the outlook's.
+
+    What the shocks do to a level is the same for all states, and so is worked out once. Each path also takes one row
+    of `refit_moves[refit, year]`, if there are any.
+    """
+    (_, slopes, links, scales), (transition, roots), years, paths = outlook, steps, len(payments), out.shape[1]
+    shocks, deaths, picks = np.empty((roots.shape[2], years, _TILE)), np.empty((years, _TILE)), np.empty((1, _TILE))
+    moves, growth, factors = np.zeros((years, _TILE)), pack_table(1, years), pack_table(1, len(transition))
+    for first in range(0, paths, _TILE):
+        for series in range(len(shocks)):
+            _draw(address.seed, address.stream + STREAMS_APART * series, address.outer_path, first, shocks[series])
+        invert_normal(shocks.reshape(-1))
+        if len(lives):
+            _draw(address.seed, address.death_stream, address.outer_path, first, deaths)
+        if len(refit_moves):
+            _draw(address.seed, address.stream + STREAMS_APART * REFIT_SERIES, address.outer_path, first, picks)
+            for path in range(_TILE):
+                for year in range(years):
+                    moves[year, path] = refit_moves[int(picks[0, path] * len(refit_moves)), year]
+        for start in range(first, min(first + _TILE, paths), WIDTH):
+            drawn = span(start - first, _TILE)
+            for factor in range(len(transition)):
+                factors[0, factor] = as_pack(0.0)
+            for year in range(years):
+                step(transition, roots, year, shocks, drawn, factors)
+                growth[0, year] = exp(moves[year, drawn] + linear(0.0, slopes, year, factors, 0))
+            for index in range(len(levels)):
+                total, state = as_pack(0.0), as_pack(lives[index] if len(lives) else 0.0)
+                for year in range(years):
+                    hazard = scales[year] * force_of(links[year], levels[index, year] * growth[0, year])
+                    if len(lives):
+                        state = survivors_of(state, hazard, deaths[year, drawn])
+                        total = multiply_add(payments[year] / max(lives[index], 1.0), state, total)
+                    else:
+                        state -= hazard
+                        total = multiply_add(payments[year], exp(state), total)
+                out[index, span(start, paths)] = total

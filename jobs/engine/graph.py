@@ -11,6 +11,8 @@ from annuum.jobs.engine.batches import Batch
 from annuum.jobs.engine.steps import Steps, chunk_paths_for, run_whole
 from annuum.jobs.engine.sweeps import Sweep, run_slice, sweep_on_worker
 from annuum.jobs.engine.tasks import BatchTask, RunStores, prepare, store_rows, tabulate
+from annuum.jobs.engine.worker_check import enlist_worker
+from annuum.jobs.scenarios.shared_tables import SharedTable
 from annuum.kernels import Floats
 
 # With so many batches, whole ones spread well enough, as long as a kill does not lose too much of each.
@@ -67,23 +69,47 @@ class Division(NamedTuple):
         return -(-batch.sampling.paths // (self.chunk_paths(batch) or batch.sampling.paths))
 
 
-def add_batch(graph: Graph, task: BatchTask, division: Division) -> None:
+def add_shared_tables(graph: Graph, tables: Iterable[SharedTable], stores: RunStores) -> list[TaskRef]:
+    """Returns one task that follows them all, if there are any."""
+    parts = [
+        graph.add(partial(fill_part, table, number, stores), seconds=table.seconds_a_part)
+        for table in tables
+        for number in range(table.parts)
+    ]
+    return [graph.add(len, parts)] if parts else []
+
+
+def fill_part(table: SharedTable, number: int, stores: RunStores) -> None:
+    enlist_worker(stores.requirements)
+    table.part(number)
+
+
+def add_batch(graph: Graph, task: BatchTask, division: Division, awaited: list[TaskRef]) -> None:
+    def add_first(function: "partial[Any]", *arguments: Any, seconds: float) -> TaskRef:
+        if awaited:
+            return graph.add(partial(once_ready, function), awaited, *arguments, seconds=seconds)
+        return graph.add(function, *arguments, seconds=seconds)
+
     batch, preparations = task.batch, task.study.preparations(task.batch.works)
     tables = [
-        graph.add(partial(tabulate, task.checkpoints, preparation, number), seconds=preparation.seconds)
+        add_first(partial(tabulate, task.checkpoints, preparation, number), seconds=preparation.seconds)
         for number, preparation in enumerate(preparations)
     ]
     setup_seconds = 0.0 if preparations else batch.setup_seconds
     if (chunk_paths := division.chunk_paths(batch)) is None:
-        stored = graph.add(
+        stored = add_first(
             partial(run_batch, task), tables, seconds=batch.seconds - batch.setup_seconds + setup_seconds
         )
     else:
-        prepared = graph.add(partial(prepare, task), tables, seconds=setup_seconds)
+        prepared = add_first(partial(prepare, task), tables, seconds=setup_seconds)
         stored = graph.add(
             partial(store_rows, task.checkpoints), Steps(graph.add, batch, prepared, chunk_paths).to_figures()
         )
     graph.results.append(stored.key)
+
+
+def once_ready(function: Callable[..., Any], awaited: list[Any], *arguments: Any) -> Any:
+    return function(*arguments)
 
 
 def run_batch(task: BatchTask, tables: list[Floats | None]) -> None:

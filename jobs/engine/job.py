@@ -12,7 +12,7 @@ from typing import Any
 
 from annuum.jobs.engine.batches import Batch
 from annuum.jobs.engine.finishing import RunEnding
-from annuum.jobs.engine.graph import Graph, add_batch, add_slices
+from annuum.jobs.engine.graph import Graph, add_batch, add_shared_tables, add_slices
 from annuum.jobs.engine.plan import Plan
 from annuum.jobs.engine.tasks import BatchTask, RunStores
 from annuum.jobs.engine.worker_check import WorkerRequirements, installed_version, library_versions
@@ -25,6 +25,7 @@ from annuum.storage.kept_paths import KeptPaths
 from annuum.storage.place import Place
 from annuum.storage.run_folder import RunFolder
 from annuum.storage.scenarios import StoredScenarios, blocks_for
+from annuum.storage.shared_tables import StoredTable
 from annuum.storage.tables import write_table
 
 _IMPORT_THREADS = 3
@@ -108,7 +109,7 @@ class Job:
             manifest["solve"] = plan.solutions.record()
         kept_sets = [key for key, (use, _) in plan.scenario_sets.items() if self._scenarios.holds(use.scenarios)]
         warnings = [*plan.notes.warnings]
-        if self.has_shared_store and plan.scenario_sets and not kept_sets:
+        if self.has_shared_store and plan.scenario_sets and not (kept_sets or plan.shared_tables):
             warnings.append("The store has no effect, since simulation.keep_scenarios is false. Drop one of the two.")
         return graph, RunEnding(
             folder=self.folder,
@@ -140,8 +141,13 @@ class Job:
         if stores.kept.metrics:
             stores.kept.declare({series[:2] for batch in plan.batches for series in batch.kept_series()})
         batches = [batch for batch in plan.batches if not (has_begun and _is_stored(batch, stores))]
+        for table in plan.shared_tables:
+            table.shelf = shelf = StoredTable(self.store, table.key, table.part_shape)
+            shelf.declare(table.parts, table.describe())
+        filled = add_shared_tables(graph, plan.shared_tables if batches else (), stores)
         for batch in batches:
-            add_batch(graph, BatchTask(plan.study, batch, stores, batch.number, plan.adds_paths), plan.division)
+            task = BatchTask(plan.study, batch, stores, batch.number, plan.adds_paths)
+            add_batch(graph, task, plan.division, filled)
         return graph, len(batches)
 
     def _kept(self, layout: dict[str, Any] | None) -> KeptPaths:

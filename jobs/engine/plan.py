@@ -21,6 +21,7 @@ from annuum.jobs.engine.sweeps import FEWEST_POINTS, SlicePlanner, Sweep
 from annuum.jobs.engine.target import Target, target_of
 from annuum.jobs.scenarios.chunks import ScenarioStore
 from annuum.jobs.scenarios.sets import ScenarioUse, key_of
+from annuum.jobs.scenarios.shared_tables import SharedTable
 from annuum.jobs.spec.document import Document, is_within
 from annuum.jobs.spec.grid import Grid
 from annuum.jobs.spec.idle_keys import idle_key_warnings
@@ -53,6 +54,7 @@ class Plan:
     input_files: dict[str, dict[str, str]]  # by name, as the manifest has them
     notes: Notes
     tables: list[ExtraTable]
+    shared_tables: list[SharedTable]
     target: Target | None
     baseline: Baseline | None
     # Of a job with [solve]: what it asks, in a plan that has the key at one end of its range; and what it has found.
@@ -248,6 +250,7 @@ def _make_plan(document: Document, store: Place | None, parsed: dict[Hashable, A
         },
         notes=replace(notes, warnings=warnings),
         tables=[*inputs.tables.values()],
+        shared_tables=[*inputs.shared_tables],
         target=target,
         baseline=_baseline_of(document, first_spec, points),
     )

@@ -59,7 +59,8 @@ class Sweep:
         """None if the client plans every point: when it has files to write or import, or the slices would be few."""
         samplings, members = [*sample], [(sampling, work) for sampling, alike in sample.items() for _, work in alike]
         is_imported = any(use.scenarios.fixed_paths for _, work in members for use in work.scenarios)
-        if study.is_users or inputs.tables or is_imported or any(sampling.keep_paths for sampling in samplings):
+        has_tables = bool(inputs.tables or inputs.shared_tables)
+        if study.is_users or has_tables or is_imported or any(sampling.keep_paths for sampling in samplings):
             return None
         sizes = [source.path.stat().st_size if source.path.is_file() else math.inf for source in inputs.files.values()]
         if sum(sizes) > _MOST_FILE_BYTES:

@@ -7,18 +7,22 @@ from statistics import NormalDist
 
 import numpy as np
 
-from annuum.jobs.mortality.stochastic import StochasticMortality
+from annuum.jobs.mortality.stochastic import OneFactorMortality, additive_outlook
 from annuum.jobs.scenarios.gaussian import Dynamics, GaussianScenarios, Transition
 from annuum.jobs.scenarios.sets import Paths, ScenarioUse, Stream
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats
+from annuum.kernels.forces import Outlook
 from annuum.kernels.nested import InnerLaw
 
-NOT_GAUSSIAN = 'needs a Gaussian intensity: mortality.model = "hull_white" or "ornstein_uhlenbeck".'
+NOT_GAUSSIAN = (
+    'needs a Gaussian intensity: mortality.model = "hull_white" or "ornstein_uhlenbeck", with one multiplier for '
+    "all ages."
+)
 
 
 @dataclass(frozen=True, eq=False)
-class GaussianIntensity(StochasticMortality):
+class GaussianIntensity(OneFactorMortality):
     """d intensity = (baseline exp(senescence t) - mean_reversion intensity) dt + volatility dW."""
 
     initial_intensity: float
@@ -61,11 +65,13 @@ class GaussianIntensity(StochasticMortality):
             [NormalDist().cdf(-m / s) if s > 0 else m < 0 for m, s in zip(mean[:, 0], deviations, strict=True)], float
         )
 
-    def scenarios(self, simulation: Simulation, years: int, stream: Stream = Stream.MORTALITY) -> ScenarioUse:
-        return ScenarioUse(GaussianScenarios(self._dynamics, simulation, years, stream), ("hazard", "intensity"))
+    def scenarios(
+        self, simulation: Simulation, years: int, stream: Stream = Stream.MORTALITY
+    ) -> tuple[ScenarioUse, ...]:
+        return (ScenarioUse(GaussianScenarios(self._dynamics, simulation, years, stream), ("hazard", "intensity")),)
 
     def factors(self, paths: Paths) -> Floats:
-        return paths.variables["intensity"]
+        return paths.variables["intensity"][:, np.newaxis]
 
     def hazards(self, paths: Paths) -> Floats:
         return paths.variables["hazard"]
@@ -97,6 +103,6 @@ class GaussianIntensity(StochasticMortality):
         level = per_drift * self.baseline * math.exp(self.senescence * date)
         return InnerLaw(level, slope, np.full(years, carry), shock_loading, gain, float(decay), False)
 
-    def expected_law(self, date: int, years: int) -> InnerLaw:
+    def outlook(self, date: int, years: int) -> Outlook:
         law = self.inner_law(date, years)
-        return law._replace(level=law.level - np.diff(self.hazard_variances(np.arange(years + 1.0))) / 2)
+        return additive_outlook(law.level - np.diff(self.hazard_variances(np.arange(years + 1.0))) / 2, law.slope)

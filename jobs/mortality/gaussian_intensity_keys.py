@@ -54,7 +54,7 @@ class IntensitySpec(LawSpec):
             )
         if (year := law.first_rise(cohort.years)) is not None:
             inputs.warn(f"Expected survival rises at age {cohort.age + year}. Lower the volatility or cohort.max_age.")
-        return replace(law, fit=fit | estimated)
+        return self.with_age_factors(replace(law, fit=fit | estimated), cohort, inputs)
 
 
 def _ages_used(keys: IntensitySpec) -> set[int]:

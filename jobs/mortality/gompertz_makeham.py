@@ -54,4 +54,4 @@ class GompertzMakehamSpec(LawSpec):
 
     def build(self, cohort: Cohort, inputs: Inputs) -> Mortality:
         law, fit = self.calibrated(cohort, inputs)
-        return replace(law, fit=fit)
+        return self.with_age_factors(replace(law, fit=fit), cohort, inputs)

@@ -3,10 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from annuum.kernels import Floats
+
+FractionalAges = Literal["constant_force", "uniform"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +27,17 @@ class Mortality(ABC):
 
 @dataclass(frozen=True, eq=False)
 class YearlyForces(Mortality):
-    """A constant force within each year from the start. An infinite one kills at the start of its year."""
+    """Each year's force, integrated. If it is constant within its year, an infinite one kills at the year's start."""
 
     forces: Floats
+    fractional_ages: FractionalAges = "constant_force"
 
     def hazard(self, times: Floats) -> Floats:
         years = np.floor(times).astype(np.int64)
-        part = times - years
-        within = np.multiply(part, np.append(self.forces, np.inf)[years], out=np.zeros_like(part), where=part > 0)
+        part, forces = times - years, np.append(self.forces, np.inf)[years]
+        if self.fractional_ages == "uniform":
+            within = -np.log1p(part * np.expm1(-forces))
+        else:
+            within = np.multiply(part, forces, out=np.zeros_like(part), where=part > 0)
         hazard: Floats = np.append(0.0, np.cumsum(self.forces))[years] + within
         return hazard

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from annuum.jobs.mortality.calibration import FreeParameter, fit_survival, gompertz_guess
 from annuum.jobs.mortality.common_keys import MortalitySpec
 from annuum.jobs.mortality.interface import Mortality
+from annuum.jobs.mortality.scaled_laws import scaled
 from annuum.jobs.mortality.table_keys import TableKeys
 from annuum.jobs.spec.fields import Rate
 from annuum.jobs.spec.inputs import Inputs
@@ -45,8 +46,9 @@ class LawSpec(MortalitySpec):
         afterwards.
         """
         given = known | {name: value for name in self.parameters if (value := getattr(self, name)) is not None}
+        multiplier = self.multiplier if isinstance(self.multiplier, float) else 1.0
         if self.fit_to is None:
-            return self.law(cohort.age, self.multiplier, **self.defaults | given), {}
+            return self.law(cohort.age, multiplier, **self.defaults | given), {}
         forces = self.fit_to.forces(cohort, inputs, "mortality.fit_to", may_stop=True)
         unknowns = {
             name: u for name, u in self.unknowns(cohort.age, *gompertz_guess(forces)).items() if name not in given
@@ -56,4 +58,11 @@ class LawSpec(MortalitySpec):
             inputs.warn(
                 f"The {self.model} model fits its table poorly: survival is off by up to {fit['largest_error']:.2f}."
             )
-        return self.law(cohort.age, self.multiplier, **given, **{name: fit[name] for name in unknowns}), fit
+        return self.law(cohort.age, multiplier, **given, **{name: fit[name] for name in unknowns}), fit
+
+    def with_age_factors(self, law: Mortality, cohort: Cohort, inputs: Inputs) -> Mortality:
+        """One factor for all ages is in the law already."""
+        if isinstance(self.multiplier, float):
+            return law
+        factors = self.age_factors(cohort, self.fit_to.sex if self.fit_to else None, inputs)
+        return scaled(law, factors.at(range(cohort.age, cohort.max_age)))

@@ -62,7 +62,8 @@ def _quadrature(mortality: Mortality, first_year: int, last_year: int) -> tuple[
     Where the force is high, survival falls steeply at the start of the year, so the panels there are halved.
     """
     hazards = mortality.hazard(np.arange(first_year, last_year + 1, dtype=np.float64))
-    forces = np.abs(np.diff(hazards[np.isfinite(hazards)]))
+    # With the year in which the last lives end, since they may live through part of it.
+    forces = np.nan_to_num(np.abs(np.diff(hazards[: np.isfinite(hazards).sum() + 1])), posinf=0.0)
     halvings = np.ceil(np.log2(np.maximum(forces / _HAZARD_PER_PANEL, 1.0))).clip(max=_MOST_HALVINGS).astype(np.int64)
     years = np.repeat(first_year + np.arange(len(forces)), halvings + 1)
     panels = np.arange(len(years)) - np.searchsorted(years, years)

@@ -11,7 +11,7 @@ from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.kernels import Floats
 from annuum.storage.readers.age_tables import AgeTable, cell_name
-from annuum.storage.readers.life_tables import read_counts
+from annuum.storage.readers.life_tables import CountFiles
 
 FEWEST_YEARS = 3
 
@@ -29,6 +29,7 @@ class ObservedKeys(AgeFileKeys):
     deaths: Text | None = None
     exposures: Text | None = None
     path: Text | None = None
+    population: Text | None = None
     first_year: CalendarYear | None = None
     last_year: CalendarYear | None = None
     min_age: Years | None = None
@@ -36,17 +37,24 @@ class ObservedKeys(AgeFileKeys):
 
     @model_validator(mode="after")
     def _check_counts(self) -> Self:
+        self.check_files()
+        return self
+
+    def check_files(self) -> None:
         if [self.deaths is None, self.exposures is None] != [self.path is not None] * 2:
             key = "path" if self.path else "exposures" if self.deaths else "deaths"
             raise SpecError(key, "give the keys deaths and exposures, or else path for one file that has both.")
-        return self
 
-    def tables(self, inputs: Inputs, section: str) -> tuple[AgeTable, AgeTable]:
+    def files(self, inputs: Inputs, section: str) -> CountFiles:
         keys = ["path"] * 2 if self.path else ["deaths", "exposures"]
         deaths, exposures = (inputs.file(f"{section}.{key}", getattr(self, key), self.encoding) for key in keys)
-        tables = inputs.once(read_counts, deaths, exposures, self.selection())
+        return inputs.once(CountFiles, deaths, exposures, self.selection()._replace(sex=None))
+
+    def tables(self, inputs: Inputs, section: str) -> tuple[AgeTable, AgeTable]:
+        tables = inputs.once(self.files(inputs, section).counts, self.sex, self.population)
         if None in tables[0].values or None in tables[1].values:
-            raise SpecError(f"{section}.{keys[0]}", "the data has no years. Give deaths and exposures by year and age.")
+            key = "path" if self.path else "deaths"
+            raise SpecError(f"{section}.{key}", "the data has no years. Give deaths and exposures by year and age.")
         for table, kind in zip(tables, ("deaths", "exposures"), strict=True):
             inputs.once(_show_counts, table, kind, inputs)
         return tables

@@ -2,15 +2,16 @@
 
 from typing import Literal
 
-from annuum.jobs.mortality.common_keys import MortalitySpec
+from annuum.jobs.mortality.common_keys import YearlySpec
 from annuum.jobs.mortality.interface import Mortality, YearlyForces
 from annuum.jobs.mortality.table_keys import TableKeys
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import Cohort
 
 
-class TableSpec(TableKeys, MortalitySpec):
+class TableSpec(TableKeys, YearlySpec):
     model: Literal["table"] = "table"
 
     def build(self, cohort: Cohort, inputs: Inputs) -> Mortality:
-        return YearlyForces(self.multiplier * self.forces(cohort, inputs))
+        scales = self.age_factors(cohort, self.sex, inputs).at(range(cohort.age, cohort.max_age))
+        return YearlyForces(scales * self.forces(cohort, inputs), self.fractional_ages or "constant_force")

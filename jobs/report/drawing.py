@@ -36,7 +36,11 @@ def as_svg(chart: Chart) -> str:
         figure = Figure((5.2, height), layout="constrained")
         axes = figure.add_subplot()
         if chart.heat is not None:
-            bar = figure.colorbar(axes.imshow(chart.heat[0], cmap="cividis", origin="lower", aspect="auto"))
+            colours: dict[str, Any] = {"cmap": "cividis"}
+            if chart.is_signed:
+                reach = np.nanquantile(np.abs(chart.heat[0]), 0.99)
+                colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+            bar = figure.colorbar(axes.imshow(chart.heat[0], origin="lower", aspect="auto", **colours))
             _label(bar.ax.yaxis, chart.heat[1])
         else:
             handles = [_draw(axes, line, number, len(chart.lines), sideways) for number, line in enumerate(chart.lines)]
@@ -69,7 +73,7 @@ def _label(drawn: Any, axis: Axis) -> None:
         axis.title if drawn.axis_name == "x" or len(axis.title) < 32 else axis.title.replace(" (", "\n(")
     )
     if axis.names:
-        step = -(-len(axis.names) // (8 if drawn.axis_name == "x" else 40))
+        step = -(-len(axis.names) // (8 if drawn.axis_name == "x" else 12 if drawn.axes.images else 40))
         drawn.set_ticks(range(0, len(axis.names), step), [_short(name) for name in axis.names[::step]])
     else:
         scale, sign = (100, "%") if axis.percent else (1, "")
@@ -94,6 +98,8 @@ def _draw(axes: Any, line: Line, number: int, lines: int, sideways: bool) -> Any
         return axes.errorbar(line.y, places, xerr=errors, fmt="o", color=colour, markersize=4, capsize=2)
     if line.style == "bars":
         return axes.bar(line.x, line.y, color=colour)
+    if line.observed is not None:
+        axes.plot(line.x, line.observed, ".", color=colour, markersize=3, alpha=0.7)
     for low, high in line.bands:
         axes.fill_between(line.x, low, high, color=colour, alpha=0.16, linewidth=0)
     return axes.errorbar(

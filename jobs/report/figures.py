@@ -27,7 +27,7 @@ def charts_of(maker: ChartMaker, spec: dict[str, Any]) -> list[Chart]:
     solutions: list[Chart] = []
     if "solve" in spec:
         solutions = list(maker.by_grid("solution"))
-        maker = ChartMaker(maker.summary.filter(pl.col("metric") != "solution"), maker.glossary)
+        maker = maker.of_rows(maker.summary.filter(pl.col("metric") != "solution"))
     charts = list(study.charts(maker, spec)) if study else []
     return solutions + (charts or list(islice(_general_charts(maker), _MOST_GENERAL_CHARTS)))
 

@@ -16,7 +16,7 @@ from annuum.jobs.report.text import DOUBT_MARK, doubted, footnoted
 from annuum.jobs.report.thinning import reported_rows
 from annuum.jobs.spec.wording import capitalised, counted, key_titles, plain, spoken
 from annuum.jobs.studies.contract.answers import Answer, Table
-from annuum.jobs.studies.contract.chart_maker import ChartMaker, distinct, thinned
+from annuum.jobs.studies.contract.chart_maker import ChartMaker, RunFiles, distinct, thinned
 from annuum.jobs.studies.contract.charts import Chart
 from annuum.jobs.studies.contract.glossary import statistic_name
 from annuum.storage.summaries import SummaryReader
@@ -70,10 +70,12 @@ def short_html(manifest: dict[str, Any], corrections: Sequence[str]) -> str:
     return "".join(parts) + _warnings(manifest) * bool(manifest["warnings"])
 
 
-def page(reader: SummaryReader, manifest: dict[str, Any], corrections: Sequence[str]) -> str:
+def page(
+    reader: SummaryReader, manifest: dict[str, Any], corrections: Sequence[str], files: RunFiles | None = None
+) -> str:
     """`corrections` say which of the run's figures a later version has corrected."""
     summary, thinning = reported_rows(reader)
-    maker, spec = ChartMaker(summary, glossary_of(manifest)), manifest["spec"]
+    maker, spec = ChartMaker(summary, glossary_of(manifest), files), manifest["spec"]
     figures = "".join(map(_figure, charts_of(maker, spec)))
     whole_spec = json.dumps(spec, ensure_ascii=False)
     parts = [

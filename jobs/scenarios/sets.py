@@ -104,6 +104,7 @@ class Paths:
         return self._stacks[names]
 
 
-def draw_paths(uses: Iterable[ScenarioUse], count: int) -> Paths:
-    """The first paths of some sets, straight from their generators."""
-    return Paths(0, count, {name: values for use in uses for name, values in use.scenarios.generate(0, count).items()})
+def draw_paths(uses: Iterable[ScenarioUse], count: int, first: int = 0) -> Paths:
+    """Paths of some sets, straight from their generators."""
+    drawn = (use.scenarios.generate_only(use.variables, first, count) for use in uses)
+    return Paths(first, count, {name: values for variables in drawn for name, values in variables.items()})

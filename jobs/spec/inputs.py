@@ -46,6 +46,7 @@ class Inputs:
         self.economy_uses: list[Any] = []  # each `EconomyUse`, for an export of the scenarios
         self.point = 0  # the one being planned
         self.tables: dict[Hashable, ExtraTable] = {}
+        self.shared_tables: dict[Any, None] = {}  # each `SharedTable`
         self.fitted: list[dict[str, Any]] = []
 
     def file(self, key: str, written: str, encoding: str | None = None, may_be_zarr: bool = False) -> Source:
@@ -84,6 +85,10 @@ class Inputs:
     def add_table(self, name: str, identity: Hashable, make: Callable[[], pl.DataFrame | StreamedTable]) -> None:
         """Have the run folder hold this table. Grid points that give the same `identity` share one file."""
         self.tables.setdefault(identity, ExtraTable(name, self.point, make))
+
+    def share(self, table: Any) -> None:
+        """Have the engine compute and store this `SharedTable` before any batch."""
+        self.shared_tables[table] = None
 
     def warn(self, message: str) -> None:
         """Of something that the user should act on."""

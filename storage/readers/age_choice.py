@@ -19,6 +19,7 @@ from annuum.storage.readers.meaning.age_series import AgeSeries, describe
 Table = list[AgeSeries]  # a series for each year, or only one
 
 _FEWEST_AGES_OF_A_RIVAL = 10
+_LONGEST_LIST = 300  # characters
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,17 @@ class AgeSheet:
 
     def has(self, quantity: Quantity) -> bool:
         return any(item.quantity == quantity for item in self.series)
+
+    def of_population(self, name: str) -> "AgeSheet":
+        """The rows that carry this name, in a long table."""
+        codes = {item: [tag.text for tag in item.series.tags if role_of(tag.heading) is None] for item in self.series}
+        if found := [item for item in self.series if name.casefold() in map(str.casefold, codes[item])]:
+            return AgeSheet(self.sheet, found)
+        known = ", ".join(dict.fromkeys(code for own in codes.values() for code in own))
+        advice = (
+            f"It has {known[:_LONGEST_LIST]}." if known else "It needs a column population, with a name on each row."
+        )
+        raise self.sheet.error(f"there is no population {name}. {advice}")
 
     def choose(self, selection: Selection, quantities: Sequence[Quantity]) -> Table:
         """The table of the first of `quantities` that the sheet has, or else its one table of something unnamed."""

@@ -28,6 +28,7 @@ class Selection(NamedTuple):
     table_number: int | None = None
     age_column: str | None = None
     years: YearKind | None = None
+    population: str | None = None
 
 
 @dataclass(eq=False)

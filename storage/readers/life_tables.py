@@ -1,7 +1,9 @@
 """Life tables, improvement scales and counts of deaths, from any format that Annuum reads."""
 
 import math
+import statistics
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from annuum.storage.errors import InputError
 from annuum.storage.readers.age_cells import read_cells
@@ -9,15 +11,16 @@ from annuum.storage.readers.age_choice import AgeSheet, Table, open_age_sheet
 from annuum.storage.readers.age_tables import AgeTable, Selection, cell_name
 from annuum.storage.readers.cells.sheets import scaled
 from annuum.storage.readers.cells.source import Source
-from annuum.storage.readers.cells.workbooks import named_sheets, open_sheets
+from annuum.storage.readers.cells.workbooks import is_workbook, named_sheets, open_sheets
 from annuum.storage.readers.death_probabilities import MEANINGS, settle_quantity, to_probabilities
-from annuum.storage.readers.meaning.age_headings import Quantity
+from annuum.storage.readers.meaning.age_headings import Quantity, Sex
 from annuum.storage.readers.plausibility import expectancy_warnings
 from annuum.storage.readers.select_columns import read_select_columns
 from annuum.storage.readers.soa import is_soa_export, is_xml, parse_soa_export, parse_xtbml
 from annuum.storage.readers.soa_tables import soa_tables
 
 _LARGEST_IMPROVEMENT = 0.2
+LARGEST_MULTIPLIER, _LARGEST_USUAL_MULTIPLIER = 1000, 20
 _PREFERRED: tuple[Quantity, ...] = ("q", "m", "l", "p", "capital_l")
 
 _Opened = AgeSheet | tuple[AgeTable, AgeTable | None]  # a sheet still to be read, or an SOA file's tables
@@ -142,12 +145,38 @@ def _counts(opened: _Opened, selection: Selection, kind: Quantity) -> AgeTable:
 
 
 def read_counts(deaths: Source, exposures: Source, selection: Selection) -> tuple[AgeTable, AgeTable]:
-    """From two files, or from one with both columns given twice. A pair that cannot belong together is refused."""
-    first = _open(deaths, selection)
-    second = first if exposures.path == deaths.path else _open(exposures, selection)
-    counts = _counts(first, selection, "deaths"), _counts(second, selection, "exposures")
-    _check_counts(*counts)
-    return counts
+    return CountFiles(deaths, exposures, selection).counts(selection.sex, selection.population)
+
+
+class CountFiles:
+    """Deaths and exposures from two files, or from one with both columns given twice. Each is parsed only once."""
+
+    def __init__(self, deaths: Source, exposures: Source, selection: Selection) -> None:
+        self._sources, self._selection = (deaths, exposures), selection
+        self._opened: dict[tuple[Path, Sex | None], _Opened] = {}
+
+    def _open(self, source: Source, sex: Sex | None, population: str | None) -> _Opened:
+        key = source.path, sex if is_workbook(source) else None  # which may have a sheet for each sex
+        if key not in self._opened:
+            self._opened[key] = _open(source, self._selection._replace(sex=sex))
+        opened = self._opened[key]
+        if population is None:
+            return opened
+        if not isinstance(opened, AgeSheet):
+            raise source.error("a file of the SOA holds one population. Remove the key population.")
+        return opened.of_population(population)
+
+    def has_sex(self, sex: Sex, population: str | None) -> bool:
+        opened = self._open(self._sources[0], sex, population)
+        return isinstance(opened, AgeSheet) and any(item.sex_or_titles == sex for item in opened.series)
+
+    def counts(self, sex: Sex | None, population: str | None) -> tuple[AgeTable, AgeTable]:
+        """A pair that cannot belong together is refused."""
+        first, second = (self._open(source, sex, population) for source in self._sources)
+        selection = self._selection._replace(sex=sex)
+        counts = _counts(first, selection, "deaths"), _counts(second, selection, "exposures")
+        _check_counts(*counts)
+        return counts
 
 
 def _check_counts(deaths: AgeTable, exposures: AgeTable) -> None:
@@ -198,4 +227,25 @@ def read_scale(source: Source, selection: Selection) -> AgeTable:
             "every rate is negative or zero, as where a scale is published as the change in q. "
             "Give the rates at which q falls, which are then positive."
         )
+    return table
+
+
+def read_multipliers(source: Source, selection: Selection) -> AgeTable:
+    """Factors on the force of mortality, by age. Their rows are read as a scale's, which may start with `under 20`."""
+    table = _read(_open(source, selection), selection, "improvement")
+    if table.quantity in ("q", "m", "l", "p", "deaths", "exposures"):
+        raise source.error(
+            f"this file holds {MEANINGS[table.quantity]}. A multiplier needs factors by age, such as 0.8."
+        )
+    if None not in table.values:
+        raise source.error("these factors are by year. A multiplier takes one for each age: choose a column.")
+    if selection.sex and table.sex and table.sex != selection.sex:
+        raise source.error(f"these factors are {table.sex}, but sex is {selection.sex}. Change the key or the file.")
+    for _, age, factor in table.cells():
+        if not 0 < factor <= LARGEST_MULTIPLIER:
+            cause = f"the factor {factor:g} at age {age} is not above 0 and at most {LARGEST_MULTIPLIER}"
+            raise table.error(None, age, f"{cause}. Correct it.")
+    if (usual := statistics.median(table.values[None].values())) > _LARGEST_USUAL_MULTIPLIER and not selection.divisor:
+        advice = 'Give multiplier = { path = "...", unit = "percent" }, or unit = "decimal" if they are not.'
+        raise source.error(f"factors around {usual:g} look like percentages. {advice}")
     return table

@@ -4,7 +4,7 @@ import pytest
 from generated import deaths_and_exposures, lee_carter_parameters
 from specs import DATA, FLAT, changed, figure, needs_data, rolling, value, values, warned
 
-from annuum.jobs.mortality import lee_carter
+from annuum.jobs.mortality.forecasts import family_keys
 
 AGES, YEARS, A, B, K = lee_carter_parameters()
 
@@ -79,8 +79,8 @@ def test_the_first_year_brings_one_years_news_wherever_it_lies(run, year):
 
 
 def test_points_that_share_a_window_share_one_fit(run, monkeypatch):
-    fits, fit = [], lee_carter.fit_lee_carter
-    monkeypatch.setattr(lee_carter, "fit_lee_carter", lambda *arguments: fits.append(1) or fit(*arguments))
+    fits, fit = [], family_keys.FamilyFit
+    monkeypatch.setattr(family_keys, "FamilyFit", lambda *arguments: fits.append(1) or fit(*arguments))
     grid = {"cohort.age": [65, 70], "mortality.multiplier": [1, 0.8], "mortality.last_year": [2010, 2019]}
     result = run(study(model(), grid=grid, output={"times": [0]}))
     assert len(fits) == len(result.manifest["fitted"]) == 2

@@ -1,10 +1,13 @@
 """The book's members grouped by sex and age, each group with its mortality."""
 
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from annuum.jobs.mortality.common_keys import MortalitySpec
+from annuum.jobs.mortality.forecasts.cohort import ForecastCohort
+from annuum.jobs.mortality.forecasts.sexes import female_mixing
 from annuum.jobs.spec.fields import Section
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
@@ -28,10 +31,11 @@ class MemberGroup(NamedTuple):
 
 
 def groups_of(
-    book: Book, mortality: Section, calendar: Calendar, product: Product, inputs: Inputs
+    book: Book, mortality: Section, calendar: Calendar, product: Product, is_projected: bool, inputs: Inputs
 ) -> tuple[MemberGroup, ...]:
     cohorts = np.flatnonzero(book.totals[:, 0]).tolist()
-    models = _models(book, mortality, {cohort // AGES for cohort in cohorts}, inputs)
+    sexes = {cohort // AGES for cohort in cohorts}
+    models = _models(book, mortality, sexes, inputs)
     ages = {cohort % AGES for cohort in cohorts}
     if len(ages) > 1 and any(getattr(model, "initial_intensity", None) is not None for model in models):
         cause = "members of all ages would start from this one intensity"
@@ -39,11 +43,16 @@ def groups_of(
     if too_old := [cohort for cohort in cohorts if cohort % AGES > calendar.max_age]:
         cause = f"the age is past cohort.max_age, {calendar.max_age}. Correct the age, or raise that key"
         raise book.source.error(f"For {book.rows_of(too_old)}, {cause}.")
-    groups, faults = [], dict[int, ValueError]()
+    groups, faults, mixing = [], dict[int, ValueError](), None
+    if is_projected and len(sexes) > 1 and models[0] != models[1]:
+        mixing = female_mixing(models[SEXES.index("male")], models[SEXES.index("female")], inputs)
+        inputs.use("mortality.*.sex_correlation")
     for cohort in cohorts:
         lives = MemberCohort(age=cohort % AGES, year=calendar.year, max_age=calendar.max_age)
         try:
             model = models[cohort // AGES].mortality(lives, inputs)
+            if mixing is not None and SEXES[cohort // AGES] == "female" and isinstance(model, ForecastCohort):
+                model = replace(model, mixing=mixing)
             groups.append(
                 MemberGroup(cohort, lives.years, payout_of(model, lives, product.retirement_age, product.payments))
             )

@@ -45,7 +45,8 @@ def plan_point(spec: AnnuityBookSpec, inputs: Inputs) -> PointWork[BookPoint]:
     is_updated = keys.already_updated if fund else bool(keys.already_updated)
     book = inputs.once(Book, source, keys.selection, product.guarantee_period, year, is_updated)
     _report_reading(book, product.retirement_age, inputs)
-    groups = inputs.once(groups_of, book, spec.mortality, spec.cohort, product, inputs)
+    groups = inputs.once(groups_of, book, spec.mortality, spec.cohort, product, fund is not None, inputs)
+    inputs.use("mortality.*.fractional_ages", when=product.payments != "annual")
     tariff = inputs.once(Tariff, economy, groups, product)
     year_end = inputs.once(YearEnd, book, tariff, fund.guaranteed_share if fund else 1.0, year)
     _offer_new_book(book, year_end, keys, fund, inputs)
@@ -144,11 +145,11 @@ def _projection(setting: FundSetting, book: Book, year_end: YearEnd, fund: Fund,
 def _scenarios(setting: FundSetting, needs: frozenset[MarketVariable], inputs: Inputs) -> tuple[ScenarioUse, ...]:
     """One cohort's mortality stands for all in the store; the others' come from the same shocks as they are needed."""
     uses = setting.economy.scenarios(needs, setting.simulation, setting.years)
-    cohorts = [
-        mortality.scenarios(setting.simulation, min(setting.years, group.years))
-        for group in setting.groups
-        if isinstance(mortality := group.payout.annuity.mortality, StochasticMortality) and group.years
-    ]
+    cohorts = []
+    for group in setting.groups:
+        if isinstance(mortality := group.payout.annuity.mortality, StochasticMortality) and group.years:
+            cohorts.append(mortality.scenarios(setting.simulation, min(setting.years, group.years))[0])
+            mortality.record_use(inputs)
     # The job is random if any cohort is.
     random_cohorts = [use for use in cohorts if use.scenarios.randomness is Randomness.SAMPLED]
     if len({use.scenarios.shocks for use in random_cohorts}) > 1:

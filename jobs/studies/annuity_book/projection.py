@@ -9,13 +9,14 @@ import numpy as np
 
 from annuum.jobs.economies.interface import CashFlows, Economy, MarketVariable, Valuer
 from annuum.jobs.mortality.life_annuity import PaymentMode
-from annuum.jobs.mortality.stochastic import StochasticMortality
-from annuum.jobs.scenarios.sets import Paths
+from annuum.jobs.mortality.stochastic import StochasticMortality, additive_outlook
+from annuum.jobs.scenarios.sets import Paths, draw_paths
 from annuum.jobs.spec.sections import Simulation
 from annuum.jobs.studies.annuity_book.cohorts import MemberGroup
 from annuum.jobs.studies.contract.metrics import MetricKind
 from annuum.jobs.studies.contract.study import Calculation, Figure, PointWork
 from annuum.kernels import Floats, Integers
+from annuum.kernels.forces import Outlook
 from annuum.kernels.fund import FUND_OUTCOMES, Book, FundPaths, FundRules, pension_values, project_fund
 from annuum.kernels.packs import WIDTH
 
@@ -49,11 +50,9 @@ class BookPoint:
 
 
 class _Outlook(NamedTuple):
-    """A cohort's best estimate at one date, as a function of its mortality factor, and its pension by year."""
+    """A cohort's best estimate at one date, as a function of its mortality factors, and its pension by year."""
 
-    level: Floats
-    slope: Floats
-    lognormal: bool
+    mortality: Outlook
     weights: Floats
 
 
@@ -73,11 +72,10 @@ class _Prices:
         starts = (years >= retirement) & ((years < group.years) | (at_start == 1))
         weights = at_start * starts + (1 - at_start) * (years > retirement)
         if isinstance(mortality, StochasticMortality) and date < group.years:
-            law = mortality.expected_law(date, group.years - date)
-            return _Outlook(law.level, law.slope, law.lognormal, weights)
+            return _Outlook(mortality.outlook(date, group.years - date), weights)
         with np.errstate(invalid="ignore"):
             forces = np.diff(mortality.hazard(years.astype(np.float64)))
-        return _Outlook(np.fmin(forces, _CERTAIN_DEATH), np.zeros(len(forces)), False, weights)
+        return _Outlook(additive_outlook(np.fmin(forces, _CERTAIN_DEATH), np.zeros(len(forces))), weights)
 
     def on(self, paths: Paths) -> tuple[Floats, Floats]:
         """The cohorts' values as [year, cohort, figure, path], and bonds as [year, maturity, path]."""
@@ -87,11 +85,9 @@ class _Prices:
         values = np.zeros((setting.years + 1, len(setting.groups), 4, paths.count))
         for cohort, (group, outlooks) in enumerate(zip(setting.groups, self._outlooks, strict=True)):
             factors, values[: len(outlooks), cohort, 3] = self._mortality(group, len(outlooks) - 1, paths)
-            for date, (level, slope, lognormal, weights) in enumerate(outlooks):
+            for date, (outlook, weights) in enumerate(outlooks):
                 pension_values(
-                    level=level,
-                    slope=slope,
-                    lognormal=lognormal,
+                    outlook=outlook,
                     factors=factors[date],
                     weights=weights,
                     bonds=bonds[date : date + 2],
@@ -100,12 +96,11 @@ class _Prices:
         return values, bonds
 
     def _mortality(self, group: MemberGroup, years: int, paths: Paths) -> tuple[Floats, Floats]:
-        """The factor and the share alive, as [year, path]. The same shocks drive every cohort."""
+        """The factors as [year, factor, path], and the share alive. The same shocks drive every cohort."""
         mortality = group.payout.annuity.mortality
         if not isinstance(mortality, StochasticMortality) or not years:
-            return np.zeros((years + 1, paths.count)), mortality.survival(np.arange(years + 1.0))[:, np.newaxis]
-        drawn = mortality.scenarios(self._world.simulation, years).scenarios.generate(paths.first, paths.count)
-        cohort_paths = Paths(paths.first, paths.count, drawn)
+            return np.zeros((years + 1, 1, paths.count)), mortality.survival(np.arange(years + 1.0))[:, np.newaxis]
+        cohort_paths = draw_paths(mortality.scenarios(self._world.simulation, years), paths.count, paths.first)
         return np.array(mortality.factors(cohort_paths), order="C"), mortality.survival_index(cohort_paths)
 
 

@@ -1,6 +1,7 @@
 """Charts from a summary, for any study and any grid. Each method gives none where the run lacks what it needs."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from annuum.jobs.studies.contract.glossary import Glossary, statistic_name
 from annuum.kernels import Floats
 
 Item = TypeVar("Item")
+RunFiles = Mapping[str, Callable[[], bytes | None]]  # by name, each read when it is needed
 
 CENTRAL = pl.col("statistic").is_in(["value", "mean"])
 _MOST_LINES, _MOST_NAMES, _MOST_POSITIONS = 6, 40, 300
@@ -40,8 +42,8 @@ def line_of(name: str, rows: pl.DataFrame, x: str) -> Line:
 
 
 class ChartMaker:
-    def __init__(self, summary: pl.DataFrame, glossary: Glossary) -> None:
-        self.summary, self.glossary = summary, glossary
+    def __init__(self, summary: pl.DataFrame, glossary: Glossary, files: RunFiles | None = None) -> None:
+        self.summary, self.glossary, self._files = summary, glossary, files or {}
         self.points = summary.select(summary.columns[: summary.columns.index("metric")]).unique(
             "point", maintain_order=True
         )
@@ -51,6 +53,22 @@ class ChartMaker:
         """Those that vary, numbers before names and the most values first."""
         varying = [key for key in self.points.columns[1:] if self.points[key].n_unique() > 1]
         return sorted(varying, key=lambda key: (not self.points[key].dtype.is_numeric(), -self.points[key].n_unique()))
+
+    def of_rows(self, rows: pl.DataFrame) -> "ChartMaker":
+        """For part of the summary. Its captions still name every key that varies."""
+        maker = ChartMaker(rows, self.glossary, self._files)
+        maker.keys = self.keys
+        return maker
+
+    def tables(self, stem: str) -> Iterator[tuple[str, pl.DataFrame]]:
+        """The run's CSV files of this name, each with the words for the first point that it belongs to."""
+        for name, read in self._files.items():
+            if (found := re.fullmatch(rf"{stem}(?:-([0-9]+))?\.csv", name)) and (content := read()):
+                points = self.points.filter(point=int(found[1])).to_dicts() if found[1] else []
+                yield self._at(points[0], self.keys) if points else "", pl.read_csv(content, infer_schema_length=None)
+
+    def _at(self, point: Mapping[str, Any], keys: Sequence[str]) -> str:
+        return f"At {', '.join(f'{spoken(key)} = {self.glossary.setting(key, point[key])}' for key in keys)}. "
 
     def rows(self, metrics: Sequence[str], free: Sequence[str] = ()) -> tuple[pl.DataFrame, str]:
         """With every other key at the first point that has these metrics, and the words that say so."""
@@ -62,8 +80,7 @@ class ChartMaker:
         if rows.is_empty() or not fixed:
             return rows, ""
         first = rows.row(0, named=True)
-        words = ", ".join(f"{spoken(key)} = {self.glossary.setting(key, first[key])}" for key in fixed)
-        return rows.filter(pl.col(key).eq_missing(first[key]) for key in fixed), f"At {words}. "
+        return rows.filter(pl.col(key).eq_missing(first[key]) for key in fixed), self._at(first, fixed)
 
     def over_time(self, *metrics: str, title: str = "", label: str | None = None, y_title: str = "") -> Charts:
         """A line for each metric or label; one or two get their fans."""

@@ -25,6 +25,7 @@ class Line(NamedTuple):
     style: Literal["line", "bars", "dots"] = "line"
     doubted: NDArray[np.bool_] | None = None
     starts: Floats | None = None  # of bars that do not stand on 0, as in a waterfall
+    observed: Floats | None = None  # drawn as dots around the line
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Chart:
     caption: str = ""
     heat: tuple[Floats, Axis] | None = None  # as [y, x], in place of lines
     legend: str = ""
+    is_signed: bool = False  # the heat map, whose colours then part at 0
 
 
 Charts = Iterator[Chart]

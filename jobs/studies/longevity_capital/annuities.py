@@ -7,7 +7,7 @@ import numpy as np
 
 from annuum.jobs.mortality.gaussian_intensity import GaussianIntensity
 from annuum.jobs.mortality.individual_deaths import DeathDraws, survivors
-from annuum.jobs.mortality.stochastic import StochasticMortality
+from annuum.jobs.mortality.stochastic import OneFactorMortality, StochasticMortality, best_estimates
 from annuum.jobs.scenarios.sets import Paths, ScenarioUse, Stream
 from annuum.jobs.spec.sections import Simulation
 from annuum.jobs.studies.longevity_capital.spec import Method
@@ -63,10 +63,11 @@ class Annuities:
     @cached_property
     def first_date_of_ruin(self) -> int | None:
         """From which the assets can be all but used up, however unlikely that is. None if mortality is certain."""
-        if self.size is None and not self.mortality.factor_law(1)[1]:
-            return None
-        if self.size is None and isinstance(self.mortality, GaussianIntensity):  # its survival index has no bound
-            return max(self.deferral, 1)
+        if self.size is None and isinstance(self.mortality, OneFactorMortality):
+            if not self.mortality.factor_law(1)[1]:
+                return None
+            if not self.mortality.inner_law(0, 1).lognormal:  # its survival index has no bound
+                return max(self.deferral, 1)
         used_up = np.flatnonzero(self.assets(np.ones((self.term + 1, 1))) <= 0)
         return int(used_up[0]) if len(used_up) else None
 
@@ -75,7 +76,16 @@ class Annuities:
         payments: Floats = self.benefit * self._present_values[date + 1 :] / self.discounts[date]
         return payments
 
+    def best_estimates(self, date: int, factors: Floats) -> Floats:
+        """Of those benefits, per survivor, in each state of `factors[factor, state]`."""
+        return best_estimates(self.mortality.outlook(date, self.term - date), self.payments(date), factors)
+
+    @property
+    def has_one_factor(self) -> bool:
+        return isinstance(self.mortality, OneFactorMortality)
+
     def law(self, date: int) -> InnerLaw:
+        assert isinstance(self.mortality, OneFactorMortality)
         law = self.mortality.inner_law(date, self.term - date)
         if self.method.sampling == "true_paths":
             return law
@@ -93,8 +103,8 @@ class Annuities:
     ) -> tuple[ScenarioUse, ...]:
         mortality = self.mortality.scenarios(self.simulation, years, streams[0])
         if self.size is None:
-            return (mortality,)
-        return mortality, ScenarioUse(DeathDraws(self.simulation, years, streams[1]), (DeathDraws.VARIABLE,))
+            return mortality
+        return *mortality, ScenarioUse(DeathDraws(self.simulation, years, streams[1]), (DeathDraws.VARIABLE,))
 
     def alive(self, paths: Paths) -> Floats:
         """The share of the cohort, as [year, path]."""

@@ -7,22 +7,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from annuum.jobs.mortality.gaussian_intensity import GaussianIntensity
-from annuum.jobs.mortality.stochastic import best_estimates
 from annuum.jobs.scenarios.sets import Paths, Stream, draw_paths
 from annuum.jobs.statistics.order_statistics import select_quantile
 from annuum.jobs.studies.contract.metrics import MetricKind, Series
 from annuum.jobs.studies.contract.study import Calculation, Figure, MissingOutcomes, PointWork, Preparation
 from annuum.jobs.studies.longevity_capital.annuities import Annuities, shortfall
+from annuum.jobs.studies.longevity_capital.inner import PUBLISHED_RETURNS, InnerSimulation, Nodes, address, lives_of
 from annuum.jobs.studies.longevity_capital.metrics import CAPITAL_METRICS, RETURN_METRICS
-from annuum.jobs.studies.longevity_capital.quantiles import (
-    PUBLISHED_RETURNS,
-    InnerSimulation,
-    QuantileCurve,
-    address,
-    lives_of,
-    state_count,
-    tabulate,
-)
+from annuum.jobs.studies.longevity_capital.quantiles import QuantileProxy, state_count, tabulate
 from annuum.kernels import Floats
 from annuum.kernels.discounting import yearly_rates
 from annuum.kernels.nested import inner_annuities
@@ -81,10 +73,11 @@ class _Capital:
     """One grid point, with its tabulated quantiles."""
 
     def __init__(self, annuities: Annuities, tables: Sequence[Floats]) -> None:
-        table = np.hstack([np.empty((6, 0)), *tables])
         self.annuities, self.inner = annuities, InnerSimulation(annuities)
-        self.nodes = {int(date): table[1:, table[0] == date] for date in np.unique(table[0])}
-        self.curves = {date: QuantileCurve(annuities, date, nodes[:4]) for date, nodes in self.nodes.items() if date}
+        by_date = {int(date): table[1:, table[0] == date] for table in tables for date in np.unique(table[0])}
+        self.errors = {date: float(rows[0, 0]) for date, rows in by_date.items()}
+        self.nodes = {date: Nodes.of_rows(rows[1:]) for date, rows in by_date.items()}
+        self.curves = {date: QuantileProxy(annuities, date, nodes) for date, nodes in self.nodes.items() if date}
 
     @cached_property
     def first_assets(self) -> float:
@@ -92,7 +85,7 @@ class _Capital:
 
     @cached_property
     def at_inception(self) -> tuple[float, float]:
-        return float(shortfall(self.nodes[0][2, 0], self.first_assets)), float(self.nodes[0][3, 0])
+        return float(shortfall(self.nodes[0].quantiles[0], self.first_assets)), float(self.nodes[0].errors[0])
 
     def figure(self, series: Series) -> Figure:
         annuities = self.annuities
@@ -110,7 +103,7 @@ class _Capital:
             case "one_year_capital":
                 return self._one_year_capital()
             case "interpolation_error":
-                error = self.nodes[series.time or 0][4, 0]
+                error = self.errors[series.time or 0]
                 return Figure(error, doubt=_ROUGH if error > _TOLERATED_ERROR else None)
         per = self.first_assets if series.metric == "capital_to_assets" else 1.0
         return Figure(self.at_inception[0] / per, self.at_inception[1] / per or None)
@@ -125,7 +118,7 @@ class _Capital:
             return _PUBLISHED_VARIANT
         if annuities.has_few_beyond(annuities.level(date)):
             return _FEW_INNER_PATHS
-        return _ROUGH if date in self.nodes and self.nodes[date][4, 0] > _TOLERATED_ERROR else None
+        return _ROUGH if self.errors.get(date, 0.0) > _TOLERATED_ERROR else None
 
     def _one_year_capital(self) -> Figure:
         """On inner paths, which are always independent."""
@@ -135,8 +128,8 @@ class _Capital:
         paths = draw_paths(
             annuities.scenarios(1, (Stream.ONE_YEAR_MORTALITY, Stream.ONE_YEAR_DEATHS)), annuities.method.inner_paths
         )
-        alive, law = annuities.alive(paths), annuities.mortality.expected_law(1, annuities.term - 1)
-        liabilities = alive[1] * best_estimates(law, annuities.payments(1), annuities.mortality.factors(paths)[1])
+        alive = annuities.alive(paths)
+        liabilities = alive[1] * annuities.best_estimates(1, annuities.mortality.factors(paths)[1])
         loss, stderr = select_quantile(
             annuities.discounts[1] * shortfall(liabilities, annuities.assets(alive)[1]), annuities.method.confidence
         )
@@ -151,7 +144,7 @@ class _Capital:
             if item.metric in RETURN_METRICS:
                 yield from self._returns(assets, paths, item.kind is MetricKind.CONDITIONAL)
             elif item.metric == "negative_intensity_share":
-                yield (factors[date] < 0).astype(np.float64)
+                yield (factors[date, 0] < 0).astype(np.float64)
             else:
                 if date not in capital:
                     quantiles, stderrs = self._quantiles(
@@ -176,7 +169,8 @@ class _Capital:
             return np.full((2, paths.count), np.nan)
         surplus = assets[annuities.term] * annuities.discounts[-1]
         if annuities.method.sampling == "independent_dates":  # the returns are drawn as the capital was
-            drawn, start = np.empty((1, paths.count)), np.array(annuities.mortality.factor_law(0)[:1])
+            assert isinstance(annuities.mortality, GaussianIntensity)
+            drawn, start = np.empty((1, paths.count)), np.array([annuities.mortality.initial_intensity])
             inner_annuities(
                 law=annuities.law(0),
                 payments=annuities.payments(0),

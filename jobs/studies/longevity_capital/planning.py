@@ -18,6 +18,7 @@ from annuum.jobs.studies.longevity_capital.spec import LongevityCapitalSpec
 def plan_point(spec: LongevityCapitalSpec, inputs: Inputs) -> PointWork[Annuities]:
     annuities = _annuities(spec, inputs)
     _check_method(annuities, inputs)
+    annuities.mortality.record_use(inputs)
     is_gaussian = isinstance(annuities.mortality, GaussianIntensity)
     series = inputs.once(
         series_of, spec.output, annuities.term, annuities.method, is_gaussian, annuities.first_date_of_ruin

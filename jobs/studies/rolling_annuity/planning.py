@@ -21,6 +21,7 @@ def plan_point(spec: RollingAnnuitySpec, inputs: Inputs) -> PointWork[Member]:
     payout = inputs.once(payout_of, mortality, spec.cohort, product.retirement_age, product.payments)
     member = Member(economy, payout, product, spec.cohort.age)
     member.check()
+    inputs.use("mortality.*.fractional_ages", when=product.payments != "annual")
     inputs.use("product.last_contribution_age", when=payout.retirement > 0)
     if not payout.retirement:
         inputs.state(

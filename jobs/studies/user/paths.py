@@ -136,7 +136,7 @@ class Models:
             if self.mortality is None:
                 raise InputError("paths.survival needs a mortality. Add the sections [cohort] and [mortality].")
             if isinstance(self.mortality, StochasticMortality) and self._living_years:
-                uses.append(self.mortality.scenarios(self.simulation, self._living_years))
+                uses += self.mortality.scenarios(self.simulation, self._living_years)
         for request in sorted(requests):
             if request.variable in ("normal", "uniform"):
                 draws = NamedDraws(request, self.simulation, self.years)

@@ -12,6 +12,7 @@ from annuum.jobs.economies.interface import MarketVariable
 from annuum.jobs.economies.registry import ECONOMY_MODELS
 from annuum.jobs.mortality.common_keys import MortalitySpec
 from annuum.jobs.mortality.registry import MORTALITY_MODELS
+from annuum.jobs.mortality.stochastic import StochasticMortality
 from annuum.jobs.scenarios.sets import draw_paths
 from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.inputs import Inputs
@@ -181,6 +182,11 @@ def _record_use(spec: UserStudySpec, tried: TriedPoint, inputs: Inputs) -> None:
         spec.economy.record_use(use, spec.simulation, inputs)
     inputs.use("economy", when=bool(needs))
     inputs.use("mortality", when=Request("survival") in tried.requests)
+    if (
+        isinstance(mortality := tried.point.models.mortality, StochasticMortality)
+        and Request("survival") in tried.requests
+    ):
+        mortality.record_use(inputs)
 
 
 def _metric(name: str, description: MetricDescription) -> Metric:

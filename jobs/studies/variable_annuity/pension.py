@@ -11,7 +11,7 @@ from annuum.jobs.mortality.stochastic import StochasticMortality, best_estimates
 from annuum.jobs.scenarios.sets import Paths
 from annuum.jobs.studies.variable_annuity.spec import Product
 from annuum.kernels import Floats
-from annuum.kernels.nested import InnerLaw
+from annuum.kernels.forces import Outlook
 from annuum.kernels.payments import bucket_payments
 
 ROUNDING = 1e-12  # a relative difference this small is none
@@ -76,27 +76,28 @@ class Pension:
     def annuity_factors(self, paths: Paths | None, exposure: float) -> Floats:
         """As [old or new, update, path]: the annuity-due at each update, on the table before it and after it."""
         discounts, count = self._discounts_at(exposure), paths.count if paths else 1
-        factors = np.empty((2, len(self.update_dates), count))
+        factors, states = np.empty((2, len(self.update_dates), count)), None
+        if self.revised_tables is None and paths is not None:
+            assert isinstance(self.mortality, StochasticMortality)
+            states = self.mortality.factors(paths)
         for update, date in enumerate(self.update_dates):
             for new, known in enumerate([date - self.update_dates.step, date]):
                 weights = np.append(np.zeros(date - known), discounts[date:] / discounts[date])
-                factors[new, update] = self._annuity_known_at(known, weights, paths) / self._annuity_known_at(
-                    known, 1.0 * (np.arange(date - known + 1) == date - known), paths
+                factors[new, update] = self._annuity_known_at(known, weights, states) / self._annuity_known_at(
+                    known, 1.0 * (np.arange(date - known + 1) == date - known), states
                 )
         return factors
 
-    def _annuity_known_at(self, date: int, weights: Floats, paths: Paths | None) -> Floats | float:
-        """The sum of `weights[year]` times survival from the date, as it is then foreseen."""
+    def _annuity_known_at(self, date: int, weights: Floats, states: Floats | None) -> Floats | float:
+        """The sum of `weights[year]` times survival from the date, as it is then foreseen from the factors' states."""
         if self.revised_tables is not None:
             table = (self.mortality, *self.revised_tables)[date // self.update_dates.step]
             return float((weights * table.survival(np.arange(float(len(weights))))).sum())
-        assert isinstance(self.mortality, StochasticMortality)
-        assert paths is not None
-        law = self._expected_laws[date]
-        return np.asarray(weights[0] + best_estimates(law, weights[1:], self.mortality.factors(paths)[date]))
+        assert states is not None
+        return np.asarray(weights[0] + best_estimates(self._outlooks[date], weights[1:], states[date]))
 
     @cached_property
-    def _expected_laws(self) -> dict[int, InnerLaw]:
+    def _outlooks(self) -> dict[int, Outlook]:
         assert isinstance(self.mortality, StochasticMortality)
         last = len(self.survival) - 1
-        return {date: self.mortality.expected_law(date, last - date) for date in (0, *self.update_dates)}
+        return {date: self.mortality.outlook(date, last - date) for date in (0, *self.update_dates)}

@@ -4,8 +4,8 @@ import numpy as np
 
 from annuum.jobs.economies.common_keys import EconomyUse
 from annuum.jobs.economies.interface import MarketVariable, todays_discounts
+from annuum.jobs.mortality.forecasts.common_keys import ForecastSpec
 from annuum.jobs.mortality.interface import Mortality
-from annuum.jobs.mortality.lee_carter import LeeCarter
 from annuum.jobs.mortality.stochastic import StochasticMortality
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
@@ -38,7 +38,8 @@ def plan_point(spec: VariableAnnuitySpec, inputs: Inputs) -> PointWork[Pension]:
     series = inputs.once(series_of, spec.output, years, dates, revised is None)
     scenarios = inputs.once(economy.scenarios, frozenset({MarketVariable.EQUITY_INDEX}), spec.simulation, years)
     if revised is None and isinstance(mortality, StochasticMortality):
-        scenarios += (inputs.once(mortality.scenarios, spec.simulation, years),)
+        scenarios += inputs.once(mortality.scenarios, spec.simulation, years)
+        mortality.record_use(inputs)
     seconds_per_path = 5e-9 * years * (1 + 2 * len(spec.output.risk_aversion) + 3 * len(dates) * (revised is None))
     return PointWork(
         pension,
@@ -60,11 +61,10 @@ def _revised_tables(
                 "updates.source", '"simulated" needs a random mortality model. Choose "lee_carter" or "hull_white".'
             )
         return None
-    if not isinstance(keys := spec.mortality, LeeCarter):
-        raise SpecError(
-            "updates.source", '"history" rolls a window over data, so it needs mortality.model = "lee_carter".'
-        )
-    window, start, tables = keys.fitted(inputs).years, keys.start_year(spec.cohort, inputs), []
+    if not isinstance(keys := spec.mortality, ForecastSpec) or (keys.path or keys.deaths) is None:
+        cause = '"history" rolls a window over data, so it needs a model that is fitted to deaths and exposures'
+        raise SpecError("updates.source", f'{cause}, such as mortality.model = "lee_carter".')
+    window, start, tables = keys.surface(inputs).periods.years, keys.start_year(spec.cohort, inputs), []
     for date in updates.dates:
         rolled = keys.model_copy(update={"first_year": window[0] + date, "last_year": window[-1] + date})
         cohort = spec.cohort.model_copy(update={"age": spec.cohort.age + date, "year": start + date})
