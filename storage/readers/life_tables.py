@@ -20,7 +20,8 @@ from annuum.storage.readers.soa import is_soa_export, is_xml, parse_soa_export, 
 from annuum.storage.readers.soa_tables import soa_tables
 
 _LARGEST_IMPROVEMENT = 0.2
-LARGEST_MULTIPLIER, _LARGEST_USUAL_MULTIPLIER = 1000, 20
+LARGEST_MULTIPLIER = 1000
+_LEAST_USUAL_MULTIPLIER, _LARGEST_USUAL_MULTIPLIER = 0.2, 20  # as the median over the ages
 _PREFERRED: tuple[Quantity, ...] = ("q", "m", "l", "p", "capital_l")
 
 _Opened = AgeSheet | tuple[AgeTable, AgeTable | None]  # a sheet still to be read, or an SOA file's tables
@@ -241,11 +242,17 @@ def read_multipliers(source: Source, selection: Selection) -> AgeTable:
         raise source.error("these factors are by year. A multiplier takes one for each age: choose a column.")
     if selection.sex and table.sex and table.sex != selection.sex:
         raise source.error(f"these factors are {table.sex}, but sex is {selection.sex}. Change the key or the file.")
+    usual = statistics.median(table.values[None].values())
+    if usual < _LEAST_USUAL_MULTIPLIER:
+        cause = (
+            f"numbers around {usual:.2g} look like death rates or yearly improvements, and not like factors such as 0.8"
+        )
+        raise source.error(f"{cause}. Give a life table as path, and a scale as improvement.")
     for _, age, factor in table.cells():
         if not 0 < factor <= LARGEST_MULTIPLIER:
             cause = f"the factor {factor:g} at age {age} is not above 0 and at most {LARGEST_MULTIPLIER}"
             raise table.error(None, age, f"{cause}. Correct it.")
-    if (usual := statistics.median(table.values[None].values())) > _LARGEST_USUAL_MULTIPLIER and not selection.divisor:
+    if usual > _LARGEST_USUAL_MULTIPLIER and not selection.divisor:
         advice = 'Give multiplier = { path = "...", unit = "percent" }, or unit = "decimal" if they are not.'
         raise source.error(f"factors around {usual:g} look like percentages. {advice}")
     return table

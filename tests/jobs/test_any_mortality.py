@@ -63,6 +63,7 @@ def test_faulty_factors_are_refused(refused):
     refused(study(GOMPERTZ | {"multiplier": factors([[age, 0.9] for age in range(70, 90)])}), "no factor for age 65")
     refused(study(GOMPERTZ | {"multiplier": factors([[age, age % 70 / 70] for age in AGES])}), "line 12", "above 0")
     refused(study(GOMPERTZ | {"multiplier": table()["path"]}), "t.csv", "needs factors")
+    refused(study(GOMPERTZ | {"multiplier": factors([[age, 0.015] for age in AGES])}), "yearly improvements")
     refused(study(GOMPERTZ | {"multiplier": -1}), "mortality.multiplier")
     refused(study(GOMPERTZ | {"multiplier": "absent.csv"}), "mortality.multiplier", "no file")
 

@@ -327,3 +327,30 @@ def test_the_sexes_of_a_book_have_the_correlation_of_their_steps(model, given, i
         np.testing.assert_allclose(found, np.corrcoef(steps), atol=0.025)
     else:
         assert found[0, len(found) // 2] == pytest.approx(1)
+
+
+def test_last_years_without_weight_count_as_unknown_in_a_back_test_and_in_capital(run):
+    mortality = keys("apc", year_weights={"2017": 0, "2018": 0})
+    one, three = (run(study(mortality | {"holdout_years": years})) for years in (1, 3))
+    assert value(one, "backtest_coverage") == value(three, "backtest_coverage")
+    spec = capital(keys("apc"), cohort__age=60, cohort__year=2020, output={"metrics": ["one_year_capital"]})
+    cut, unweighted = (
+        changed(spec, mortality__last_year=2017),
+        changed(spec, mortality__year_weights={"2018": 0, "2019": 0}),
+    )
+    assert value(run(cut), "one_year_capital") == pytest.approx(value(run(unweighted), "one_year_capital"))
+
+
+def test_a_tiny_weight_is_like_none_and_equal_weights_keep_the_volatility():
+    none, tiny = (cohort_of(study(keys("plat", year_weights={"2018": w, "2019": w})))[0] for w in (0, 1e-6))
+    np.testing.assert_allclose(tiny.forces, none.forces, rtol=1e-3)
+    index = np.cumsum(np.random.default_rng(0).normal(0, 1, (1, 1000)), axis=1)
+    assert random_walk(range(1000), np.full(1000, 0.1), index)[0].covariance[0, 0] == pytest.approx(1, rel=0.2)
+
+
+def test_young_ages_and_small_populations_are_warned_of(run):
+    adults = {"model": "cbd", "path": "example:generated-adult-deaths.csv"}
+    assert warned(run(study(adults)), "made for pension ages")
+    assert warned(run(study(adults | {"model": "lee_carter", "max_age": 50})), "says little about old age")
+    assert warned(run(study(keys("cbd", people=300))), "chance explains")
+    assert not warned(run(study(keys("cbd"))), "chance explains")

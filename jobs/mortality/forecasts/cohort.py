@@ -22,7 +22,11 @@ from annuum.kernels.nested import REFIT_SERIES, DrawAddress, InnerLaw, factor_an
 
 @dataclass(frozen=True, eq=False)
 class ForecastCohort(StochasticMortality):
-    """Arrays run by year from the start. The factors are those of `factor_steps`, then any unknown cohort effect."""
+    """Arrays run by year from the start.
+
+    A series is a stream of random numbers, which the sexes may share. `mixing` turns series into this cohort's shocks,
+    one for each index. Shocks move the factors: those of `factor_steps`, and then any unknown cohort effect.
+    """
 
     forecast: Forecast
     ages: Integers
@@ -62,7 +66,8 @@ class ForecastCohort(StochasticMortality):
 
     @property
     def _series(self) -> list[int]:
-        return [*range(self.mixing.shape[1]), *[COHORT_SERIES] * bool(self.cohort_deviation)]
+        of_periods = list(range(self.mixing.shape[1]))
+        return [*of_periods, COHORT_SERIES] if self.cohort_deviation else of_periods
 
     @cached_property
     def _steps_in_series(self) -> FactorSteps:
@@ -89,7 +94,8 @@ class ForecastCohort(StochasticMortality):
     def scenarios(
         self, simulation: Simulation, years: int, stream: Stream = Stream.MORTALITY
     ) -> tuple[ScenarioUse, ...]:
-        return scenarios_of([*self._series, *[REFIT_SERIES] * bool(self.refits)], simulation, years, stream)
+        series = self._series if self.refits is None else [*self._series, REFIT_SERIES]
+        return scenarios_of(series, simulation, years, stream)
 
     def factors(self, paths: Paths) -> Floats:
         shocks = shocks_on(paths, self._series)
@@ -126,6 +132,7 @@ class ForecastCohort(StochasticMortality):
         """As the kernel of that name, from the states `factors[factor, state]`."""
         years, outlook = len(payments), self.outlook(date, len(payments))
         moves = sum(np.outer(factor, slopes) for factor, slopes in zip(factors, outlook.slopes.T, strict=True))
+        # The cohort effect's shock comes last, and only in the first year.
         roots = self._steps.roots[date : date + years, :, : len(self.mixing) if date else None]
         factor_annuities(
             outlook=self._realised_after(date, years),

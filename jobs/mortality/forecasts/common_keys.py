@@ -183,11 +183,11 @@ def _check_start(surface: Surface, cohort: Cohort, start: int, inputs: Inputs) -
     ages, years = surface.ages, surface.periods.years
     if cohort.age < ages[0]:
         raise SpecError(
-            "cohort.age", f"{cohort.age} is below the fitted ages, from {ages[0]}. Lower mortality.min_age."
+            "cohort.age", f"{cohort.age} is below the fitted ages, from {ages[0]}. Raise it, or fit to younger ages."
         )
     if start < years[0]:
         raise SpecError(
-            "cohort.year", f"{start} is before the fitted years, from {years[0]}. Lower mortality.first_year."
+            "cohort.year", f"{start} is before the fitted years, from {years[0]}. Raise it, or fit to earlier years."
         )
     if (years_rolled := start - years[-1] - 1) > _MOST_YEARS_ROLLED:
         inputs.warn(
@@ -200,7 +200,7 @@ def _cohort_deviation(surface: Surface, age: int, start: int) -> float:
     """The years between the data and the start bring no surprise, and so neither do the cohorts that they would fit."""
     if surface.cohorts is None:
         return 0.0
-    last_known = surface.cohorts.births[-1] + max(start - 1 - surface.periods.years[-1], 0)
+    last_known = surface.cohorts.births[-1] + max(start - 1 - surface.periods.last_seen, 0)
     return float(surface.cohorts.deviations(max(start - age - last_known, 0))[-1])
 
 
@@ -211,6 +211,6 @@ def _check_forces(cohort: ForecastCohort) -> None:
     age, year = cohort.ages[failed[0]], cohort.years[failed[0]]
     if np.isnan(cohort.forces[failed[0]]):
         cause = f"Kannisto's closure needs at least {FEWEST_CLOSING_AGES} top ages, all with forces below 1"
-        raise SpecError("mortality.closure", f'{cause}. Lower mortality.max_age, or set closure = "flat".')
+        raise SpecError("mortality.closure", f'{cause}. Fit to other ages, such as 55 to 89, or set closure = "flat".')
     cause = f"the forecast runs away: at age {age} in {year} its force of mortality is {cohort.forces[failed[0]]:g}"
     raise SpecError("mortality.model", f"{cause}. Try another window or model.")

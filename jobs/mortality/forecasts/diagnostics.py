@@ -9,13 +9,19 @@ from annuum.jobs.mortality.forecasts.surface import Forecast
 from annuum.jobs.mortality.forecasts.uncertainty import factor_steps
 from annuum.kernels import Floats
 
-_PENSION_AGES, _YEARS_AHEAD = range(60, 91), 30
-_LARGEST_RISE, _FASTEST_YEARLY_FALL = 0.15, 0.07
+_PENSION_AGES, _YEARS_AHEAD = range(60, 101), 30
+_LARGEST_RISE = 0.15
+# A yearly fall is absurd above the first, or above the second where that is also so much faster than in the data.
+_FASTEST_FALL, _FAST_FALL, _MOST_SPEEDING_UP = 0.07, 0.04, 0.03
+_YOUNGEST_CLOSURE = 70
+_OLDEST_STEADY_AGE = 90  # above it, rates have risen in many countries
 _BAND, _NODES = 0.9, 200
 
 
 def absurdity(forecast: Forecast, title: str) -> str | None:
     surface = forecast.surface
+    if surface.ages[-1] + 1 < min(_YOUNGEST_CLOSURE, forecast.max_age):
+        return f"The fitted ages end at {surface.ages[-1]}, which says little about old age. Fit to older ages too."
     if not len(ages := np.intersect1d(surface.ages, _PENSION_AGES)):
         return None
     last = surface.periods.years[-1]
@@ -23,11 +29,15 @@ def absurdity(forecast: Forecast, title: str) -> str | None:
         forecast.forces(ages, np.full(len(ages), last + ahead)) for ahead in (0, _YEARS_AHEAD // 2, _YEARS_AHEAD)
     )
     advice = "A good fit can forecast nonsense: look at life_table.csv, and try another window or model."
-    rises = np.where((later > halfway) & (halfway > now), later / now - 1, 0.0)
+    rises = np.where((later > halfway) & (halfway > now) & (ages <= _OLDEST_STEADY_AGE), later / now - 1, 0.0)
     if rises.max() > _LARGEST_RISE:
         rise = f"rises by {rises.max():.0%} from {last} to {last + _YEARS_AHEAD}"
         return f"Under {title}, the forecast death rate at age {ages[rises.argmax()]} {rise}. {advice}"
-    if (falls := 1 - (later / now) ** (1 / _YEARS_AHEAD)).max() > _FASTEST_YEARLY_FALL:
+    first = surface.periods.years[0]
+    falls = 1 - (later / now) ** (1 / _YEARS_AHEAD)
+    past_falls = 1 - (now / forecast.forces(ages, np.full(len(ages), first))) ** (1 / max(last - first, 1))
+    falls[falls < np.clip(past_falls + _MOST_SPEEDING_UP, _FAST_FALL, _FASTEST_FALL)] = 0.0
+    if falls.any():
         fall = f"falls by {falls.max():.0%} a year for {_YEARS_AHEAD} years"
         return f"Under {title}, the forecast death rate at age {ages[falls.argmax()]} {fall}. {advice}"
     return None
@@ -64,7 +74,7 @@ def backtest(forecast: Forecast, left_out: Cells, has_drift_risk: bool) -> Backt
 
 def _deviations(forecast: Forecast, cells: Cells, has_drift_risk: bool) -> Floats:
     """Of each cell's predictor."""
-    surface, ahead = forecast.surface, cells.years - forecast.surface.periods.years[-1]
+    surface, ahead = forecast.surface, cells.years - forecast.surface.periods.last_seen
     transition, roots = factor_steps(surface.periods, ahead.max(), has_drift_risk)
     covariances, count = [np.zeros_like(transition)], len(surface.loadings)
     for root in roots:

@@ -20,6 +20,7 @@ from annuum.kernels import Floats
 
 FitMethod = Literal["poisson", "svd"]
 _MOST_SVD_ITERATIONS = 5000
+_YOUNGEST_SMOOTH_AGE = 40
 _FEWEST_COHORTS = 10  # for their autoregression
 
 
@@ -50,6 +51,19 @@ class FamilyFit(Fit):
         self._judge(self.estimates)
         self.predictor = self._fitter.predictor(self.estimates)
         self.surface, self.surprises = self._surface_of(self.estimates)
+        if not self.structure.has_age_term and observed.ages[0] < _YOUNGEST_SMOOTH_AGE:
+            self.warnings.append(
+                f"{self.title} is made for pension ages, where log rates are nearly straight, and is fitted from age "
+                f"{observed.ages[0]}. Set mortality.min_age, for example to 55."
+            )
+
+    def chance_share(self) -> float:
+        """Of the variance of the yearly steps in the overall death rate, what chance in the deaths explains."""
+        surface, cells = self.surface, self.cells
+        mix = np.bincount(cells.ages - surface.ages[0], cells.deaths, len(surface.ages)) / cells.deaths.sum()
+        loadings, deaths_a_year = surface.loadings @ mix, cells.deaths.sum() / len(np.unique(cells.years))
+        variance = loadings @ surface.periods.covariance @ loadings
+        return float(2 / deaths_a_year / variance) if variance > 1e-12 else 0.0
 
     def _estimated(self, cells: Cells, start: Estimates | None) -> Estimates:
         if self.settings.method == "svd":
@@ -94,7 +108,7 @@ class FamilyFit(Fit):
             means = periods.values.mean(axis=1)
             a, periods = a + means @ loadings, replace(periods, values=periods.values - means[:, np.newaxis])
         births, term = range(self._fitter.births[0], self._fitter.births[-1] + 1), self.structure.cohort
-        cohorts = term and CohortSeries(births, effects, term, effects)
+        cohorts = None if term is None else CohortSeries(births, effects, term, effects)
         return Surface(self._ages, self.settings.link, a, loadings, periods, cohorts), surprises
 
     def refit(self, random: np.random.Generator) -> Surface | None:

@@ -14,6 +14,7 @@ from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 
 _USUAL_CLIP = 3
+_MOST_CHANCE_SHARE = 0.6
 
 
 class FamilySpec(ForecastSpec):
@@ -48,5 +49,10 @@ class FamilySpec(ForecastSpec):
 
 def _fitted(window: ObservedKeys, settings: FitSettings, inputs: Inputs) -> FamilyFit:
     fit = FamilyFit(inputs.once(observed_in, window, inputs), settings)
+    if len(fit.surface.loadings) > 1 and (share := fit.chance_share()) > _MOST_CHANCE_SHARE:
+        inputs.warn(
+            f"In so small a population, chance explains about {min(share, 1):.0%} of the yearly steps. {fit.title} "
+            "takes them all as lasting, which overstates the risk. Compare with lee_carter, or fit to more people."
+        )
     report_fit(fit, window, settings.year_weights, inputs)
     return fit

@@ -20,7 +20,7 @@ from annuum.storage.readers.li_lee_parameters import BY_AGE, BY_YEAR, COLUMNS, S
 from annuum.storage.readers.meaning.age_headings import Sex
 
 _CLOSING_AGES = 11
-_FEWEST_STEPS = 10  # with fewer, the joint estimate of four series tends to a singular covariance
+FEWEST_STEPS = 10  # with fewer, the joint estimate of four series tends to a singular covariance
 
 
 class Terms(NamedTuple):
@@ -42,6 +42,7 @@ class LiLee:
     persistence: Floats
     covariance: Floats
     steps: float  # that the drifts rest on
+    unseen_years: int = 0  # without weight, at the end
 
     def series_of(self, sex: Sex) -> slice:
         first = 2 * [*self.terms].index(sex)
@@ -52,7 +53,13 @@ class LiLee:
         covariance = self.covariance[own, own]
         drift_covariance = np.diag([covariance[0, 0] / max(self.steps, 1), 0.0])
         periods = PeriodSeries(
-            terms.years, terms.indices, self.constants[own], self.persistence[own], covariance, drift_covariance
+            terms.years,
+            terms.indices,
+            self.constants[own],
+            self.persistence[own],
+            covariance,
+            drift_covariance,
+            terms.years[-1] - self.unseen_years,
         )
         return Surface(
             terms.ages, "log", terms.levels.sum(axis=0), terms.loadings, periods, None, _CLOSING_AGES, FORCE_ODDS
@@ -118,8 +125,8 @@ class LiLeeFits:
             for sex, of_sex in counts.items()
         }
         weights = np.min([fit.year_weights for stages in self.stages.values() for fit in stages], axis=0)
-        if (step_weights := weights[1:] * weights[:-1]).sum() < _FEWEST_STEPS:
-            cause = f"Li-Lee needs at least {_FEWEST_STEPS + 1} consecutive years with weight"
+        if (step_weights := weights[1:] * weights[:-1]).sum() < FEWEST_STEPS:
+            cause = f"Li-Lee needs at least {FEWEST_STEPS + 1} consecutive years with weight"
             raise SpecError("mortality.first_year", f"{cause}. Widen the window.")
         terms = {sex: _terms(stages) for sex, stages in self.stages.items()}
         indices = np.concatenate([of_sex.indices for of_sex in terms.values()])
@@ -131,7 +138,9 @@ class LiLeeFits:
             sex: terms[sex]._replace(indices=pair)
             for sex, pair in zip(terms, np.split(indices, len(terms)), strict=True)
         }
-        self.model = LiLee(terms, constants, persistence, covariance, float(step_weights.sum()))
+        self.model = LiLee(
+            terms, constants, persistence, covariance, float(step_weights.sum()), int((weights[::-1] > 0).argmax())
+        )
 
     def refit(self, random: np.random.Generator) -> "LiLeeFits":
         """The group's deaths and the country's are drawn apart."""

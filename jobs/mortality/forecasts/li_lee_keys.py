@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from annuum.jobs.mortality.forecasts.common_keys import ForecastSpec, Tables, observed_in, report_fit
 from annuum.jobs.mortality.forecasts.fits import YearWeights
-from annuum.jobs.mortality.forecasts.li_lee import Counts, LiLee, LiLeeFit, LiLeeFits, published
+from annuum.jobs.mortality.forecasts.li_lee import FEWEST_STEPS, Counts, LiLee, LiLeeFit, LiLeeFits, published
 from annuum.jobs.mortality.forecasts.surface import Surface
 from annuum.jobs.mortality.forecasts.uncertainty import second_mixing
 from annuum.jobs.mortality.observed import Observed, ObservedKeys
@@ -89,8 +89,13 @@ class LiLeeSpec(ForecastSpec):
                 + ("Check the parameters." if self.parameters else "Try a later mortality.first_year.")
             )
         if self.parameters is not None:
-            if self.has_drift_risk and not model.steps:
-                raise SpecError("mortality.parameter_risk", "this needs K for all the fitted years. Add them.")
+            if self.has_drift_risk and model.steps < FEWEST_STEPS:
+                cause = f"drift risk counts the fitted years, and {self.parameters} has K for {model.steps + 1:g}"
+                raise SpecError("mortality.parameter_risk", f"{cause}. Give K and kappa for all of them.")
+            if self.has_drift_risk:
+                inputs.state(
+                    f"The drift is taken as estimated from the {model.steps + 1:g} years of K in {self.parameters}."
+                )
             facts = {"sex": sex, "ages": span(surface.ages), "years": span(surface.periods.years)}
             inputs.has_read(Reading.of(self.parameters, "Li-Lee parameters", **facts))
         return surface
@@ -119,6 +124,7 @@ def _figures(model: LiLee, sex: Sex) -> Mapping[str, float]:
 def _fitted(
     window: ObservedKeys, sexes: tuple[Sex | None, ...], group: tuple[str, ...], weights: YearWeights, inputs: Inputs
 ) -> LiLeeFits:
+    group = tuple({name.casefold(): name for name in group}.values())
     if [name.casefold() for name in group] == [str(window.population).casefold()]:
         raise SpecError("mortality.group", 'the population is its own group. Name others too, or use "lee_carter".')
     counts: dict[Sex, Counts] = {}

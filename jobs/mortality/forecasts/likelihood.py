@@ -40,6 +40,11 @@ class Cells:
         if clip_cohorts and len(rows):
             births = columns - rows
             is_kept = (births >= births.min() + clip_cohorts) & (births <= births.max() - clip_cohorts)
+            # Years of little weight at an end of the window bring cohorts that are no better known than those clipped.
+            totals = np.bincount(births - births.min(), year_weights[columns] / year_weights.max())
+            known = births.min() + np.flatnonzero(totals > min(clip_cohorts, totals.max() / 2) + 0.499)
+            if (year_weights[columns] < year_weights.max()).any():
+                is_kept &= (births >= known.min(initial=births.max())) & (births <= known.max(initial=births.min()))
             rows, columns = rows[is_kept], columns[is_kept]
         ages, years, deaths = rows + observed.ages[0], columns + observed.years[0], observed.deaths[rows, columns]
         at_risk = observed.exposures[rows, columns] + (deaths / 2 if link == "logit" else 0.0)

@@ -25,6 +25,7 @@ class PeriodSeries:
     persistence: Floats  # [..., index]
     covariance: Floats
     constants_covariance: Floats  # of the estimated drifts
+    last_seen: int  # the last year with weight
 
     def central(self, years: Integers) -> Floats:
         """As [..., index, year]: as fitted, and after the last year without noise."""
@@ -41,6 +42,9 @@ def random_walk(years: range, weights: Floats, seen: Floats) -> tuple[PeriodSeri
 
     In a year of weight w, an index is taken to hold a passing disturbance too, of (1 - w) / w times a step's variance.
     So w of a surprise in the last year lasts. With full weights the drift is the mean step.
+
+    The steps between seen years then have the covariance V = diag(gaps) + that of the disturbances' differences, in
+    units of one year's. `precision` is its inverse, and the drift is the generalised least squares estimate.
     """
     seen_years, weights = np.array(years)[weights > 0], weights[weights > 0]
     gaps, differences = np.diff(seen_years).astype(np.float64), np.diff(np.eye(len(seen_years)), axis=0)
@@ -49,13 +53,18 @@ def random_walk(years: range, weights: Floats, seen: Floats) -> tuple[PeriodSeri
     steps, information = np.diff(seen), gaps @ precision @ gaps
     drifts = steps @ precision @ gaps / information
     surprises = steps - np.outer(drifts, gaps)
-    covariance = surprises @ precision @ surprises.T / max(weights.sum() - 2, 1)
+    # What the weighted squares would average if no year were disturbed. With full weights it is the steps less 1.
+    freedom = precision.diagonal() @ gaps - (precision @ gaps) ** 2 @ gaps / information
+    covariance = surprises @ precision @ surprises.T / freedom if len(gaps) > 1 else np.zeros((len(seen),) * 2)
     lasting = seen - surprises @ precision @ passing
     beyond = np.array(years) - np.clip(years, seen_years[0], seen_years[-1])
     values = np.array([np.interp(years, seen_years, index) for index in lasting]) + np.outer(drifts, beyond)
     by_year = np.full(values.shape, np.nan)
     by_year[:, seen_years[1:] - years[0]] = surprises * np.sqrt(np.minimum(weights[1:], weights[:-1]) / gaps)
-    return PeriodSeries(years, values, drifts, np.ones(len(seen)), covariance, covariance / information), by_year
+    last_seen = int(seen_years[-1])
+    return PeriodSeries(
+        years, values, drifts, np.ones(len(seen)), covariance, covariance / information, last_seen
+    ), by_year
 
 
 def walks_and_reversions(indices: Floats, step_weights: Floats) -> tuple[Floats, Floats, Floats]:

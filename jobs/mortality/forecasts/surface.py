@@ -96,6 +96,7 @@ class Forecast:
         return forces
 
     def links(self, ages: Integers) -> Integers:
+        """The kernels' code for what moves linearly at each age. At fitted ages it follows from the fit's link."""
         is_closed = (ages > self.surface.ages[-1]) & (self.closure == "kannisto")
         return np.where(is_closed, self.surface.closed_link, FORCE if self.surface.link == "log" else DEATH_ODDS)
 

@@ -66,7 +66,9 @@ def _revised_tables(
         raise SpecError("updates.source", f'{cause}, such as mortality.model = "lee_carter".')
     window, start, tables = keys.surface(inputs).periods.years, keys.start_year(spec.cohort, inputs), []
     for date in updates.dates:
-        rolled = keys.model_copy(update={"first_year": window[0] + date, "last_year": window[-1] + date})
+        years = range(window[0] + date, window[-1] + date + 1)
+        weights = tuple(pair for pair in keys.year_weights or () if pair[0] in years) or None
+        rolled = keys.model_copy(update={"first_year": years[0], "last_year": years[-1], "year_weights": weights})
         cohort = spec.cohort.model_copy(update={"age": spec.cohort.age + date, "year": start + date})
         try:
             tables.append(rolled.mortality(cohort, inputs))
