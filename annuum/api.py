@@ -84,6 +84,22 @@ class Run:
             target.write(page(reader, self._manifest, correction_warnings(self._manifest), files).encode())
         return target.location
 
+    def member(
+        self,
+        member_id: str,
+        *,
+        point: int = 0,
+        each_payment: bool = False,
+        files: Sequence[str | os.PathLike[str]] = (),
+    ) -> pl.DataFrame:
+        """One member's amounts, chances and discount factors by year, in a run of `pension_portfolio`.
+
+        They are computed again from the run's input files. `files` are folders to look in if those have moved.
+        """
+        from annuum.auditing import member_payments
+
+        return member_payments(self._folder, str(member_id), point, each_payment, files)
+
     def compare(
         self,
         old: "Run | str | os.PathLike[str] | None" = None,

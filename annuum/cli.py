@@ -251,10 +251,22 @@ def show(
     metric: Metrics = None,
     where: Conditions = None,
     form: Formats = Format.TABLE,
+    member: Annotated[str | None, typer.Option(metavar="ID", help="Lay out this member's payments by year.")] = None,
+    each_payment: Annotated[
+        bool, typer.Option("--each-payment", help="For a member: a line for each payment.")
+    ] = False,
+    files: Annotated[
+        list[str] | None, typer.Option(metavar="FOLDER", help="For a member: where input files have moved to.")
+    ] = None,
 ) -> None:
-    """Print a run's summary."""
+    """Print a run's summary, or one member's payments."""
     from annuum.jobs.report.show import TABLE_ROWS, as_csv, as_json, as_table, condition_of, first_rows
 
+    if (member is None and (each_payment or files)) or (member is not None and metric):
+        raise InputError("--each-payment and --files need --member, and --metric does not go with it.")
+    if member is not None:
+        _show_member(_opened(_folder_at(location)), member, where or [], each_payment, files or [], form)
+        return
     with _opened(_folder_at(location))._reader() as reader:
         condition = condition_of(reader.scan, metric or [], where or [])
         if form is not Format.TABLE:
@@ -265,6 +277,24 @@ def show(
         print(as_table(first_rows(reader, condition)))
         if (count := reader.count(condition)) > TABLE_ROWS:
             _say(f"The first {TABLE_ROWS} of {count:,} rows. Narrow with --metric and --where, or use --format csv.")
+
+
+def _show_member(
+    finished: "Run", member: str, where: list[str], each_payment: bool, files: list[str], form: Format
+) -> None:
+    from annuum.jobs.report.show import condition_of, payments_table
+
+    condition, rows = condition_of(finished.summary.lazy(), [], where), finished.summary
+    points = (rows if condition is None else rows.filter(condition))["point"].unique().sort()
+    if points.is_empty():
+        raise InputError("No grid point meets all of --where. Give fewer conditions.")
+    if len(points) > 1:
+        _say(f"This is at point {points[0]}, the first of {len(points):,}. Choose another with --where.")
+    payments = finished.member(member, point=points[0], each_payment=each_payment, files=files)
+    if form is Format.TABLE:
+        print(payments_table(payments))
+    else:
+        sys.stdout.buffer.write((payments.write_csv() if form is Format.CSV else payments.write_json() + "\n").encode())
 
 
 @app.command()

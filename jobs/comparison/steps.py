@@ -38,8 +38,8 @@ def spec_with_files(run: StoredRun, folders: Sequence[Path], bundled: Mapping[st
             candidates += sorted(folder.glob(f"*{PureWindowsPath(name).suffix}"))[:_MOST_FILES_TRIED]
         if (found := next((path for path in candidates if _has_hash(path, file["sha256"])), None)) is None:
             raise InputError(
-                f"{run.name} read {name}, and no file with that content is where it was. Attribution computes the "
-                f"steps anew, so name the folder that has it with {option}."
+                f"{run.name} read {name}, and no file with that content is where it was. This is computed anew, "
+                f"so name the folder that has it with {option}."
             )
         paths[name] = str(found.absolute())
     spec: Table = _with_paths(run.manifest["spec"], paths)

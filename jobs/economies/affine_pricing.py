@@ -25,6 +25,7 @@ from annuum.jobs.scenarios.sets import Paths, ScenarioUse, Stream
 from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
+from annuum.kernels.curves import CurveRule
 from annuum.kernels.discounting import exponentials, present_values
 from annuum.kernels.quotes import affine_quotes
 
@@ -139,8 +140,12 @@ class AffineEconomy(Economy):
             shift = self._forward_shift(flows.dates[flows.owners], flows.maturities, real)
             return flows.amounts * np.exp(intercepts + shift), loadings
 
-    def today(self, flows: CashFlows) -> Floats:
-        amounts, loadings = self._terms(flows, real=False)
+    def curve_rule(self, of_inflation: bool) -> CurveRule | None:
+        curve = self.start and (self.start.inflation if of_inflation else self.start.nominal)
+        return curve.rule if curve else None
+
+    def today(self, flows: CashFlows, real: bool = False) -> Floats:
+        amounts, loadings = self._terms(flows, real)
         return flows.totals(amounts * np.exp((loadings * self.pricing.initial[: len(self._factors)]).sum(axis=1)))
 
     def valuer(self, flows: CashFlows, real: bool = False) -> Valuer:

@@ -85,6 +85,17 @@ class Curve:
     def from_quotes(cls, quotes: Sequence[float], rule: CurveRule) -> "Curve":
         return cls(rule, discount_factors(np.array(quotes, float)[:, np.newaxis], rule, LONGEST_MATURITY)[:, 0])
 
+    @staticmethod
+    def quotes_of(yearly: Floats, rule: CurveRule) -> Floats:
+        """Those that the rule takes, from discount factors at whole years from 0."""
+        at_tenors = yearly[rule.tenors]
+        quotes = (
+            (1 - at_tenors) / np.cumsum(yearly[1:])[rule.tenors - 1]
+            if rule.is_par
+            else at_tenors ** (-1 / rule.tenors) - 1
+        )
+        return np.asarray(quotes)
+
     def log_discount(self, maturities: Floats) -> Floats:
         count = len(maturities)
         values, curves = np.empty((count, 1)), self.yearly.reshape(1, -1, 1)

@@ -172,14 +172,19 @@ class FileEconomy(Economy):
         levels = self._values(_INDICES.get(market, _BANK_ACCOUNT), paths)[: years + 1]
         return np.ascontiguousarray(levels / levels[0])
 
-    def today(self, flows: CashFlows) -> Floats:
+    def curve_rule(self, of_inflation: bool) -> CurveRule:
+        return self._rules[of_inflation]
+
+    def today(self, flows: CashFlows, real: bool = False) -> Floats:
         if self.imported is None:
-            return self.valuer(flows)(Paths(0, 1, {}))[:, 0]
+            return self.valuer(flows, real)(Paths(0, 1, {}))[:, 0]
         if (start := self.imported.facts["start"]) is None:
             raise SpecError(
                 "economy.path", f"the paths of {self.name} start from different curves. Give them one year 0."
             )
-        return self.valuer(flows)(Paths(0, 1, {name: np.full((1, 1), value) for name, value in start.items()}))[:, 0]
+        return self.valuer(flows, real)(Paths(0, 1, {name: np.full((1, 1), value) for name, value in start.items()}))[
+            :, 0
+        ]
 
 
 class File(FileKeys, EconomySpec):

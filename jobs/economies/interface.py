@@ -15,6 +15,7 @@ from annuum.jobs.scenarios.sets import Paths, ScenarioUse
 from annuum.jobs.spec.sections import Simulation
 from annuum.jobs.statistics.error_methods import Randomness
 from annuum.kernels import Floats, Integers
+from annuum.kernels.curves import CurveRule
 
 NEEDS_PRICING = 'is a market price, so it needs the pricing measure. Set simulation.measure = "pricing".'
 
@@ -150,8 +151,12 @@ class Economy(ABC):
         """An index as [year, path], for years 0 through `years`."""
 
     @abstractmethod
-    def today(self, flows: CashFlows) -> Floats:
+    def today(self, flows: CashFlows, real: bool = False) -> Floats:
         """The present values of flows dated 0, which are the same on every path."""
+
+    def curve_rule(self, of_inflation: bool) -> CurveRule | None:
+        """How today's curve follows from its quotes, if it has any."""
+        return None
 
     def model_curves(self, dates: int, years: int, real: bool) -> ModelCurves | None:
         """At the first `dates` dates, through `years`. None for an economy that is known only by its quotes."""

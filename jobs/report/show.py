@@ -120,3 +120,17 @@ def _settings(rows: pl.DataFrame, names: Sequence[str]) -> str:
 def _block(rows: pl.DataFrame, names: Sequence[str]) -> str:
     figures = [name for name in ("value", "difference") if name in rows.columns]
     return columns([*key_titles(names), *figures], ([*map(plain, row)] for row in rows[[*names, *figures]].iter_rows()))
+
+
+def payments_table(payments: pl.DataFrame) -> str:
+    """One member's, with their total."""
+    forms = {"time": ".4f", "chance": ".6f", "discount": ".6f"} | dict.fromkeys(
+        ["amount", "expected", "present_value"], ",.2f"
+    )
+    lines = (
+        [format(value, forms.get(name, "")) for name, value in row.items()] for row in payments.iter_rows(named=True)
+    )
+    total = (
+        f"In all {payments['present_value'].sum():,.2f}. On each line, amount x chance x discount is the present value."
+    )
+    return f"{columns(payments.columns, lines)}\n{total}"

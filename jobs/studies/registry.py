@@ -9,6 +9,7 @@ from annuum.jobs.spec.problems import SpecError, shown, suggestion
 from annuum.jobs.studies.contract.study import Study
 
 STUDIES = (
+    "pension_portfolio",
     "rolling_annuity",
     "annuity_book",
     "longevity_capital",

@@ -2,16 +2,21 @@
 
 import json
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from functools import partial
 
-from annuum.storage.readers.cells.numbers import CURRENCY, DecimalMark
+from annuum.storage.readers.cells.numbers import CURRENCY
 from annuum.storage.readers.cells.sheets import column_of_letter
 from annuum.storage.readers.cells.source import Source, set_to_one_of
-from annuum.storage.readers.cells.streams import TableStream, open_table
-from annuum.storage.readers.cells.values import Cell, is_number
+from annuum.storage.readers.cells.streams import TableStream
 from annuum.storage.readers.meaning.vocabulary import is_just, says
-from annuum.storage.readers.members import find_column, plain_name
+from annuum.storage.readers.members import (
+    MemberSelection,
+    choose_column,
+    find_column,
+    only_column,
+    open_member_file,
+    plain_name,
+)
 
 VERSION_KEY = "annuum_book_format_version"  # in Parquet's metadata; a column in other formats
 NAMED_COLUMNS = ("member_id", "sex", "age", "birth_year", "valuation_year", "contribution")
@@ -22,31 +27,10 @@ RESULT_COLUMNS = ("last_contribution", "pension", "reserve", "expected_reserve",
 _IN_VOCABULARY = ("member_id", "sex", "age", "birth_year", "contribution")
 
 
-class BookSelection(NamedTuple):
-    """What the spec says about the file."""
-
-    sheet: str | None = None
-    mark: DecimalMark | None = None
-    columns: tuple[tuple[str, str], ...] = ()  # Annuum's name, and the file's heading or letter
-    sexes: tuple[tuple[str, str], ...] = ()  # the file's code, and male or female
-    other_columns: tuple[str, ...] = ()  # headings that the user knows to be unused
-
-
-def open_book(source: Source, selection: BookSelection) -> TableStream:
-    wanted = {"member_id", "contribution", *(plain_name(heading) for _, heading in selection.columns)}
-
-    def is_header(cells: Sequence[Cell]) -> bool:
-        names = [plain_name(cell) for cell in cells if cell != ""]
-        known = {name for name in names if is_just(name, *_IN_VOCABULARY)}
-        if len(cells) > 1 and (len(known) > 1 or not wanted.isdisjoint(names)):
-            return True
-        # With every column given by its letter, the headings are the first words that stand above them all.
-        lettered = [column_of_letter(heading) for _, heading in selection.columns]
-        above = {cells[at] if at is not None and at < len(cells) else "" for at in lettered}
-        return len(above) == len(lettered) > 2 and not any(cell == "" or is_number(cell) for cell in above)
-
-    needs = "the columns member_id, age and contribution, or their headings under [members.columns]"
-    return open_table(source, is_header, needs, selection.sheet, selection.mark)
+def open_book(source: Source, selection: MemberSelection) -> TableStream:
+    return open_member_file(
+        source, selection, {"member_id", "contribution"}, _IN_VOCABULARY, "member_id, age and contribution"
+    )
 
 
 def _is_written_by_year_end(heading: str) -> bool:
@@ -54,10 +38,14 @@ def _is_written_by_year_end(heading: str) -> bool:
     return name in (*NAMED_COLUMNS, *RESULT_COLUMNS) or CREDIT.fullmatch(name) is not None
 
 
+def _means(meaning: str, heading: str) -> bool:
+    return is_just(heading, meaning)
+
+
 class BookColumns:
     """Positions in the table: `named` and `results` by Annuum's name, `credits` by their number."""
 
-    def __init__(self, table: TableStream, selection: BookSelection, period: int, has_version: bool) -> None:
+    def __init__(self, table: TableStream, selection: MemberSelection, period: int, has_version: bool) -> None:
         self._table, self._selection = table, selection
         # A book of format 1 loses its version when it is saved from another program.
         has_all_headings = {"member_id", "last_contribution", "credit_0", "reserve"} <= set(table.headings)
@@ -93,13 +81,7 @@ class BookColumns:
             if self.is_from_year_end and not self._applies_to_a_written_book(name, heading, at):
                 self._passed_over.append(name)
                 continue
-            at = column_of_letter(heading) if at is None else at
-            if at is None or at >= len(table.headings):
-                advice = set_to_one_of(f"members.columns.{name}", filter(None, table.headings))
-                raise table.error(f"there is no column {heading}. {advice}")
-            if twin := next((other for other, position in chosen.items() if position == at), None):
-                raise table.error(f"members.columns gives the column {heading} to both {twin} and {name}. Change one.")
-            chosen[name] = at
+            choose_column(table, name, heading, chosen)
         return chosen
 
     def _applies_to_a_written_book(self, name: str, heading: str, position: int | None) -> bool:
@@ -129,12 +111,7 @@ class BookColumns:
         for name in _IN_VOCABULARY:
             if name in named or (name in ("age", "birth_year") and named.keys() & {"age", "birth_year"}):
                 continue
-            free = {at: heading for at, heading in enumerate(table.headings) if at not in taken}
-            found = [at for at, heading in free.items() if is_just(plain_name(heading), name)]
-            if len(found) > 1:
-                advice = set_to_one_of(f"members.columns.{name}", (free[at] for at in found))
-                raise table.error(f"several columns could be {name}. {advice}")
-            named |= dict.fromkeys([name], found[0]) if found else {}
+            named |= only_column(table, name, partial(_means, name), taken)
         return named
 
     def _find_credits(self, chosen: dict[str, int], period: int) -> dict[int, int]:

@@ -1,7 +1,6 @@
 """A fund's book of members, streamed in pieces. It is checked and totalled in one pass, and can be read again."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,22 +10,19 @@ from numpy.typing import NDArray
 
 from annuum.kernels import Floats, Integers
 from annuum.storage.readers import last_year
-from annuum.storage.readers.book_columns import VERSION_KEY, BookColumns, BookSelection, open_book
+from annuum.storage.readers.book_columns import VERSION_KEY, BookColumns, open_book
 from annuum.storage.readers.cells.code_pages import check_guessed_text
 from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.cells.streams import Piece
 from annuum.storage.readers.cells.values import is_number
 from annuum.storage.readers.cells.workbooks import is_parquet
 from annuum.storage.readers.meaning.age_headings import sex_of_code
-from annuum.storage.readers.meaning.vocabulary import says
-from annuum.storage.readers.members import refuse_spreadsheet_errors
+from annuum.storage.readers.member_checks import AGES, ROWS_NAMED, SEXES, UNKNOWN_SEX, Findings, Rows, SexReader
+from annuum.storage.readers.members import MemberSelection, refuse_spreadsheet_errors
 from annuum.storage.readers.readings import Reading, span
 
 FORMAT_VERSION = 2
-SEXES = ("male", "female")
-AGES = 151
 
-_ROWS_NAMED = 5
 _SAMPLE_ROWS = 1000  # from which the kind of an unused column is judged
 
 
@@ -40,16 +36,6 @@ class Members(NamedTuple):
     rows: Integers
 
 
-@dataclass
-class _Fault:
-    count: int = 0
-    rows: list[int] = field(default_factory=list)  # the first few
-
-    def add(self, rows: Integers) -> None:
-        self.count += len(rows)
-        self.rows += rows[: _ROWS_NAMED - len(self.rows)].tolist()
-
-
 class Book:
     """`totals[cohort]` holds the number of members, then the sums of their contributions and of each credit.
 
@@ -57,15 +43,13 @@ class Book:
     """
 
     def __init__(
-        self, source: Source, selection: BookSelection, period: int, year: int | None, is_updated: bool | None
+        self, source: Source, selection: MemberSelection, period: int, year: int | None, is_updated: bool | None
     ) -> None:
         self.source, self._period, self._year = source, period, year
-        self._given_sexes = {code.strip().casefold(): sex for code, sex in selection.sexes}
-        self._sex_codes: set[str] = set()  # those met so far
+        self._sex_reader = SexReader(selection.sexes)
         if (version := _parquet_version(source)) is not None:
             _check_version(source, version)
         self._table = open_book(source, selection)
-        self._table.holds_money = True
         self._columns = columns = BookColumns(self._table, selection, period, has_version=version is not None)
         self._check_version_column()
         self._at, self.notes, self.warnings = dict(columns.named), columns.notes, list[str]()
@@ -75,16 +59,17 @@ class Book:
         self.is_updated = self._is_of_this_year() if is_updated is None else is_updated
         if self.is_updated and "last_contribution" in columns.results:
             self._at["last_contribution"] = columns.results["last_contribution"]
-        self._faults: dict[str, _Fault] = {}
+        self._faults = Findings()
         self._has_code_page_warning = False
-        self._joined, self.oldest_joiner = _Fault(), 0  # those without credits, in a book that has them
+        self._joined, self.oldest_joiner = Rows(), 0  # those without credits, in a book that has them
         self.totals, self._first_rows = np.zeros((len(SEXES) * AGES, period + 2)), dict[int, list[int]]()
         is_reconciled = "reserve" in columns.results and not self.is_updated
         self.last_year = last_year.LastYear(np.zeros((len(self.totals), period))) if is_reconciled else None
         self._add_up()
-        self._check_sex_codes()
+        if self.has_sex:
+            self._sex_reader.check_codes(self._table, self._at["sex"])
         self.warnings += self.last_year.warnings(source.name) if self.last_year else []
-        self.joiners = self._named(self._joined) if self._joined.count else None
+        self.joiners = self._joined.named(self._table) if self._joined.count else None
 
     @property
     def has_sex(self) -> bool:
@@ -134,20 +119,12 @@ class Book:
 
     def rows_of(self, cohorts: list[int]) -> str:
         rows = sorted(row for cohort in cohorts for row in self._first_rows[cohort])
-        return self._named(_Fault(int(self.totals[cohorts, 0].sum()), rows))
-
-    def _named(self, fault: _Fault) -> str:
-        rows = ", ".join(map(str, fault.rows[:_ROWS_NAMED])) + ", ..." * (fault.count > _ROWS_NAMED)
-        return f"{fault.count:,} member{'s' * (fault.count > 1)} ({self._table.unit} {rows})"
-
-    def _note(self, at_fault: NDArray[np.bool_], rows: Integers, cause: str) -> None:
-        if at_fault.any():
-            self._faults.setdefault(cause, _Fault()).add(rows[at_fault])
+        return Rows(int(self.totals[cohorts, 0].sum()), rows).named(self._table)
 
     def _members(self, piece: Piece) -> Members:
         frame, rows = piece.frame, piece.numbers
         ids = frame[str(self._at["member_id"])]
-        self._note((ids.is_null() | (ids == "")).to_numpy(), rows, "member_id is missing. Fill it in")
+        self._faults.note((ids.is_null() | (ids == "")).to_numpy(), rows, "member_id is missing. Fill it in")
         others = frame.select(pl.col(str(at)).alias(self._columns.new_heading(at)) for at in self._columns.others)
         return Members(ids, self._sexes(piece) * AGES + self._ages(piece), self._amounts(piece), others, rows)
 
@@ -159,13 +136,15 @@ class Book:
             amounts[1 + number] = frame[str(at)].to_numpy()
         if "last_contribution" in self._at:  # of the year that has been applied
             cause = "next year's contribution is filled in, though the book counts as this year's. Raise cohort.year"
-            self._note(amounts[0] > 0, rows, cause)
+            self._faults.note(amounts[0] > 0, rows, cause)
             amounts[0] = frame[str(self._at["last_contribution"])].to_numpy()
         if not 0 <= amounts.min() <= amounts.max() < np.inf:
             amounts[1:, self._joiners(piece)] = 0.0
             for name, some in (("the contribution", amounts[:1]), ("a credit", amounts[1:])):
-                self._note(~np.isfinite(some.sum(axis=0)), rows, f"{name} is missing. Fill it in, with 0 for none")
-                self._note(np.fmin.reduce(some) < 0, rows, f"{name} is negative. Correct it")
+                self._faults.note(
+                    ~np.isfinite(some.sum(axis=0)), rows, f"{name} is missing. Fill it in, with 0 for none"
+                )
+                self._faults.note(np.fmin.reduce(some) < 0, rows, f"{name} is negative. Correct it")
         return amounts
 
     def _joiners(self, piece: Piece) -> NDArray[np.bool_]:
@@ -181,29 +160,9 @@ class Book:
     def _sexes(self, piece: Piece) -> Integers:
         if not self.has_sex:
             return np.zeros(len(piece.numbers), np.int64)
-        codes = piece.frame[str(self._at["sex"])].fill_null("")
-        meanings = {code: self._sex_of(code.strip().casefold()) for code in codes.unique()}
-        numbers = {code: SEXES.index(sex) if sex in SEXES else -1 for code, sex in meanings.items()}
-        sexes: Integers = codes.replace_strict(numbers, return_dtype=pl.Int64).to_numpy()
-        cause = "sex is missing or an unknown code. Write male or female, or give your codes under [members.sexes]"
-        self._note(sexes < 0, piece.numbers, cause)
+        sexes = self._sex_reader.numbers(piece.frame[str(self._at["sex"])])
+        self._faults.note(sexes < 0, piece.numbers, f"sex {UNKNOWN_SEX}")
         return sexes.clip(0)
-
-    def _sex_of(self, code: str) -> str | None:
-        if self._given_sexes:
-            return self._given_sexes.get(code, code if code in SEXES else None)
-        self._sex_codes.add(code)
-        return sex_of_code(code)
-
-    def _check_sex_codes(self) -> None:
-        codes = self._sex_codes
-        if "m" not in codes:
-            return
-        if "h" in codes or ("f" not in codes and says(self._table.headings[self._at["sex"]], "sex_in_spanish")):
-            raise self._table.error(
-                "the code M is a man in most languages, but a woman in Spanish. "
-                'Give your codes under [members.sexes], such as male = "H" and female = "M".'
-            )
 
     def _ages(self, piece: Piece) -> Integers:
         rows, year = piece.numbers, self._year or 0
@@ -212,7 +171,7 @@ class Book:
         }
         if (valued := found.get("valuation_year")) is not None:  # blank for a member who has just joined
             if self.is_updated:
-                self._note(
+                self._faults.note(
                     abs(valued - year) > 0, rows, f"valuation_year is not {year}, as in an updated book. Correct it"
                 )
             else:
@@ -220,17 +179,25 @@ class Book:
                     "Raise cohort.year, or set members.already_updated = true to value the book as it is. "
                     "For a member who has just joined, leave valuation_year empty"
                 )
-                self._note(valued >= year, rows, f"the year {year} has already been applied. {advice}")
-                self._note(valued < year - 1, rows, f"valuation_year is before {year - 1}. Apply each year in turn")
+                self._faults.note(valued >= year, rows, f"the year {year} has already been applied. {advice}")
+                self._faults.note(
+                    valued < year - 1, rows, f"valuation_year is before {year - 1}. Apply each year in turn"
+                )
         ages = year - found["birth_year"] if "birth_year" in found else found["age"]
         if "last_contribution" in self._at and "birth_year" not in found:
             ages = ages - 1  # the run that wrote it made everyone a year older
         elif "age" in found:
             ages = np.where(np.isnan(ages), found["age"], ages)
-            self._note(abs(ages - found["age"]) > 0, rows, f"age is not {year} less birth_year. Keep one of the two")
+            self._faults.note(
+                abs(ages - found["age"]) > 0, rows, f"age is not {year} less birth_year. Keep one of the two"
+            )
         valid = (ages >= 0) & (ages < AGES) & (ages == np.floor(ages))
-        self._note(np.isnan(ages), rows, "the age or birth year is missing. Fill it in, or remove a row of totals")
-        self._note(~valid & ~np.isnan(ages), rows, f"the age is not a whole number from 0 to {AGES - 1}. Correct it")
+        self._faults.note(
+            np.isnan(ages), rows, "the age or birth year is missing. Fill it in, or remove a row of totals"
+        )
+        self._faults.note(
+            ~valid & ~np.isnan(ages), rows, f"the age is not a whole number from 0 to {AGES - 1}. Correct it"
+        )
         return np.where(valid, ages, 0).astype(np.int64)
 
     def _add_up(self) -> None:
@@ -242,8 +209,8 @@ class Book:
             self._count_joiners(piece, members)
             hashes += members.ids.drop_nulls().hash().to_numpy().tobytes()
             counts = np.bincount(members.cohorts, minlength=len(self.totals))
-            for cohort in np.flatnonzero((counts > 0) & (self.totals[:, 0] < _ROWS_NAMED)):
-                first = members.rows[members.cohorts == cohort][:_ROWS_NAMED]
+            for cohort in np.flatnonzero((counts > 0) & (self.totals[:, 0] < ROWS_NAMED)):
+                first = members.rows[members.cohorts == cohort][:ROWS_NAMED]
                 self._first_rows.setdefault(int(cohort), []).extend(first.tolist())
             self.totals[:, 0] += counts
             for column, amounts in enumerate(members.amounts, 1):
@@ -253,8 +220,7 @@ class Book:
                 self.last_year.add(members.cohorts, members.amounts[1:], values)
         if not self.totals[:, 0].any():
             raise self._table.error("there are no rows below the headings. Add the members.")
-        if faults := self._faults or self._duplicates(np.frombuffer(hashes, np.uint64)):
-            raise self._table.error(" ".join(f"For {self._named(fault)}, {cause}." for cause, fault in faults.items()))
+        (self._faults or self._duplicates(np.frombuffer(hashes, np.uint64))).refuse(self._table)
 
     def _count_joiners(self, piece: Piece, members: Members) -> None:
         if any(piece.frame.null_count().row(0)) and (joiners := self._joiners(piece)).any():
@@ -284,7 +250,7 @@ class Book:
                 self.warnings.append(warning)
                 self._has_code_page_warning = True
 
-    def _duplicates(self, hashes: NDArray[np.uint64]) -> dict[str, _Fault]:
+    def _duplicates(self, hashes: NDArray[np.uint64]) -> Findings:
         """Only hashes are held; ids that share one are then compared in full."""
         hashes.sort()
         if len(shared := pl.Series(hashes[1:][hashes[1:] == hashes[:-1]])):
@@ -292,8 +258,8 @@ class Book:
             suspects = pl.concat(frame.filter(pl.col("id").hash().is_in(shared.implode())) for frame in frames)
             if len(twice := suspects.filter(pl.col("id").is_duplicated())):
                 cause = f"member_id is a duplicate, the first being {twice['id'][0]!r}. Give each member one row"
-                return {cause: _Fault(len(twice), twice["row"].head(_ROWS_NAMED).to_list())}
-        return {}
+                return Findings({cause: Rows().add(twice["row"].to_numpy())})
+        return Findings()
 
 
 def _parquet_version(source: Source) -> str | None:

@@ -23,10 +23,13 @@ OTHER_VALUES = {
     "simulation.sampling": "antithetic",
     "simulation.measure": {"real_world": "pricing", "pricing": "real_world"},
     "product.indexation": {"fixed": "prices", "prices": "fixed"},
-    "product.payments": {"annual": "monthly", "continuous": "monthly"},
+    "product.payments": {"annual": "monthly", "continuous": "monthly", "monthly": "annual"},
     "product.kind": {"real": "nominal"},
     "mortality.fit": "svd",
     "mortality.closure": "flat",
+    "valuation.date": "2025-03-31",
+    "capital.rules": "2016",
+    "product.timing": "arrears",
     "mortality.cohort_trend": "free",
     "mortality.parameter_risk": "none",
     "method.confidence": 0.99,
@@ -48,7 +51,7 @@ OTHER_VALUES = {
 # Keys that the resolved spec leaves out while they are unset.
 OPTIONAL_KEYS = ("cohort.year", "cohort.size", "economy.interpolation", "economy.extrapolation")
 # Another of these would need other keys or files with it. None can be idle: each names what is computed or read.
-NAMES = ("study", "*.model", "*.preset", "*.path", "data.outcome", "strategy.kind")
+NAMES = ("study", "*.model", "*.preset", "*.path", "data.outcome", "members.columns.*", "strategy.kind")
 
 
 def small(name):

@@ -1,5 +1,6 @@
 """Made-up data with known parameters. Run this file to renew the data of the bundled examples."""
 
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,26 @@ def adult_deaths():
     return pl.DataFrame({name: np.broadcast_to(values, rates.shape).ravel() for name, values in cells.items()})
 
 
+def deaths_by_sex():
+    random, ages, years, tables = np.random.default_rng(6), np.arange(30, 100), np.arange(2005, 2025), []
+    common, b = random.normal(-1.1, 1.0, len(years)), np.linspace(1.5, 0.4, len(ages))
+    for sex, level in (("M", 1.2e-5), ("F", 0.8e-5)):
+        k = np.cumsum(common + random.normal(0, 0.3, len(years)))
+        rates = (2e-4 + level * np.exp(0.103 * ages)) * np.exp(np.outer(k - k[-1], b / b.sum()))
+        exposures = np.round(4e5 * np.exp(-np.cumsum(rates, axis=1)), -2).astype(int)
+        cells = {
+            "sex": sex,
+            "year": years[:, None],
+            "age": ages,
+            "deaths": random.poisson(rates * exposures),
+            "exposures": exposures,
+        }
+        tables.append(
+            pl.DataFrame({name: np.broadcast_to(values, rates.shape).ravel() for name, values in cells.items()})
+        )
+    return pl.concat(tables)
+
+
 def book(count):
     """Members who have paid since 25, with credits that roughly follow a flat 2.5%."""
     random, rows = np.random.default_rng(9), []
@@ -82,8 +103,41 @@ def book(count):
     )
 
 
+def pensions(count):
+    """As an administrator might send them at the end of 2024. Some have a second tranche, which follows prices."""
+    random, rows = np.random.default_rng(11), []
+
+    def born(age):
+        return (date(2024, 12, 31) - timedelta(int(age * 365.25))).strftime("%d/%m/%Y")
+
+    for number in range(count):
+        age, is_man = float(np.clip(random.normal(68, 12), 35, 97)), random.random() < 0.55
+        pension = random.lognormal(np.log(9000 if is_man else 6500), 0.7) * min(1, age / 65) ** 2
+        spouse_age = max(age + random.normal(-3 if is_man else 3, 3), 31) if random.random() < 0.65 else None
+        for share, increase in (
+            [(0.6, "0%"), (0.4, "CPI")] if number % 5 == 0 else [(1, random.choice(["0%", "2%", "CPI"]))]
+        ):
+            rows.append(
+                {
+                    "Member No": f"{1000 + 7 * number:06}",
+                    "Date of Birth": born(age),
+                    "Gender": "M" if is_man else "F",
+                    "Annual Pension (EUR)": f"{share * pension:,.2f}",
+                    "NRA": 67 if age < 67 else None,
+                    "Guarantee left": max(min(int(72 - age), 5), 0),
+                    "Spouse's Pension": spouse_age and f"{0.6 * share * pension:,.2f}",
+                    "Spouse DOB": spouse_age and born(spouse_age),
+                    "Increase": increase,
+                    "Section": ("Staff", "Works")[number % 3 == 0],
+                }
+            )
+    return pl.DataFrame(rows, infer_schema_length=None)
+
+
 if __name__ == "__main__":
     tables = {"deaths": deaths_and_exposures(), "adult-deaths": adult_deaths(), "members": members(2000)}
-    for name, table in (tables | {"book": book(120)}).items():
+    for name, table in (
+        tables | {"book": book(120), "pensions": pensions(400), "deaths-by-sex": deaths_by_sex()}
+    ).items():
         path = Path(__file__).parents[2] / "annuum" / "examples" / f"generated-{name}.csv"
         path.write_text("Generated for Annuum's examples: not real data\n" + table.write_csv())

@@ -109,4 +109,5 @@ class Cells:
 
 
 def _times_log_ratio(counts: Floats, expected: Floats) -> Floats:
-    return np.asarray(counts * np.log(np.divide(counts, expected, out=np.ones_like(counts), where=counts > 0)))
+    products: Floats = counts * np.log(np.divide(counts, expected, out=np.ones_like(counts), where=counts > 0))
+    return products

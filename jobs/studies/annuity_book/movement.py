@@ -4,8 +4,8 @@ import numpy as np
 
 from annuum.jobs.studies.annuity_book.tariff import Tariff
 from annuum.kernels import Floats
-from annuum.storage.readers.books import AGES
 from annuum.storage.readers.last_year import LastYear
+from annuum.storage.readers.member_checks import AGES
 
 
 def movement_to_opening(last_year: LastYear, credits: Floats, tariff: Tariff) -> dict[str, float]:

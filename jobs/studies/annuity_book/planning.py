@@ -4,13 +4,13 @@ import numpy as np
 
 from annuum.jobs.economies.common_keys import EconomyUse
 from annuum.jobs.economies.interface import MarketVariable, lacks
+from annuum.jobs.mortality.by_sex import UNSHARED_SHOCKS
 from annuum.jobs.mortality.stochastic import StochasticMortality
 from annuum.jobs.scenarios.sets import ScenarioUse
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.statistics.error_methods import Randomness
 from annuum.jobs.studies.annuity_book.cohorts import groups_of
-from annuum.jobs.studies.annuity_book.member_file import MemberFile
 from annuum.jobs.studies.annuity_book.metrics import series_of
 from annuum.jobs.studies.annuity_book.projection import (
     PAID_AT_START,
@@ -18,7 +18,7 @@ from annuum.jobs.studies.annuity_book.projection import (
     FundSetting,
     Projection,
 )
-from annuum.jobs.studies.annuity_book.spec import AnnuityBookSpec, Fund
+from annuum.jobs.studies.annuity_book.spec import AnnuityBookSpec, BookFile, Fund
 from annuum.jobs.studies.annuity_book.tariff import Tariff
 from annuum.jobs.studies.annuity_book.year_end import YearEnd
 from annuum.jobs.studies.contract.study import PointWork, SharedWork
@@ -101,7 +101,7 @@ def _report_reading(book: Book, retirement_age: int, inputs: Inputs) -> None:
         inputs.state(joined)
 
 
-def _offer_new_book(book: Book, year_end: YearEnd, keys: MemberFile, fund: Fund | None, inputs: Inputs) -> None:
+def _offer_new_book(book: Book, year_end: YearEnd, keys: BookFile, fund: Fund | None, inputs: Inputs) -> None:
     if book.is_updated:
         inputs.state(_ALREADY_UPDATED.format(book.source.name))
         return
@@ -153,8 +153,5 @@ def _scenarios(setting: FundSetting, needs: frozenset[MarketVariable], inputs: I
     # The job is random if any cohort is.
     random_cohorts = [use for use in cohorts if use.scenarios.randomness is Randomness.SAMPLED]
     if len({use.scenarios.shocks for use in random_cohorts}) > 1:
-        inputs.warn(
-            "The two sexes' mortality models cannot share their shocks, which understates the fund's risk. "
-            "Give both the same kind of model."
-        )
+        inputs.warn(UNSHARED_SHOCKS)
     return (*uses, *(random_cohorts or cohorts)[:1])

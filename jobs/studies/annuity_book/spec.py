@@ -1,16 +1,28 @@
 """The keys of the annuity book."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field, PlainValidator, SerializeAsAny
+from pydantic import Field
 
 from annuum.jobs.economies.registry import AnyEconomy
+from annuum.jobs.mortality.by_sex import MemberMortality
 from annuum.jobs.mortality.life_annuity import PaymentMode
-from annuum.jobs.mortality.registry import MORTALITY_MODELS, AnyMortality
 from annuum.jobs.spec.fields import CalendarYear, Choice, Flag, Number, Rate, Ratio, Section, Share, Term, Years
 from annuum.jobs.spec.sections import StudySpec
 from annuum.jobs.spec.units import CURRENCY, PERCENT
-from annuum.jobs.studies.annuity_book.member_file import MemberFile
+from annuum.jobs.studies.member_file import MemberFile
+from annuum.storage.readers.book_columns import CREDIT, NAMED_COLUMNS
+
+
+class BookFile(MemberFile):
+    already_updated: Flag | None = None
+    new_book: Choice[Literal["parquet", "xlsx", "csv"]] | None = None
+    idle_because: ClassVar = {"new_book": "the book is already updated, so no new one is written"}
+    column_names = (*NAMED_COLUMNS, "credit_0", "credit_1")
+
+    @classmethod
+    def is_column(cls, name: str) -> bool:
+        return name in NAMED_COLUMNS or CREDIT.fullmatch(name) is not None
 
 
 class Calendar(Section):
@@ -40,20 +52,10 @@ class Fund(Section):
     }
 
 
-class BySex(Section):
-    male: SerializeAsAny[AnyMortality]
-    female: SerializeAsAny[AnyMortality]
-
-
-def _one_or_by_sex(values: Any) -> Any:
-    by_sex = isinstance(values, dict) and "model" not in values and not values.keys().isdisjoint(BySex.model_fields)
-    return BySex.model_validate(values) if by_sex else MORTALITY_MODELS.func(values)  # type: ignore[call-arg]
-
-
 class AnnuityBookSpec(StudySpec):
-    members: MemberFile
+    members: BookFile
     cohort: Calendar
     economy: AnyEconomy
-    mortality: Annotated[Section, PlainValidator(_one_or_by_sex)]
+    mortality: MemberMortality
     product: Product
     fund: Fund | None = None

@@ -8,7 +8,7 @@ from annuum.jobs.studies.annuity_book.spec import Product
 from annuum.jobs.studies.payout import LONG_DATED_YEARS
 from annuum.kernels import Floats, Integers
 from annuum.kernels.fund import update_credits
-from annuum.storage.readers.books import AGES, SEXES
+from annuum.storage.readers.member_checks import AGES, SEXES
 
 _TODAY = np.zeros(1, np.int64)
 

@@ -12,7 +12,8 @@ from annuum.jobs.studies.annuity_book.movement import movement_to_opening
 from annuum.jobs.studies.annuity_book.tariff import Tariff
 from annuum.kernels.fund import value_members
 from annuum.storage.readers.book_columns import VERSION_KEY
-from annuum.storage.readers.books import AGES, FORMAT_VERSION, SEXES, Book, Members
+from annuum.storage.readers.books import FORMAT_VERSION, Book, Members
+from annuum.storage.readers.member_checks import AGES, SEXES
 from annuum.storage.tables import StreamedTable
 
 MOVEMENT = "reserve_movement"

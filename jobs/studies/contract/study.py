@@ -4,6 +4,8 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
+import polars as pl
+
 from annuum.jobs.scenarios.sets import Paths, ScenarioUse
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import StudySpec
@@ -122,6 +124,8 @@ class Study(Generic[Spec, Setup]):
     answer: Callable[[Results], Answer]
     # From the summary and the resolved spec. If there are none, the report draws each metric in a general way.
     charts: Callable[[ChartMaker, dict[str, Any]], Charts] = _no_charts
+    # For a study of a member file: from a point's spec, an id and whether to list each payment, a table to audit.
+    member_payments: Callable[[Spec, Inputs, str, bool], pl.DataFrame] | None = None
     other_errors: str = ""  # a sentence on the standard errors that more paths do not lower
     # For a study that is not part of Annuum: a hash of all that defines it, once every point is planned, and the files
     # for the run to keep.

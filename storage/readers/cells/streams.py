@@ -52,6 +52,7 @@ class TableStream(ABC):
     unit: str = "row"
     sheet_name: str | None = None
     holds_money: bool = False  # as the caller knows
+    keeps_types: bool = False  # so that Parquet's columns at `texts` stay dates or whatever they are
     has_guessed_code_page: bool = False  # in any piece so far
 
     @abstractmethod
@@ -224,7 +225,10 @@ class _TextStream(_SheetStream):
             frame = frame.select(*map(str, texts), *map(str, divisors))
             tidy = [~pl.col(str(at)).str.contains(r"""^[\s'="]|\s$|\n""").any() for at in texts]
             tidy += [pl.col(str(at)).sum().is_finite() for at in divisors]
-            if not any(frame.null_count().row(0)) and all(frame.select(tidy).row(0)):
+            # A note has one cell, and a repeated header would pass where nothing is read as a number.
+            tidy += [~(pl.col(str(at)) == self.headings[at]).any() for at in texts[:1] if not divisors]
+            if frame.null_count().row(0).count(0) >= min(frame.width, 2) and all(frame.select(tidy).row(0)):
+                frame = frame.with_columns(pl.col(pl.String).replace("", None)) if b'""' in text else frame
                 frame = frame if text.isascii() else frame.with_columns(pl.col(pl.String).str.normalize("NFC"))
                 return Piece(_divided(frame, divisors), numbers)
         return None
@@ -254,9 +258,8 @@ class _ParquetStream(TableStream):
             ) from error
 
     def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
-        columns = [pl.nth(at).cast(pl.String).alias(str(at)) for at in texts] + [
-            pl.nth(at).alias(str(at)) for at in divisors
-        ]
+        columns = [(pl.nth(at) if self.keeps_types else pl.nth(at).cast(pl.String)).alias(str(at)) for at in texts]
+        columns += [pl.nth(at).alias(str(at)) for at in divisors]
         for first in range(0, self._collected(self._scan.select(pl.len())).item(), _PIECE_ROWS):
             frame = self._collected(self._scan.slice(first, _PIECE_ROWS).select(columns))
             numbers, with_units = np.arange(first + 1, first + 1 + len(frame)), set()

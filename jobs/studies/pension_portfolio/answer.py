@@ -1,0 +1,80 @@
+"""What a pension portfolio run prints: the liability, its capital, its largest sensitivities, and the data."""
+
+import polars as pl
+
+from annuum.jobs.spec.wording import key_titles, plain
+from annuum.jobs.studies.contract.answers import Answer, Cell, Estimate, Highlight, Table, headline
+from annuum.jobs.studies.contract.results import Results
+from annuum.jobs.studies.pension_portfolio.metrics import BY_RISK_METRICS, DATA_METRICS
+
+_LEADING = (
+    "best_estimate",
+    "standard_formula_capital",
+    "one_year_capital",
+    "run_off_capital",
+    "risk_margin",
+    "duration",
+)
+_LARGEST_DELTAS = 3
+
+
+def answer(results: Results) -> Answer:
+    first = results.rows_of(results.points["point"].head(1))
+    settings = zip(
+        key_titles(results.keys), results.points.select(results.keys).row(0) if results.keys else (), strict=True
+    )
+    where = "".join(f", at {key} = {plain(value)}" for key, value in settings)
+    main = headline(results, [Highlight(name) for name in _LEADING], "The liability and its capital")
+    return [main, *_by_risk(first, where), *_sensitivities(first, where), *_data(first, where)]
+
+
+def _by_risk(rows: pl.DataFrame, where: str) -> list[Table]:
+    metrics = [name for name in BY_RISK_METRICS if name in rows["metric"]]
+    by_risk: dict[str, list[Cell]] = {}
+    for metric in metrics:
+        for label, *figure in rows.filter(metric=metric)["label", "value", "stderr", "doubt"].iter_rows():
+            by_risk.setdefault(label, [label.replace("_", " ")]).append(Estimate(*figure))
+    headings = ["risk", *(name.removesuffix("_by_risk") for name in metrics)]
+    table = Table.of(f"Capital for each risk apart{where}", headings, by_risk.values(), len(by_risk))
+    return [table.noting("These do not add up, since the risks partly offset each other.")] if by_risk else []
+
+
+def _sensitivities(rows: pl.DataFrame, where: str) -> list[Table]:
+    lines: list[list[Cell]] = []
+    for metric, name in (("rate_delta", "interest rates"), ("inflation_delta", "inflation")):
+        if len(deltas := rows.filter(metric=metric).drop_nulls("value")):
+            largest = deltas.sort(pl.col("value").abs(), descending=True, maintain_order=True).head(_LARGEST_DELTAS)
+            tenors = ", ".join(f"{tenor}y: {_amount(value)}" for tenor, value in largest["label", "value"].iter_rows())
+            lines.append([name, _amount(float(deltas["value"].sum())), tenors])
+    title = f"What a rise of one basis point does to the best estimate{where}"
+    return [Table.of(title, ["in", "all tenors", "the largest"], lines, len(lines))] if lines else []
+
+
+def _amount(value: float) -> str:
+    return f"{value:+,.0f}" if abs(value) >= 100 else f"{value:+z.3g}"
+
+
+def _data(rows: pl.DataFrame, where: str) -> list[Table]:
+    if not set(DATA_METRICS) <= set(rows["metric"]):
+        return []
+    table = rows.filter(pl.col("metric").is_in(list(DATA_METRICS))).pivot("metric", index="label", values="value")
+    table = table.select("label", *DATA_METRICS)
+    heads = pl.col("members_by_status")
+    mean_age = (heads * pl.col("age_by_status")).sum() / heads.sum()
+    table = pl.concat(
+        [
+            table,
+            table.select(
+                pl.lit("all").alias("label"), pl.exclude("label", "age_by_status").sum(), age_by_status=mean_age
+            ),
+        ]
+    )
+    lines = [
+        [status, f"{members:,.10g}", f"{pensions:,.0f}", f"{spouses:,.0f}", "" if age is None else f"{age:.1f}"]
+        for status, members, pensions, spouses, age in table.iter_rows()
+    ]
+    return [
+        Table.of(
+            f"The members{where}", ["", "number", "pensions a year", "spouses' pensions", "mean age"], lines, len(lines)
+        )
+    ]

@@ -1,0 +1,152 @@
+"""From one grid point's spec and the file of members to its valuation, and the paths that it needs."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import polars as pl
+
+from annuum.jobs.economies.common_keys import EconomyUse
+from annuum.jobs.economies.interface import MarketVariable, lacks
+from annuum.jobs.mortality.by_sex import UNSHARED_SHOCKS
+from annuum.jobs.mortality.stochastic import StochasticMortality
+from annuum.jobs.scenarios.gaussian import StandardShocks
+from annuum.jobs.scenarios.sets import ScenarioUse
+from annuum.jobs.spec.inputs import Inputs
+from annuum.jobs.spec.problems import SpecError
+from annuum.jobs.statistics.error_methods import Randomness
+from annuum.jobs.studies.contract.study import PointWork, SharedWork
+from annuum.jobs.studies.pension_portfolio.calculation import DataFigures, PortfolioPoint
+from annuum.jobs.studies.pension_portfolio.capital import INDIVIDUAL, LongevityRisk
+from annuum.jobs.studies.pension_portfolio.cells import Portfolio
+from annuum.jobs.studies.pension_portfolio.individual_deaths import IndividualDeaths
+from annuum.jobs.studies.pension_portfolio.lives import basis_of
+from annuum.jobs.studies.pension_portfolio.members import TableFormat, payments_of, values_table
+from annuum.jobs.studies.pension_portfolio.metrics import CAPITAL_METRICS, DATA_METRICS, series_of
+from annuum.jobs.studies.pension_portfolio.spec import MarginRules, PensionFile, PensionPortfolioSpec
+from annuum.jobs.studies.pension_portfolio.valuation import Valuation
+from annuum.storage.readers.cells.workbooks import is_parquet, is_workbook
+from annuum.storage.readers.pension_rows import Reckoning
+from annuum.storage.readers.pensions import Pensions
+from annuum.storage.spreadsheets import EXCEL_ROWS
+
+_MOST_VALUE_FILES = 12
+_UNVERIFIED = "The risk margin's yearly decay of 0.96 under the 2027 rules is not verified against the legal text."
+_SECONDS_A_CELL, _SECONDS_A_CELL_ON_A_PATH, _SECONDS_A_COHORT_ON_A_PATH = 2e-5, 2e-8, 1.5e-6
+
+
+def plan_point(spec: PensionPortfolioSpec, inputs: Inputs) -> PointWork[PortfolioPoint]:
+    has_paths = spec.output.metrics is None or not set(spec.output.metrics).isdisjoint(CAPITAL_METRICS)
+    portfolio, valuation = _valuation(spec, has_paths, inputs)
+    _offer_values(portfolio, valuation, spec.members, inputs)
+    counts_deaths = spec.capital.individual_deaths and has_paths
+    individuals = inputs.once(IndividualDeaths.of, portfolio, valuation) if counts_deaths else None
+    risk = inputs.once(LongevityRisk, valuation, spec.simulation, individuals)
+    statuses = tuple(portfolio.pensions.by_status["status"])
+    series = inputs.once(series_of, spec.output, valuation, statuses, risk.risks)
+    metrics = {item.metric for item in series}
+    if "risk_margin" in metrics:
+        inputs.use(*(f"capital.{key}" for key in ("rules", *MarginRules._fields)))
+        if spec.capital.rules == "2027" and spec.capital.decay is None:
+            inputs.state(_UNVERIFIED)
+    spec.economy.record_use(EconomyUse(valuation.years, reads_prices=valuation.follows_prices), spec.simulation, inputs)
+    point = PortfolioPoint(valuation, inputs.once(_data_figures, portfolio.pensions), spec.capital.margin_rules, risk)
+    cells, cohorts = len(valuation.cells.table), len(valuation.cells.cohorts)
+    if metrics.isdisjoint(CAPITAL_METRICS):
+        return PointWork(point, series, seconds=0.01 + _SECONDS_A_CELL * cells)
+    inputs.use("capital.confidence", "capital.individual_deaths")
+    per_path = len(risk.systematic) * (
+        _SECONDS_A_COHORT_ON_A_PATH * cohorts + _SECONDS_A_CELL_ON_A_PATH * min(cells, 20_000)
+    )
+    per_path += 2e-8 * len(individuals.simulated.parts) if individuals else 0.0
+    return PointWork(
+        point,
+        series,
+        inputs.once(_scenarios, risk, inputs),
+        seconds=0.01 + _SECONDS_A_CELL * cells,
+        level=spec.capital.confidence,
+        shared=SharedWork(risk, per_path),
+    )
+
+
+def member_payments(spec: PensionPortfolioSpec, inputs: Inputs, member_id: str, each_payment: bool) -> pl.DataFrame:
+    return payments_of(*_valuation(spec, False, inputs), member_id, each_payment)
+
+
+def _valuation(spec: PensionPortfolioSpec, has_paths: bool, inputs: Inputs) -> tuple[Portfolio, Valuation]:
+    keys, product, economy = spec.members, spec.product, spec.economy.economy(inputs)
+    reckoning = Reckoning(spec.valuation.date, keys.date_order, product.defaults, product.spouse_age_difference)
+    pensions = inputs.once(Pensions, inputs.file("members.path", keys.path, keys.encoding), keys.selection, reckoning)
+    portfolio = inputs.once(_portfolio, pensions, inputs)
+    rules = portfolio.cells.rules
+    if any(rule.is_bounded for rule in rules):
+        if product.inflation_volatility is None:
+            cause = "a floor or cap on price increases is an option, whose value depends on this key"
+            raise SpecError("product.inflation_volatility", f"{cause}. Add it: a year's inflation deviates by 1 to 2%.")
+        inputs.use("product.inflation_volatility")
+    if any(rule.follows_prices for rule in rules) and MarketVariable.BREAK_EVEN not in economy.offers:
+        raise SpecError("economy", f"a pension that follows prices {lacks(MarketVariable.BREAK_EVEN)}")
+    basis = inputs.once(
+        basis_of, portfolio, spec.mortality, spec.valuation.first_year, spec.cohort.max_age, has_paths, inputs
+    )
+    valuation = inputs.once(
+        Valuation, portfolio.cells, basis, economy, product.fractions, product.inflation_volatility or 0.0
+    )
+    if valuation.follows_prices and (valuation.forward_prices == 1).all():
+        inputs.warn("Some pensions follow prices, and the economy has no inflation. Give economy.inflation.")
+    inputs.use("mortality.*.fractional_ages", when=product.payments != "annual")
+    return portfolio, valuation
+
+
+def _portfolio(pensions: Pensions, inputs: Inputs) -> Portfolio:
+    inputs.has_read(pensions.reading, pensions.warnings)
+    inputs.use(*(f"product.{name}" for name in pensions.defaults_used))
+    inputs.use("members.date_order", when=pensions.needs_date_order)
+    for assumption in pensions.assumptions:
+        inputs.state(assumption)
+    if (portfolio := Portfolio(pensions)).cells.table.is_empty():
+        raise pensions.source.error("every pension is 0, so there is nothing to value. Check the column.")
+    return portfolio
+
+
+def _data_figures(pensions: Pensions) -> DataFigures:
+    table, figures = pensions.by_status, dict[tuple[str, str | None], float | None]()
+    for metric, column in DATA_METRICS.items():
+        figures |= {(metric, status): value for status, value in table["status", column].iter_rows()}
+    return figures | {("members", None): float(table["members"].sum())}
+
+
+def _offer_values(portfolio: Portfolio, valuation: Valuation, keys: PensionFile, inputs: Inputs) -> None:
+    """By default in the format that the members came in."""
+    source, rows = portfolio.pensions.source, portfolio.pensions.row_count
+    if keys.values == "none":
+        return
+    kind: TableFormat = keys.values or ("parquet" if is_parquet(source) else "xlsx" if is_workbook(source) else "csv")
+    if kind == "xlsx" and rows >= EXCEL_ROWS:
+        cause = f"the file has {rows:,} rows, and a sheet in Excel holds {EXCEL_ROWS - 1:,}"
+        raise SpecError("members.values", f'{cause}. Use "csv".')
+    identity = valuation, kind
+    if len(inputs.tables) >= _MOST_VALUE_FILES and identity not in inputs.tables:
+        inputs.state(f"The members' values are written for the first {_MOST_VALUE_FILES} valuations only.")
+        return
+    has_comma = portfolio.pensions.has_decimal_comma
+    inputs.add_table(f"member_values.{kind}", identity, partial(values_table, portfolio, valuation, kind, has_comma))
+
+
+def mortality_scenarios(valuation: Valuation, uses: Iterable[ScenarioUse], inputs: Inputs) -> tuple[ScenarioUse, ...]:
+    """One cohort's set stands for all in the store. The others are drawn from the same shocks as they are needed."""
+    for model in valuation.basis.models.values():
+        if isinstance(model, StochasticMortality):
+            model.record_use(inputs)
+    uses = list(uses)
+    random = [use for use in uses if use.scenarios.randomness is Randomness.SAMPLED]
+    if len({use.scenarios.shocks for use in random}) > 1:
+        inputs.warn(UNSHARED_SHOCKS)
+    return tuple((random or uses)[:1])
+
+
+def _scenarios(risk: LongevityRisk, inputs: Inputs) -> tuple[ScenarioUse, ...]:
+    drawn = (use for mortality in risk.systematic.values() for use in mortality.scenarios)
+    uses = mortality_scenarios(risk.valuation, drawn, inputs)
+    if INDIVIDUAL in risk.risks:
+        return *uses, ScenarioUse(StandardShocks(risk.simulation), StandardShocks.VARIABLES)
+    return uses
