@@ -55,6 +55,7 @@ SPECIAL_READERS = {
     "_factor_or_file": "ratio above 0 and up to 1000; or a file of them by age, as text or as a section with `path`",
     "_as_year_weights": "table of years, each with a ratio from 0 to 1",
     "_rate_or_prices": 'rate, or `"prices"`',
+    "_as_settings": "table of dotted keys, each with a value",
     "_as_rules": '`"2016"` or `"2027"`',
     "_one_or_by_sex": "[a mortality model](#mortality-models), or one under each of `male` and `female`",
 }

@@ -69,17 +69,21 @@ class Division(NamedTuple):
         return -(-batch.sampling.paths // (self.chunk_paths(batch) or batch.sampling.paths))
 
 
-def add_shared_tables(graph: Graph, tables: Iterable[SharedTable], stores: RunStores) -> list[TaskRef]:
+def add_shared_tables(graph: Graph, tables: Sequence[SharedTable], stores: RunStores) -> list[TaskRef]:
     """Returns one task that follows them all, if there are any."""
-    parts = [
-        graph.add(partial(fill_part, table, number, stores), seconds=table.seconds_a_part)
-        for table in tables
-        for number in range(table.parts)
-    ]
-    return [graph.add(len, parts)] if parts else []
+    filled: list[TaskRef] = []
+    for stage in sorted({table.stage for table in tables}):
+        parts = [
+            graph.add(partial(fill_part, table, number, stores), filled, seconds=table.seconds_a_part)
+            for table in tables
+            if table.stage == stage
+            for number in range(table.parts)
+        ]
+        filled = [graph.add(len, parts)]
+    return filled
 
 
-def fill_part(table: SharedTable, number: int, stores: RunStores) -> None:
+def fill_part(table: SharedTable, number: int, stores: RunStores, awaited: list[Any]) -> None:
     enlist_worker(stores.requirements)
     table.part(number)
 

@@ -16,6 +16,7 @@ from annuum.jobs.engine.graph import Graph, add_batch, add_shared_tables, add_sl
 from annuum.jobs.engine.plan import Plan
 from annuum.jobs.engine.tasks import BatchTask, RunStores
 from annuum.jobs.engine.worker_check import WorkerRequirements, installed_version, library_versions
+from annuum.jobs.scenarios.chunks import StoredShelf
 from annuum.jobs.spec.wording import in_bytes
 from annuum.jobs.statistics.error_methods import ErrorMethod
 from annuum.jobs.studies.contract.answers import Answer
@@ -142,8 +143,9 @@ class Job:
             stores.kept.declare({series[:2] for batch in plan.batches for series in batch.kept_series()})
         batches = [batch for batch in plan.batches if not (has_begun and _is_stored(batch, stores))]
         for table in plan.shared_tables:
-            table.shelf = shelf = StoredTable(self.store, table.key, table.part_shape)
-            shelf.declare(table.parts, table.describe())
+            stored = StoredTable(self.store, table.key, table.part_shape)
+            table.shelf = StoredShelf(self._scenarios, stored)
+            stored.declare(table.parts, table.describe())
         filled = add_shared_tables(graph, plan.shared_tables if batches else (), stores)
         for batch in batches:
             task = BatchTask(plan.study, batch, stores, batch.number, plan.adds_paths)

@@ -197,6 +197,8 @@ def make_plan(document: Document, store: Place | None = None, parsed: dict[Hasha
 def _plan_to_solve(document: Document, store: Place | None, parsed: dict[Hashable, Any]) -> Plan:
     request = SolveRequest.of(document, find_study(document.study, Inputs(document.folder, document.named_files)))
     plan, other_end = (_make_plan(request.at(end), store, parsed) for end in (request.low, request.high))
+    if request.keys.relative_to is not None:  # so that a fault in it is found before anything is written
+        _make_plan(request.trying([(0, request.low)], is_final=False), store, parsed)
     if plan.target is not None:
         cause = "[solve] needs the same paths at every value that it tries. Remove this key, and set simulation.paths."
         raise SpecError("simulation.target_error", cause)

@@ -33,7 +33,9 @@ class Solutions:
     def question(self) -> str:
         keys = self.request.keys
         goal = {"maximum": "largest", "minimum": "smallest"}.get(keys.target) or plain(keys.target)
-        return f"{keys.key} at which {self.request.figure} is {goal}"
+        changes = ", ".join(f"{key} = {plain(value)}" for key, value in keys.relative_to or ())
+        less = f", less the same at {changes}," if changes else ""
+        return f"{keys.key} at which {self.request.figure}{less} is {goal}"
 
     @property
     def metrics(self) -> dict[str, Metric]:

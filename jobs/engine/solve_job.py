@@ -25,7 +25,7 @@ from annuum.jobs.spec.wording import counted
 from annuum.jobs.statistics.differences import errors_by_group
 from annuum.jobs.statistics.optima import find_optimum
 from annuum.jobs.statistics.roots import find_root
-from annuum.jobs.statistics.trials import Solution, Trial, Trials, UntriedError
+from annuum.jobs.statistics.trials import Solution, Trial, Trials, UntriedError, weighted_sum
 from annuum.storage.errors import InputError, StorageError
 from annuum.storage.place import Place
 from annuum.storage.run_folder import RunFolder
@@ -84,7 +84,7 @@ class SolveJob(Job):
     def _search(self, known: list[dict[float, Trial]], solved: dict[int, Solution]) -> Wanted:
         """Takes each unsolved point's search as far as it can go."""
         request, wanted = self._request, Wanted()
-        is_share = (request.keys.statistic or "").startswith("below")
+        is_share = (request.keys.statistic or "").startswith("below") and request.keys.relative_to is None
         sign = {"maximum": 1, "minimum": -1}.get(request.keys.target)
         for point in (point for point in range(len(known)) if point not in solved):
             trials = Trials(known[point], request.low, request.high, request.is_whole)
@@ -113,13 +113,19 @@ class SolveJob(Job):
         return graph, replace(ending, sequel=f"Round {number}: tried {counted(len(wanted), 'value')}{where}.")
 
     def _trials_in(self, folder: RunFolder, count: int) -> list[Trial]:
-        rows, trials = self._request.rows(folder.summary_with_directions()), [Trial(math.nan)] * count
+        is_relative = self._request.keys.relative_to is not None
+        rows, trials = (
+            self._request.rows(folder.summary_with_directions()),
+            [Trial(math.nan)] * count * (1 + is_relative),
+        )
         by_group = errors_by_group(rows["stderr"], rows["direction"])
         for (case, value, stderr, doubt), errors in zip(
             rows["point", "value", "stderr", "doubt"].rows(), by_group, strict=True
         ):
             if value is not None:
                 trials[case] = Trial(value, stderr or 0.0, errors, doubt is not None)
+        if is_relative:
+            return [weighted_sum([1, -1], pair) for pair in zip(trials[:count], trials[count:], strict=True)]
         return trials
 
     @contextmanager

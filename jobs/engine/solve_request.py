@@ -138,7 +138,10 @@ class SolveRequest:
         return replace(self.document, base=base, cases=cases, axes=axes)
 
     def trying(self, values: Sequence[tuple[int, float]], is_final: bool) -> Document:
-        """A case for each grid point and value. Until the last run, it computes little more than the figure."""
+        """A case for each grid point and value. Until the last run, it computes little more than the figure.
+
+        With `relative_to`, each case then comes again with those changes.
+        """
         base, key = dict(self.document.base), self.keys.key
         output = {name: value for name, value in (base.get("output") or {}).items() if name != "baseline"}
         # Sobol's points depend on the horizon, which the metrics may set.
@@ -152,6 +155,10 @@ class SolveRequest:
             words, overrides = self.points[point]
             name = f"{words}{key} = {value!r}"
             cases[f"{name}, point {point}" if name in cases else name] = overrides | {key: self._written(value)}
+        if self.keys.relative_to is not None and not is_final:
+            cases |= {
+                f"{name}, as in solve.relative_to": case | dict(self.keys.relative_to) for name, case in cases.items()
+            }
         return replace(self.document, base=base | {"output": output}, cases=cases, axes={})
 
     def _written(self, value: float) -> float | str:

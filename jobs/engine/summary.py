@@ -138,7 +138,7 @@ def _counted_shares(layout: BatchLayout, calculation: Calculation[Any], values: 
     shares, paths = layout.simulated.filter(is_kind(MetricKind.SHARE)), layout.batch.sampling.paths
     if shares.is_empty():
         return []
-    found = shares.join(values.filter(pl.col("value") > 0)["series", "value"], "series")
+    found = shares.join(values.filter(pl.col("value").is_between(0, 1, "right"))["series", "value"], "series")
     return [
         (series, f"{gap.reason}{DETAIL}{share * paths:,.0f} of {paths:,} paths in ")
         for series, work, metric, share in found["series", "work", "metric", "value"].iter_rows()

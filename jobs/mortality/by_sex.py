@@ -1,6 +1,6 @@
 """The mortality of a file of members: one model or one for each sex, at every age."""
 
-from collections.abc import Set
+from collections.abc import Iterable, Set
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
@@ -11,13 +11,16 @@ from annuum.jobs.mortality.forecasts.cohort import ForecastCohort
 from annuum.jobs.mortality.forecasts.sexes import female_mixing
 from annuum.jobs.mortality.interface import Mortality
 from annuum.jobs.mortality.registry import MORTALITY_MODELS, AnyMortality
+from annuum.jobs.mortality.stochastic import StochasticMortality
+from annuum.jobs.scenarios.sets import ScenarioUse
 from annuum.jobs.spec.fields import Section
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Cohort
+from annuum.jobs.statistics.error_methods import Randomness
 from annuum.storage.readers.member_checks import AGES, SEXES
 
-UNSHARED_SHOCKS = (
+_UNSHARED_SHOCKS = (
     "The two sexes' mortality models cannot share their shocks, which understates the fund's risk. "
     "Give both the same kind of model."
 )
@@ -72,3 +75,20 @@ def _for_each_sex(mortality: Section, has_sex: bool, has_both: bool, inputs: Inp
     if has_both:
         inputs.warn("Both sexes have the same mortality. For one each, give [mortality.male] and [mortality.female].")
     return [mortality] * len(SEXES)
+
+
+def scenarios_for_all(
+    models: Iterable[Mortality], firsts: Iterable[ScenarioUse], inputs: Inputs
+) -> tuple[ScenarioUse, ...]:
+    """Of each random cohort's first set, one to stand for all in the store, which makes the job random if any is.
+
+    A study draws each cohort's own sets as it needs them, from the same shocks.
+    """
+    for model in models:
+        if isinstance(model, StochasticMortality):
+            model.record_use(inputs)
+    uses = list(firsts)
+    random = [use for use in uses if use.scenarios.randomness is Randomness.SAMPLED]
+    if len({use.scenarios.shocks for use in random}) > 1:
+        inputs.warn(_UNSHARED_SHOCKS)
+    return tuple((random or uses)[:1])

@@ -9,6 +9,7 @@ from annuum.jobs.scenarios.sets import Paths, ScenarioSet, ScenarioUse
 from annuum.kernels import Floats
 from annuum.storage.place import Place
 from annuum.storage.scenarios import BLOCK_PATHS, StoredScenarios, blocks_for
+from annuum.storage.shared_tables import StoredTable
 
 
 class ScenarioStore(NamedTuple):
@@ -57,3 +58,19 @@ class ScenarioStore(NamedTuple):
                 yield Paths(
                     first, count, {name: np.require(part, None, ["C", "W"]) for name, part in variables.items()}
                 )
+
+
+class StoredShelf(NamedTuple):
+    """Where a shared table's parts are kept."""
+
+    store: ScenarioStore
+    table: StoredTable
+
+    def read(self, part: int) -> Floats | None:
+        return self.table.read(part)
+
+    def write(self, part: int, rows: Floats) -> None:
+        self.table.write(part, rows)
+
+    def paths(self, uses: Sequence[ScenarioUse], paths: range) -> Paths:
+        return next(self.store.tiles(uses, paths, len(paths)))

@@ -1,12 +1,13 @@
-"""Costly tables that paths depend on, such as a bootstrap's refits. Each part is a task, and is stored."""
+"""Costly tables that many batches read, such as a bootstrap's refits. Each part is a task, and is stored."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from annuum.jobs.scenarios.sets import key_of
+from annuum.jobs.scenarios.sets import Paths, ScenarioUse, key_of
 from annuum.kernels import Floats
 
 
@@ -15,9 +16,17 @@ class Shelf(Protocol):
 
     def write(self, part: int, rows: Floats) -> None: ...
 
+    def paths(self, uses: Sequence[ScenarioUse], paths: range) -> Paths:
+        """From the job's scenario store. They must lie within one of its blocks."""
+
 
 class SharedTable(ABC):
-    """Planning announces one with `Inputs.share`. The engine then gives it a shelf, and fills that before any batch."""
+    """Planning announces one with `Inputs.share`. The engine then gives it a shelf, and fills that before any batch.
+
+    Tables of one `stage` are filled before those of the next, which may read them.
+    """
+
+    stage = 0
 
     parts: int
     part_shape: tuple[int, int]

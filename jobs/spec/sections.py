@@ -158,6 +158,12 @@ def _as_grid_values(value: Any) -> tuple[tuple[str, Any], ...]:
     )
 
 
+def _as_settings(value: Any) -> tuple[tuple[str, Any], ...]:
+    if not isinstance(value, dict) or not value:
+        raise ValueError(f'{shown(value)} changes no key. Write as in {{ "longevity_swap.share" = 0 }}.')
+    return tuple(dotted_pairs(value, ["model"]))
+
+
 def _as_table_again(pairs: Any) -> dict[str, Any] | None:
     return dict(pairs) if pairs else None
 
@@ -187,6 +193,7 @@ class Solve(Section):
     label: Text | None = None
     statistic: Choice[Text] | None = None
     target: Annotated[Any, PlainValidator(_as_target)]
+    relative_to: Annotated[Any, PlainValidator(_as_settings), PlainSerializer(_as_table_again)] = None
 
 
 class Output(Section):

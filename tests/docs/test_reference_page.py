@@ -26,7 +26,7 @@ def test_every_study_has_a_heading(page):
 @pytest.mark.parametrize("family", ["economy", "mortality"])
 def test_the_models_listed_are_those_that_a_spec_may_choose(page, refused, family):
     part = page.split(f"## {family.capitalize()} models\n")[1].split("\n## ")[0]
-    listed = re.findall(r"^### Model `(\w+)`$", part, re.MULTILINE)
+    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"^### Models? .*$", part, re.MULTILINE)))
     others = {"cohort": {"age": 65}} if family == "mortality" else {}
     refused({"study": family, family: {}, **others}, f"Choose from {', '.join(listed)}.")
 

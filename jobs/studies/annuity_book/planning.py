@@ -4,12 +4,11 @@ import numpy as np
 
 from annuum.jobs.economies.common_keys import EconomyUse
 from annuum.jobs.economies.interface import MarketVariable, lacks
-from annuum.jobs.mortality.by_sex import UNSHARED_SHOCKS
+from annuum.jobs.mortality.by_sex import scenarios_for_all
 from annuum.jobs.mortality.stochastic import StochasticMortality
 from annuum.jobs.scenarios.sets import ScenarioUse
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
-from annuum.jobs.statistics.error_methods import Randomness
 from annuum.jobs.studies.annuity_book.cohorts import groups_of
 from annuum.jobs.studies.annuity_book.metrics import series_of
 from annuum.jobs.studies.annuity_book.projection import (
@@ -143,15 +142,12 @@ def _projection(setting: FundSetting, book: Book, year_end: YearEnd, fund: Fund,
 
 
 def _scenarios(setting: FundSetting, needs: frozenset[MarketVariable], inputs: Inputs) -> tuple[ScenarioUse, ...]:
-    """One cohort's mortality stands for all in the store; the others' come from the same shocks as they are needed."""
-    uses = setting.economy.scenarios(needs, setting.simulation, setting.years)
-    cohorts = []
-    for group in setting.groups:
-        if isinstance(mortality := group.payout.annuity.mortality, StochasticMortality) and group.years:
-            cohorts.append(mortality.scenarios(setting.simulation, min(setting.years, group.years))[0])
-            mortality.record_use(inputs)
-    # The job is random if any cohort is.
-    random_cohorts = [use for use in cohorts if use.scenarios.randomness is Randomness.SAMPLED]
-    if len({use.scenarios.shocks for use in random_cohorts}) > 1:
-        inputs.warn(UNSHARED_SHOCKS)
-    return (*uses, *(random_cohorts or cohorts)[:1])
+    models = [group.payout.annuity.mortality for group in setting.groups]
+    firsts = (
+        model.scenarios(setting.simulation, min(setting.years, group.years))[0]
+        for model, group in zip(models, setting.groups, strict=True)
+        if isinstance(model, StochasticMortality) and group.years
+    )
+    return *setting.economy.scenarios(needs, setting.simulation, setting.years), *scenarios_for_all(
+        models, firsts, inputs
+    )

@@ -5,7 +5,8 @@ import polars as pl
 from annuum.jobs.spec.wording import key_titles, plain
 from annuum.jobs.studies.contract.answers import Answer, Cell, Estimate, Highlight, Table, headline
 from annuum.jobs.studies.contract.results import Results
-from annuum.jobs.studies.pension_portfolio.metrics import BY_RISK_METRICS, DATA_METRICS
+from annuum.jobs.studies.pension_portfolio.metrics import BY_RISK_METRICS, DATA_METRICS, FUND_METRICS
+from annuum.kernels.closed_fund import CAUSES
 
 _LEADING = (
     "best_estimate",
@@ -19,13 +20,52 @@ _LARGEST_DELTAS = 3
 
 
 def answer(results: Results) -> Answer:
-    first = results.rows_of(results.points["point"].head(1))
-    settings = zip(
-        key_titles(results.keys), results.points.select(results.keys).row(0) if results.keys else (), strict=True
+    of_fund = _fund(results) if not FUND_METRICS.keys().isdisjoint(results.metrics) else []
+    for key in results.keys:
+        if key.startswith(("assets.", "longevity_swap.")):  # which do not move the valuation
+            results = results.without_key(key)
+    first, where = _first_point(results)
+    has_main = not of_fund or not set(_LEADING).isdisjoint(results.metrics)
+    main = (
+        [headline(results, [Highlight(name) for name in _LEADING], "The liability and its capital")] if has_main else []
     )
-    where = "".join(f", at {key} = {plain(value)}" for key, value in settings)
-    main = headline(results, [Highlight(name) for name in _LEADING], "The liability and its capital")
-    return [main, *_by_risk(first, where), *_sensitivities(first, where), *_data(first, where)]
+    return [*of_fund, *main, *_by_risk(first, where), *_sensitivities(first, where), *_data(first, where)]
+
+
+def _first_point(results: Results) -> tuple[pl.DataFrame, str]:
+    """Its rows, and the words for it that end a title."""
+    first = results.points.row(0, named=True)
+    titles = zip(results.keys, key_titles(results.keys), strict=True)
+    where = ", at " * bool(results.keys) + ", ".join(f"{title} = {plain(first[key])}" for key, title in titles)
+    return results.rows_of(results.points["point"].head(1)), where
+
+
+def _fund(results: Results) -> list[Table]:
+    highlights = [
+        Highlight("underfunded", title="chance of ever being underfunded"),
+        Highlight("funding_ratio"),
+        Highlight("funding_ratio", statistic="q0.05"),
+        Highlight("lowest_funding_ratio", statistic="q0.05"),
+    ]
+    tables = [headline(results, highlights, "The fund with its assets")]
+    first, where = _first_point(results)
+    changes = first.filter(metric="total_surplus_change")
+    by_cause = {
+        (label, statistic): Estimate(*figure)
+        for label, statistic, *figure in changes["label", "statistic", "value", "stderr", "doubt"].rows()
+    }
+    statistics = ["mean", "std"] if "std" in changes["statistic"] else ["value"]
+    risks = [cause for cause in CAUSES if cause != "carry" and (cause, statistics[-1]) in by_cause]
+    if not risks:
+        return tables
+    sizes = {cause: abs(by_cause[cause, statistics[-1]].value or 0.0) for cause in risks}
+    risks.sort(key=sizes.__getitem__, reverse=True)
+    lines: list[list[Cell]] = [[cause, *(by_cause[cause, name] for name in statistics)] for cause in [*risks, "carry"]]
+    table = Table.of(
+        f"The change in surplus over all the years, by cause{where}", ["cause", *statistics], lines, len(lines)
+    )
+    verdict = f"The risk that matters most is {risks[0]}." if sizes[risks[0]] else "No risk moves the surplus."
+    return [*tables, table.noting(f"{verdict} Carry is the interest on the surplus itself.")]
 
 
 def _by_risk(rows: pl.DataFrame, where: str) -> list[Table]:

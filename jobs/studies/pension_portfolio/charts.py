@@ -5,13 +5,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from annuum.jobs.studies.contract.chart_maker import ChartMaker, numbers
+from annuum.jobs.spec.wording import spoken
+from annuum.jobs.studies.contract.chart_maker import ChartMaker, numbers, thinned
 from annuum.jobs.studies.contract.charts import Axis, Chart, Charts, Line
+from annuum.kernels.closed_fund import CAUSES
 
+_MOST_LINES = 6
 _CAPITALS = ("standard_formula_capital", "one_year_capital", "run_off_capital", "risk_margin")
 
 
 def charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
+    yield from maker.over_time("funding_ratio")
+    yield from _causes(maker)
+    yield from _surplus_against_risk(maker)
+    yield from maker.by_grid("underfunded")
+    yield from maker.over_time("surplus")
     yield from maker.over_time("cash_flow")
     yield from _capitals(maker, spec)
     yield from maker.by_label("rate_delta", "One basis point on interest rates", "Tenor (years)", bars=True)
@@ -20,7 +28,47 @@ def charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
     yield from maker.by_label("run_off_capital_by_risk", "Run-off capital for each risk apart", bars=True)
     yield from maker.by_label("best_estimate_by_group", "Best estimate by group", bars=True)
     yield from maker.by_label("pensions_by_status", "Pensions by sex and status", bars=True)
-    yield from maker.by_grid("best_estimate")
+    if maker.summary.filter(metric="best_estimate")["value"].n_unique() > 1:
+        yield from maker.by_grid("best_estimate")
+
+
+def _causes(maker: ChartMaker) -> Charts:
+    rows, caption = maker.rows(["total_surplus_change"])
+    names = {"mean": "mean", "std": "standard deviation", "value": "change"}
+    parts = {title: part for statistic, title in names.items() if len(part := rows.filter(statistic=statistic))}
+    if parts:
+        places = np.arange(len(CAUSES), dtype=np.float64)
+        lines = [
+            Line(title, places, numbers(part["value"]), style="bars")
+            for title, part in parts.items()
+            if len(part) == len(CAUSES)
+        ]
+        yield Chart(
+            "What moves the surplus, over all the years",
+            Axis("", names=CAUSES),
+            Axis("Amount (currency)"),
+            lines,
+            caption,
+        )
+
+
+def _surplus_against_risk(maker: ChartMaker) -> Charts:
+    """A line along the grid's first key, for each value of its second."""
+    keys = maker.keys[:2]
+    rows, caption = maker.rows(["surplus"], keys)
+    rows = rows.filter(pl.col("time") == pl.col("time").max())
+    if not keys or "std" not in rows["statistic"]:
+        return
+    points = rows.pivot("statistic", index=["point", *keys], values="value").sort(keys[0]).drop_nulls(["mean", "std"])
+    groups = thinned(points.partition_by(keys[1:]), _MOST_LINES) if len(keys) > 1 else [points]
+    lines = [
+        Line(maker.glossary.setting(keys[-1], group[keys[-1]][0]), numbers(group["std"]), numbers(group["mean"]))
+        for group in groups
+    ]
+    ends = " to ".join(maker.glossary.setting(keys[0], points[keys[0]][place]) for place in (0, -1))
+    caption += f"At year {rows['time'][0]}. Along a line, {spoken(keys[0])} runs from {ends}."
+    axes = Axis("Standard deviation of the surplus (currency)"), Axis("Expected surplus (currency)")
+    yield Chart("Expected surplus against risk", *axes, lines, caption, legend=spoken(keys[-1]))
 
 
 def _capitals(maker: ChartMaker, spec: dict[str, Any]) -> Charts:

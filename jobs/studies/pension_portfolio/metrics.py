@@ -1,10 +1,11 @@
 """The metrics of the pension portfolio, and the series of them that a grid point gives."""
 
 from annuum.jobs.spec.sections import Output
-from annuum.jobs.spec.units import CURRENCY, CURRENCY_A_YEAR, NO_UNIT, YEARS
+from annuum.jobs.spec.units import CURRENCY, CURRENCY_A_YEAR, NO_UNIT, PERCENT, YEARS
 from annuum.jobs.studies.contract.metrics import AvailableMetrics, Metric, MetricKind, Series, declared
 from annuum.jobs.studies.pension_portfolio.deltas import tenors_of
 from annuum.jobs.studies.pension_portfolio.valuation import Valuation
+from annuum.kernels.closed_fund import BALANCE, CAUSES
 
 NO_GROUP = "(none)"
 # Each with its column in the file's summary.
@@ -19,6 +20,68 @@ CAPITAL_METRICS = ("run_off_value", "run_off_capital", "one_year_capital", *BY_R
 _STATUS = "sex and status"
 _BY_RISK = "The same for the trend alone, for the trend with uncertain parameters, and for individual deaths alone."
 
+FUND_METRICS = declared(
+    Metric(
+        "funding_ratio",
+        "funding ratio",
+        PERCENT,
+        "The assets over the liability, before the date's payments.",
+        MetricKind.CONDITIONAL,
+    ),
+    Metric(
+        "lowest_funding_ratio",
+        "lowest funding ratio",
+        PERCENT,
+        "Over all dates, the start included.",
+        MetricKind.DISTRIBUTION,
+    ),
+    Metric(
+        "underfunded",
+        "chance of ever being underfunded",
+        PERCENT,
+        "The share of paths on which that is below 1.",
+        MetricKind.SHARE,
+    ),
+    Metric(
+        "assets_run_out",
+        "chance that the assets run out",
+        PERCENT,
+        "The share of paths on which some year's payments exceed the assets. The fund then borrows.",
+        MetricKind.SHARE,
+    ),
+    Metric("surplus", "surplus", CURRENCY, "The assets less the liability.", MetricKind.DISTRIBUTION),
+    Metric("assets", "assets", CURRENCY, "Before the date's payments.", MetricKind.DISTRIBUTION),
+    Metric(
+        "liability",
+        "liability",
+        CURRENCY,
+        "The value of the payments from the date on, net of any longevity swap.",
+        MetricKind.DISTRIBUTION,
+    ),
+    Metric(
+        "payments",
+        "payments",
+        CURRENCY,
+        "The part of it that falls in the year from the date.",
+        MetricKind.DISTRIBUTION,
+    ),
+    Metric(
+        "surplus_change",
+        "change in surplus",
+        CURRENCY,
+        "In the year before the date. The causes add up on every path.",
+        MetricKind.DISTRIBUTION,
+        label_title="cause",
+    ),
+    Metric(
+        "total_surplus_change",
+        "total change in surplus",
+        CURRENCY,
+        "The same, summed over all the years.",
+        MetricKind.DISTRIBUTION,
+        label_title="cause",
+    ),
+)
 METRICS = declared(
     Metric("best_estimate", "best estimate", CURRENCY, "The present value of all expected payments."),
     Metric(
@@ -81,11 +144,12 @@ METRICS = declared(
         label_title=_STATUS,
     ),
     Metric("age_by_status", "mean age", YEARS, "Their mean exact age.", label_title=_STATUS),
+    *FUND_METRICS.values(),
 )
 
 
 def series_of(
-    output: Output, valuation: Valuation, statuses: tuple[str, ...], risks: tuple[str, ...]
+    output: Output, valuation: Valuation, statuses: tuple[str, ...], risks: tuple[str, ...], fund_years: int | None
 ) -> tuple[Series, ...]:
     metrics, groups = AvailableMetrics(METRICS), sorted(valuation.cells.groups)
     metrics.adjust(*DATA_METRICS, labels=statuses)
@@ -103,4 +167,11 @@ def series_of(
         metrics.withhold(
             *CAPITAL_METRICS, because="needs a stochastic mortality model, or capital.individual_deaths = true."
         )
+    if fund_years is None:
+        metrics.withhold(*FUND_METRICS, because="belongs to the projection. Add the section [assets].")
+    else:
+        metrics.adjust(*CAPITAL_METRICS, on_request=True)
+        metrics.adjust("funding_ratio", "surplus", *BALANCE, dates=range(fund_years + 1))
+        metrics.adjust("surplus_change", dates=range(1, fund_years + 1))
+        metrics.adjust("surplus_change", "total_surplus_change", labels=CAUSES)
     return metrics.series(output)

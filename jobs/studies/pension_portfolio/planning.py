@@ -1,27 +1,25 @@
 """From one grid point's spec and the file of members to its valuation, and the paths that it needs."""
 
-from collections.abc import Iterable
 from functools import partial
 
 import polars as pl
 
 from annuum.jobs.economies.common_keys import EconomyUse
 from annuum.jobs.economies.interface import MarketVariable, lacks
-from annuum.jobs.mortality.by_sex import UNSHARED_SHOCKS
-from annuum.jobs.mortality.stochastic import StochasticMortality
+from annuum.jobs.mortality.by_sex import scenarios_for_all
 from annuum.jobs.scenarios.gaussian import StandardShocks
 from annuum.jobs.scenarios.sets import ScenarioUse
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
-from annuum.jobs.statistics.error_methods import Randomness
 from annuum.jobs.studies.contract.study import PointWork, SharedWork
 from annuum.jobs.studies.pension_portfolio.calculation import DataFigures, PortfolioPoint
 from annuum.jobs.studies.pension_portfolio.capital import INDIVIDUAL, LongevityRisk
 from annuum.jobs.studies.pension_portfolio.cells import Portfolio
+from annuum.jobs.studies.pension_portfolio.fund_planning import plan_fund, years_of
 from annuum.jobs.studies.pension_portfolio.individual_deaths import IndividualDeaths
 from annuum.jobs.studies.pension_portfolio.lives import basis_of
 from annuum.jobs.studies.pension_portfolio.members import TableFormat, payments_of, values_table
-from annuum.jobs.studies.pension_portfolio.metrics import CAPITAL_METRICS, DATA_METRICS, series_of
+from annuum.jobs.studies.pension_portfolio.metrics import CAPITAL_METRICS, DATA_METRICS, FUND_METRICS, series_of
 from annuum.jobs.studies.pension_portfolio.spec import MarginRules, PensionFile, PensionPortfolioSpec
 from annuum.jobs.studies.pension_portfolio.valuation import Valuation
 from annuum.storage.readers.cells.workbooks import is_parquet, is_workbook
@@ -35,37 +33,59 @@ _SECONDS_A_CELL, _SECONDS_A_CELL_ON_A_PATH, _SECONDS_A_COHORT_ON_A_PATH = 2e-5, 
 
 
 def plan_point(spec: PensionPortfolioSpec, inputs: Inputs) -> PointWork[PortfolioPoint]:
-    has_paths = spec.output.metrics is None or not set(spec.output.metrics).isdisjoint(CAPITAL_METRICS)
+    has_paths = spec.output.metrics is None or not set(spec.output.metrics).isdisjoint(
+        [*CAPITAL_METRICS, *FUND_METRICS]
+    )
     portfolio, valuation = _valuation(spec, has_paths, inputs)
     _offer_values(portfolio, valuation, spec.members, inputs)
     counts_deaths = spec.capital.individual_deaths and has_paths
     individuals = inputs.once(IndividualDeaths.of, portfolio, valuation) if counts_deaths else None
     risk = inputs.once(LongevityRisk, valuation, spec.simulation, individuals)
     statuses = tuple(portfolio.pensions.by_status["status"])
-    series = inputs.once(series_of, spec.output, valuation, statuses, risk.risks)
+    fund_years = years_of(spec, valuation)
+    series = inputs.once(series_of, spec.output, valuation, statuses, risk.risks, fund_years)
     metrics = {item.metric for item in series}
     if "risk_margin" in metrics:
         inputs.use(*(f"capital.{key}" for key in ("rules", *MarginRules._fields)))
         if spec.capital.rules == "2027" and spec.capital.decay is None:
             inputs.state(_UNVERIFIED)
-    spec.economy.record_use(EconomyUse(valuation.years, reads_prices=valuation.follows_prices), spec.simulation, inputs)
-    point = PortfolioPoint(valuation, inputs.once(_data_figures, portfolio.pensions), spec.capital.margin_rules, risk)
-    cells, cohorts = len(valuation.cells.table), len(valuation.cells.cohorts)
-    if metrics.isdisjoint(CAPITAL_METRICS):
-        return PointWork(point, series, seconds=0.01 + _SECONDS_A_CELL * cells)
-    inputs.use("capital.confidence", "capital.individual_deaths")
-    per_path = len(risk.systematic) * (
-        _SECONDS_A_COHORT_ON_A_PATH * cohorts + _SECONDS_A_CELL_ON_A_PATH * min(cells, 20_000)
-    )
-    per_path += 2e-8 * len(individuals.simulated.parts) if individuals else 0.0
+    fund, scenarios, shared = None, tuple[ScenarioUse, ...](), None
+    if fund_years is not None and not metrics.isdisjoint(FUND_METRICS):
+        fund, scenarios, shared = plan_fund(spec, valuation, fund_years, inputs)
+    else:
+        spec.economy.record_use(
+            EconomyUse(valuation.years, reads_prices=valuation.follows_prices), spec.simulation, inputs
+        )
+    if not metrics.isdisjoint(CAPITAL_METRICS):
+        inputs.use("capital.confidence", "capital.individual_deaths")
+        # Where the projection draws mortality too, its set stands for both.
+        of_capital, drawn = inputs.once(_scenarios, risk, inputs), {name for use in scenarios for name in use.variables}
+        scenarios += tuple(use for use in of_capital if drawn.isdisjoint(use.variables))
+        shared = SharedWork(risk, _seconds_a_path(risk) + (shared.seconds_per_path if shared else 0.0))
+    data = inputs.once(_data_figures, portfolio.pensions)
+    # The first point of a valuation pays for it.
+    is_first = inputs.once(_first_point, valuation, inputs) == inputs.point
     return PointWork(
-        point,
+        PortfolioPoint(valuation, data, spec.capital.margin_rules, risk, fund),
         series,
-        inputs.once(_scenarios, risk, inputs),
-        seconds=0.01 + _SECONDS_A_CELL * cells,
+        scenarios,
+        seconds=0.005 + _SECONDS_A_CELL * len(valuation.cells.table) * is_first,
+        seconds_per_path=1e-8 * len(series) if fund else 0.0,
         level=spec.capital.confidence,
-        shared=SharedWork(risk, per_path),
+        shared=shared,
     )
+
+
+def _first_point(valuation: Valuation, inputs: Inputs) -> int:
+    return inputs.point
+
+
+def _seconds_a_path(risk: LongevityRisk) -> float:
+    cells = risk.valuation.cells
+    of_trend = _SECONDS_A_COHORT_ON_A_PATH * len(cells.cohorts) + _SECONDS_A_CELL_ON_A_PATH * min(
+        len(cells.table), 20_000
+    )
+    return len(risk.systematic) * of_trend + (2e-8 * len(risk.individuals.simulated.parts) if risk.individuals else 0.0)
 
 
 def member_payments(spec: PensionPortfolioSpec, inputs: Inputs, member_id: str, each_payment: bool) -> pl.DataFrame:
@@ -132,21 +152,9 @@ def _offer_values(portfolio: Portfolio, valuation: Valuation, keys: PensionFile,
     inputs.add_table(f"member_values.{kind}", identity, partial(values_table, portfolio, valuation, kind, has_comma))
 
 
-def mortality_scenarios(valuation: Valuation, uses: Iterable[ScenarioUse], inputs: Inputs) -> tuple[ScenarioUse, ...]:
-    """One cohort's set stands for all in the store. The others are drawn from the same shocks as they are needed."""
-    for model in valuation.basis.models.values():
-        if isinstance(model, StochasticMortality):
-            model.record_use(inputs)
-    uses = list(uses)
-    random = [use for use in uses if use.scenarios.randomness is Randomness.SAMPLED]
-    if len({use.scenarios.shocks for use in random}) > 1:
-        inputs.warn(UNSHARED_SHOCKS)
-    return tuple((random or uses)[:1])
-
-
 def _scenarios(risk: LongevityRisk, inputs: Inputs) -> tuple[ScenarioUse, ...]:
     drawn = (use for mortality in risk.systematic.values() for use in mortality.scenarios)
-    uses = mortality_scenarios(risk.valuation, drawn, inputs)
+    uses = scenarios_for_all(risk.valuation.basis.models.values(), drawn, inputs)
     if INDIVIDUAL in risk.risks:
         return *uses, ScenarioUse(StandardShocks(risk.simulation), StandardShocks.VARIABLES)
     return uses

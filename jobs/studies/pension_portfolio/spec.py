@@ -10,6 +10,7 @@ from annuum.jobs.economies.registry import AnyEconomy
 from annuum.jobs.mortality.by_sex import MemberMortality
 from annuum.jobs.mortality.table_keys import AnySex
 from annuum.jobs.spec.fields import (
+    Amount,
     Choice,
     Flag,
     Level,
@@ -19,6 +20,7 @@ from annuum.jobs.spec.fields import (
     Ratio,
     Section,
     Share,
+    Term,
     Whole,
     Years,
     folded,
@@ -157,7 +159,34 @@ class Capital(Section):
         return _RULES[self.rules]._replace(**given)
 
 
+Hedge = Annotated[Ratio, Field(ge=0, le=2), PERCENT]
+
+
+class Assets(Section):
+    value: Amount | None = None
+    funding_ratio: Annotated[Ratio, Field(gt=0, le=10), PERCENT] | None = None
+    years: Term | None = None
+    equity_share: Share = 0.0
+    rate_hedge: Hedge = 0.0
+    inflation_hedge: Hedge = 0.0
+    idle_because: ClassVar = {"inflation_hedge": "no pension follows prices"}
+
+    @model_validator(mode="after")
+    def _check_start(self) -> Self:
+        if (self.value is None) == (self.funding_ratio is None):
+            raise SpecError("value", "give either this key or assets.funding_ratio, for the assets at the start.")
+        return self
+
+
+class LongevitySwap(Section):
+    share: Share
+    fee: Annotated[Rate, Field(gt=-1)] = 0.0
+    idle_because: ClassVar = {"fee": "longevity_swap.share is 0"}
+
+
 class PensionPortfolioSpec(StudySpec):
+    idle_because: ClassVar = dict.fromkeys(["assets", "longevity_swap"], "output.metrics has none of the projection's")
+
     members: PensionFile
     valuation: ValuationDate
     cohort: Lifespan
@@ -165,3 +194,5 @@ class PensionPortfolioSpec(StudySpec):
     mortality: MemberMortality
     product: Product
     capital: Capital
+    assets: Assets | None = None
+    longevity_swap: LongevitySwap | None = None
