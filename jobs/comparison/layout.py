@@ -44,9 +44,16 @@ def verdicts_sentence(figures: pl.DataFrame) -> str:
     return f"Of {counted(len(figures), 'figure')}: {parts}."
 
 
+def _totals_first(figures: pl.DataFrame) -> pl.DataFrame:
+    """Changed figures without a date or label lead, by amount. A liability would else be lost among its cash flows."""
+    is_total = (pl.col("verdict") == CHANGED) & pl.col("time").is_null() & pl.col("label").is_null()
+    size = pl.when(is_total & (pl.col("statistic") == "value")).then(pl.col("difference").abs())
+    return figures.sort(size, descending=True, nulls_last=True, maintain_order=True)
+
+
 def figures_table(figures: pl.DataFrame, title: str, sides: Sequence[str], most_rows: int) -> list[Table]:
     """Those that differ. The shapes and extremes of distributions are shown only if nothing else does."""
-    moved = figures.filter(pl.col("verdict") != SAME)
+    moved = _totals_first(figures).filter(pl.col("verdict") != SAME)
     plain_figures = moved.filter(~pl.col("statistic").is_in(ROUGH_STATISTICS))
     moved, keys = moved if plain_figures.is_empty() else plain_figures, keys_of(figures)
     rows: list[list[Cell]] = [
@@ -67,7 +74,7 @@ def figures_table(figures: pl.DataFrame, title: str, sides: Sequence[str], most_
 
 def leading_figures(figures: pl.DataFrame) -> list[dict[str, Any]]:
     """For waterfalls: of each metric that moved most, its central figure if that moved."""
-    moved = figures.filter(pl.col("verdict") != SAME).drop_nulls("difference")
+    moved = _totals_first(figures).filter(pl.col("verdict") != SAME).drop_nulls("difference")
     central = moved.filter(pl.col("statistic").is_in(["value", "mean"]))
     chosen = figures.drop_nulls("difference") if moved.is_empty() else moved if central.is_empty() else central
     distinct = chosen.unique("metric", maintain_order=True)

@@ -5,8 +5,10 @@ import re
 from functools import partial
 
 from annuum.storage.readers.cells.numbers import CURRENCY
+from annuum.storage.readers.cells.sheets import column_letter
 from annuum.storage.readers.cells.source import Source, set_to_one_of
 from annuum.storage.readers.cells.streams import TableStream
+from annuum.storage.readers.meaning.units import divisor_in
 from annuum.storage.readers.meaning.vocabulary import besides, is_just, says
 from annuum.storage.readers.members import (
     MemberSelection,
@@ -20,6 +22,7 @@ from annuum.storage.readers.members import (
 DATE_COLUMNS = ("date_of_birth", "spouse_date_of_birth")
 TEXT_COLUMNS = ("member_id", "sex", "spouse_sex", "indexation", "deferred_indexation", "group", *DATE_COLUMNS)
 RATIO_COLUMNS = ("indexation_floor", "indexation_cap", "spouse_share", "proportion_married", "mortality_multiplier")
+MAY_BE_PERCENT = (*RATIO_COLUMNS, "indexation", "deferred_indexation")
 AMOUNT_COLUMNS = ("pension", "spouse_pension")
 _OTHER_NUMBERS = ("age", "retirement_age", "guaranteed_years", "spouse_age", "count", "age_shift")
 NAMED_COLUMNS = (*TEXT_COLUMNS, *RATIO_COLUMNS, *AMOUNT_COLUMNS, *_OTHER_NUMBERS)
@@ -59,7 +62,8 @@ def named_columns(table: TableStream, selection: MemberSelection) -> dict[str, i
         raise table.error(f"there is no column {heading}. Remove it from members.other_columns.")
     for name in (name for name in NAMED_COLUMNS if name not in named):
         # `Spouse share (%)` says its unit in its heading.
-        named |= only_column(table, name, {name, f"{name}_%"}.__contains__, [*named.values(), *confirmed])
+        spellings = {name, f"{name}_%"} if name in MAY_BE_PERCENT else {name}
+        named |= only_column(table, name, spellings.__contains__, [*named.values(), *confirmed])
     for name in (name for name in _MEANINGS if name not in named):
         named |= only_column(table, name, partial(_means, name), [*named.values(), *confirmed])
     free = [heading for at, heading in enumerate(table.headings) if heading and at not in named.values()]
@@ -76,15 +80,44 @@ def named_columns(table: TableStream, selection: MemberSelection) -> dict[str, i
     return named
 
 
-def unused_warnings(table: TableStream, selection: MemberSelection, named: dict[str, int]) -> list[str]:
-    """Of other columns whose headings look as if the valuation should use them."""
+def unit_of(table: TableStream, name: str, position: int) -> float:
+    """What the column's bare numbers are divided by: 100 if its heading says percent."""
+    return (name in MAY_BE_PERCENT and divisor_in(table.headings[position])) or 1.0
+
+
+def check_units(table: TableStream, named: dict[str, int], has_factor: bool) -> None:
+    """A heading may say that its numbers are not what Annuum takes them for."""
+    for name, heading in ((name, table.headings[at]) for name, at in named.items()):
+        if name in AMOUNT_COLUMNS and divisor_in(heading) == 100:
+            raise table.error(
+                f"the column {heading} holds percentages, and {name} is an amount. Give it as spouse_share."
+            )
+        if name in AMOUNT_COLUMNS and says(heading, "other_amount_unit") and not has_factor:
+            advice = "Set members.amount_factor: 12 for amounts a month, 1000 for thousands, or 1 if they are yearly."
+            raise table.error(f"the column {heading} does not seem to hold whole amounts a year. {advice}")
+        if name in ("guaranteed_years", "retirement_age", "age", "spouse_age") and says(heading, "months"):
+            raise table.error(f"the column {heading} seems to count months, and {name} is in years. Give years.")
+
+
+def unused_columns(table: TableStream, selection: MemberSelection, named: dict[str, int]) -> list[str]:
+    """Those that the spec has not confirmed as unused. One without a heading counts if it holds anything."""
     passed = {*named.values(), *(find_column(table, heading) for heading in selection.other_columns)}
+    sheet = getattr(table, "sheet", None)
+    last_row = sheet.rows[-1] if sheet else []
     return [
-        f"{table.source.name}: the column {heading} seems to bear on the pensions, and is not used. To use it, name it "
-        f"under [members.columns]. If it is rightly left out, add {json.dumps(heading, ensure_ascii=False)} to "
-        "members.other_columns."
+        heading or f"{column_letter(at)} (without a heading)"
         for at, heading in enumerate(table.headings)
-        if at not in passed
-        and (says(heading, "pension_term", "amount") or re.search(rf"(?<!\w){CURRENCY}(?!\w)", heading))
+        if at not in passed and not heading.endswith(RESULT_COLUMNS) and (heading or any(last_row[at : at + 1]))
+    ]
+
+
+def unused_warnings(table: TableStream, headings: list[str]) -> list[str]:
+    """Of unused columns whose headings look as if the valuation should use them."""
+    return [
+        f"{table.source.name}: the column {heading} seems to bear on the pensions, and is not used. Name it under "
+        "[members.columns], or edit the file. If it is rightly left out, "
+        f"add {json.dumps(heading, ensure_ascii=False)} to members.other_columns."
+        for heading in headings
+        if (says(heading, "pension_term", "amount") or re.search(rf"(?<!\w){CURRENCY}(?!\w)", heading))
         and not re.search(r"\bnames?\b", plain_name(heading).replace("_", " "))
     ]

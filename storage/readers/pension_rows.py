@@ -15,14 +15,14 @@ from annuum.storage.readers.cells.numbers import has_unit
 from annuum.storage.readers.cells.streams import Piece, TableStream
 from annuum.storage.readers.cells.values import is_missing, readings
 from annuum.storage.readers.meaning.dates import DateOrder
-from annuum.storage.readers.meaning.units import divisor_in
 from annuum.storage.readers.meaning.vocabulary import is_just
 from annuum.storage.readers.member_checks import AGES, UNKNOWN_SEX, Findings, SexReader
 from annuum.storage.readers.members import MemberSelection, refuse_spreadsheet_errors
-from annuum.storage.readers.pension_columns import AMOUNT_COLUMNS, DATE_COLUMNS, RATIO_COLUMNS, TEXT_COLUMNS
+from annuum.storage.readers.pension_columns import AMOUNT_COLUMNS, DATE_COLUMNS, TEXT_COLUMNS, unit_of
 from annuum.storage.readers.pension_profiles import MOST_SHIFT, PRICES, Variants, packed
 
 LARGEST_INCREASE, LARGEST_MEMBER_MULTIPLIER, LONGEST_GUARANTEE = 0.25, 20.0, 100
+_ADULT_AGE, _OLDEST_USUAL_AGE, _MOST_USUAL_GAP = 18, 110, 45
 _UNREADABLE = -np.inf
 _AS_PERCENT = "For a percentage, add a % sign to the cells or the heading"
 
@@ -34,6 +34,7 @@ class Reckoning(NamedTuple):
     date_order: DateOrder | None
     defaults: tuple[tuple[str, float], ...]  # by column. A sex is its place in `SEXES`
     spouse_age_difference: float
+    amount_factor: float | None = None  # which makes the file's amounts yearly
 
 
 class PensionRows(NamedTuple):
@@ -67,9 +68,10 @@ class PensionRows(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def _increase_of(text: str, divisor: float) -> float:
+    """A rate; or `PRICES`, `_UNREADABLE`, or NaN for an empty cell."""
     if is_just(text, "no_increase", "prices"):
         return PRICES if is_just(text, "prices") else 0.0
-    if is_missing(text):
+    if is_missing(text) and not text.startswith("#"):  # #N/A is a failed lookup, and no wish for the default
         return np.nan
     numbers = [number for number in readings(text) if number is not None]
     return min(numbers, key=abs) / (1.0 if has_unit(text) else divisor) if numbers else _UNREADABLE
@@ -97,8 +99,7 @@ class RowReader:
             yield pl.concat([column.cast(pl.String).rename("") for column in piece.frame])
 
     def _divisor(self, name: str) -> float:
-        may_be_percent = name in (*RATIO_COLUMNS, "indexation", "deferred_indexation")
-        return (may_be_percent and divisor_in(self._table.headings[self._at[name]])) or 1.0
+        return unit_of(self._table, name, self._at[name])
 
     def pieces(self) -> Iterator[Piece]:
         texts = [at for name, at in self._at.items() if name in TEXT_COLUMNS]
@@ -115,7 +116,10 @@ class RowReader:
         self._fault((ids.fill_null("") == "").to_numpy(), "member_id is missing. Fill it in, or remove a row of totals")
         self._fault(sexes < 0, f"sex {UNKNOWN_SEX}")
         ages, is_missing_age = self._ages("")
-        self._fault(is_missing_age, "the date of birth or age is missing. Fill it in")
+        self._fault(is_missing_age, "the date of birth or age is missing. Fill it in, or remove a row of totals")
+        self._note(
+            ages < _ADULT_AGE, f"the age is under {_ADULT_AGE}, and the pension is valued for life. Check the row"
+        )
         pensions = self._numbers("pension")
         self._fault(np.isnan(pensions), "the pension is missing. Fill it in, with 0 for none")
         self._fault(pensions < 0, "the pension is negative. Correct it")
@@ -141,6 +145,14 @@ class RowReader:
     def _fault(self, is_faulty: NDArray[np.bool_], cause: str) -> None:
         self.faults.note(is_faulty, self._rows, cause)
 
+    def _note(self, is_suspect: NDArray[np.bool_], cause: str) -> None:
+        self.notes.note(is_suspect, self._rows, cause)
+
+    def _note_if_tiny(self, name: str, values: Floats, least_usual: float) -> None:
+        if name in self._at:
+            cause = f"{name} is under {least_usual:.1%}. Check that the heading's unit is that of the cells"
+            self._note((values > 0) & (values < least_usual), cause)
+
     def _texts(self, name: str) -> pl.Series:
         texts = self._piece.frame[str(self._at[name])].cast(pl.String)
         refuse_spreadsheet_errors(self._table, self._at[name], texts, self._rows)
@@ -149,12 +161,14 @@ class RowReader:
     def _numbers(self, name: str) -> Floats:
         if name not in self._at:
             return np.full(len(self._rows), np.nan)
-        return self._piece.frame[str(self._at[name])].to_numpy()
+        factor = self._reckoning.amount_factor if name in AMOUNT_COLUMNS else None
+        numbers = self._piece.frame[str(self._at[name])].to_numpy()
+        return numbers if factor is None else factor * numbers
 
     def _filled(
         self, name: str, usual: float | Floats, values: Floats | None = None, matters: NDArray[np.bool_] | bool = True
     ) -> Floats:
-        """An empty cell takes the spec's default, or else the usual value."""
+        """An empty cell takes the spec's default or the usual value. Where that matters, `defaults_used` says so."""
         values, defaults = self._numbers(name) if values is None else values, dict(self._reckoning.defaults)
         if ((is_empty := np.isnan(values)) & matters).any():
             self.defaults_used.add(name)
@@ -194,11 +208,14 @@ class RowReader:
     def _share(self, name: str, usual: float, matters: NDArray[np.bool_]) -> Floats:
         shares = self._filled(name, usual, matters=matters)
         self._fault((shares < 0) | (shares > 1), f"{name} is not from 0 to 1. {_AS_PERCENT}")
+        self._note_if_tiny(name, shares, 0.02)
         return shares
 
     def _spouse_pensions(self, pensions: Floats) -> Floats:
         given = self._numbers("spouse_pension")
         self._fault(given < 0, "the spouse's pension is negative. Correct it")
+        looks_like_share = (given > 0) & (given <= 1) & (pensions > 100)
+        self._note(looks_like_share, "spouse_pension is at most 1. If it is a share, give the column as spouse_share")
         by_share = pensions * self._share("spouse_share", 0.0, np.isnan(given))
         disagrees = ~np.isnan(self._numbers("spouse_share")) & (np.abs(given - by_share) > 1 + 0.005 * pensions)
         self._fault(disagrees, "spouse_pension is not spouse_share of the pension. Keep one of the two")
@@ -225,13 +242,16 @@ class RowReader:
             # The man is the older, and two of one sex are of one age.
             years_older = self._reckoning.spouse_age_difference * (sexes - spouse_sexes)
             spouse_ages = np.where(lacks_age, (ages + years_older).clip(0, AGES - 1), spouse_ages)
-        if "spouse_pension" in self._at or "spouse_share" in self._at:
-            is_unpriced = (
-                ~lacks_age & np.isnan(self._numbers("spouse_pension")) & np.isnan(self._numbers("spouse_share"))
-            )
-            self.notes.note(
-                is_unpriced & ~has_spouse, self._rows, "a spouse has an age but no pension. For none, write 0"
-            )
+        is_unpriced = np.isnan(self._numbers("spouse_pension")) & np.isnan(self._numbers("spouse_share")) & ~has_spouse
+        self._note(is_unpriced & ~lacks_age, "a spouse has an age but no pension. Give one, or write 0")
+        is_odd = (
+            (spouse_ages < _ADULT_AGE)
+            | (spouse_ages > _OLDEST_USUAL_AGE)
+            | (np.abs(spouse_ages - ages) > _MOST_USUAL_GAP)
+        )
+        self._note(
+            has_spouse & ~lacks_age & is_odd, "the spouse's age is unlikely. If it stands for unknown, empty the cell"
+        )
         return spouse_sexes * has_spouse, np.where(has_spouse, np.nan_to_num(spouse_ages), 0.0)
 
     def _increase(self, name: str) -> Floats:
@@ -242,6 +262,7 @@ class RowReader:
         found: Floats = texts.replace_strict(rates, default=None, return_dtype=pl.Float64).to_numpy()
         self._fault(found == _UNREADABLE, f"{name} is neither a rate nor the word prices. Give a cap as indexation_cap")
         self._check_rates(name, found)
+        self._note_if_tiny(name, found, 0.001)
         return found
 
     def _check_rates(self, name: str, rates: Floats) -> None:
@@ -256,10 +277,9 @@ class RowReader:
         for name, unbounded in (("indexation_floor", -np.inf), ("indexation_cap", np.inf)):
             self._check_rates(name, self._numbers(name))
             bounds.append(np.where(follows_prices, self._filled(name, unbounded, matters=follows_prices), unbounded))
-        is_idle = ~follows_prices & (in_payment == 0) & (self._numbers("indexation_cap") > 0)
-        self.notes.note(
-            is_idle, self._rows, "indexation_cap is given, and the pension is level. To index it, write prices"
-        )
+        caps = self._numbers("indexation_cap")
+        is_idle = ~follows_prices & (((in_payment == 0) & (caps > 0)) | (in_payment > caps))
+        self._note(is_idle, "indexation_cap bounds only prices, which this pension does not follow. Check the row")
         self._fault(bounds[0] > bounds[1], "indexation_floor is above indexation_cap. Correct them")
         return in_payment, before, bounds[0], bounds[1]
 
@@ -268,6 +288,7 @@ class RowReader:
         cause = f"mortality_multiplier is not above 0 and at most {LARGEST_MEMBER_MULTIPLIER:g}. {_AS_PERCENT}"
         self._fault(is_faulty := (multipliers <= 0) | (multipliers > LARGEST_MEMBER_MULTIPLIER), cause)
         multipliers[is_faulty] = 1.0
+        self._note_if_tiny("mortality_multiplier", multipliers, 0.1)
         return np.exp(np.log(multipliers).round(2)) if self._rounds_multipliers else multipliers
 
     def _groups(self) -> NDArray[np.uint32]:

@@ -15,8 +15,11 @@ from annuum.storage.readers.members import MemberSelection
 from annuum.storage.readers.pension_columns import (
     RESULT_COLUMNS,
     TEXT_COLUMNS,
+    check_units,
     named_columns,
     open_pensions,
+    unit_of,
+    unused_columns,
     unused_warnings,
 )
 from annuum.storage.readers.pension_profiles import unpacked
@@ -32,7 +35,9 @@ class Pensions:
     def __init__(self, source: Source, selection: MemberSelection, reckoning: Reckoning) -> None:
         self.source, self._table = source, open_pensions(source, selection)
         self._named = named_columns(self._table, selection)
-        self.warnings, self.assumptions = unused_warnings(self._table, selection, self._named), list[str]()
+        check_units(self._table, self._named, has_factor=reckoning.amount_factor is not None)
+        self.warnings, self.assumptions = list[str](), list[str]()
+        self._note_what_is_left_out(selection)
         reader = RowReader(self._table, self._named, selection, reckoning, rounds_multipliers=False)
         if not self._read(reader, _MOST_EXACT_MULTIPLIERS):
             self._read(
@@ -54,6 +59,20 @@ class Pensions:
         self.needs_date_order = reader.dates.needs_order
         self._note_suspects(reader.notes)
         self.warnings += [f"{source.name}: {sentence}" for sentence in reader.notes.sentences(self._table)]
+
+    def _note_what_is_left_out(self, selection: MemberSelection) -> None:
+        table, name = self._table, self.source.name
+        if unused := unused_columns(table, selection, self._named):
+            self.warnings += unused_warnings(table, unused)
+            self.assumptions.append(f"These columns of {name} are not used: {', '.join(unused)}.")
+        if table.other_sheets:
+            left_out = (
+                f"Only the sheet {table.sheet_name} of {name} is valued, and not {', '.join(table.other_sheets)}."
+            )
+            if selection.sheet is None:
+                self.warnings.append(f"{left_out} If that is right, name it in members.sheet.")
+            else:
+                self.assumptions.append(left_out)
 
     def _read(self, reader: RowReader, most_multipliers: float) -> bool:
         self.pieces: list[PensionRows] = []
@@ -92,7 +111,9 @@ class Pensions:
         ids = np.concatenate([piece.ids for piece in self.pieces])
         ids.sort()
         rows = self.of_ids(ids[1:][ids[1:] == ids[:-1]])
-        person = unpacked(rows.profiles).select("sex", age=pl.col("age") + rows.fractions)
+        person = unpacked(rows.profiles).select(
+            "sex", age=pl.col("age") + rows.fractions, spouse_age=pl.col("spouse_age") + rows.spouse_fractions
+        )
         return pl.DataFrame(rows._asdict()).hstack(person)
 
     def _note_suspects(self, notes: Findings) -> None:
@@ -104,7 +125,14 @@ class Pensions:
         tranches = self.tranches
         is_repeated = ~pl.struct(pl.exclude("rows")).is_first_distinct()
         is_another = pl.any_horizontal(pl.col("sex", "age") != pl.col("sex", "age").first().over("ids"))
+        with_spouse = pl.col("spouse_pensions") > 0
+        is_other_spouse = with_spouse & (
+            pl.col("spouse_age") != pl.col("spouse_age").filter(with_spouse).first().over("ids")
+        )
         suspects = {
+            "the spouse's age is not that on the member's earlier row. Give it on every row": is_other_spouse.fill_null(
+                False
+            ),
             "the row repeats an earlier one, and both are valued. Remove any duplicate": is_repeated,
             "the id is that of an earlier row with another sex or age. Give each person their own": is_another,
         }
@@ -173,5 +201,10 @@ class Pensions:
             headings[at] = heading or f"column {at + 1}"
             while headings[at] in RESULT_COLUMNS or (headings[at] != heading and headings[at] in self._table.headings):
                 headings[at] = f"given_{headings[at]}"
-        for piece in self._table.read_ahead([at for at in headings if at not in numbers], dict.fromkeys(numbers, 1.0)):
-            yield piece.frame.select(pl.col(str(at)).alias(heading) for at, heading in headings.items())
+        # A number keeps the unit of its heading, whether or not its cell has a % sign.
+        units = {at: unit_of(self._table, name, at) for name, at in self._named.items() if at in numbers}
+        for piece in self._table.read_ahead([at for at in headings if at not in numbers], units):
+            frame = piece.frame.with_columns(
+                (pl.col(str(at)) * unit).round_sig_figs(15) for at, unit in units.items() if unit != 1
+            )
+            yield frame.select(pl.col(str(at)).alias(heading) for at, heading in headings.items())

@@ -200,3 +200,13 @@ def test_what_cannot_be_valued_is_refused_and_idle_keys_are_named(run, refused):
     assert warned(
         run(portfolio([ONE], product={"proportion_married": 0.8})), "product.proportion_married has no effect"
     )
+
+
+def test_a_fraction_of_a_person_has_that_fraction_of_the_risk(run):
+    part, whole = (run(portfolio([ONE | {"count": count}], capital={"individual_deaths": True})) for count in (0.9, 1))
+    assert value(part, "one_year_capital") == pytest.approx(0.9 * value(whole, "one_year_capital"))
+
+
+def test_a_comparison_of_two_valuations_leads_with_the_liability(run):
+    printed = str(run(portfolio(mortality__multiplier=0.9)).compare(run(portfolio())))
+    assert printed.index("best_estimate") < printed.index("standard_formula_capital") < printed.index("cash_flow")

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from files import delimited, workbook, write
 from portfolios import portfolio
-from specs import value, warned
+from specs import GOMPERTZ, changed, value, warned
 
 from annuum.storage.readers.birth_dates import BirthDates
 
@@ -151,3 +151,46 @@ def test_the_specs_defaults_fill_missing_columns_and_empty_cells(run):
     assert value(run(portfolio(rows, product=defaults)), "best_estimate") == pytest.approx(
         value(run(portfolio(spelt_out)), "best_estimate")
     )
+
+
+def test_a_workbooks_percent_format_is_not_divided_again_by_its_heading(run):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.active.append(["member_id", "sex", "age", "pension", "Indexation (%)", "Spouse pension (%)"])
+    book.active.append(["a", "M", 65, 1000, 0.03, 50])
+    book.active["E2"].number_format = "0.0%"
+    for row in (["Ref", "Gender", "Born", "Amount"], [1, "F", 1950, 5]):
+        (book["Widows"] if "Widows" in book else book.create_sheet("Widows")).append(row)
+    book.save("m.xlsx")
+    expected = value(
+        run(portfolio([{"sex": "M", "age": 65, "pension": 1000, "indexation": 0.03, "spouse_share": 0.5}])),
+        "best_estimate",
+    )
+    result = run(spec("m.xlsx"))
+    again = run(spec(f"{result.location}/member_values.xlsx"))
+    assert [value(one, "best_estimate") for one in (result, again)] == pytest.approx([expected] * 2)
+    assert (warned(result, "and not Widows"), warned(again, "is not used")) == (True, False)
+
+
+def test_monthly_amounts_need_their_factor(run, refused):
+    monthly = spec(
+        write("m.csv", "member_id,sex,age,Monthly pension\n1,M,65,100\n"),
+        members__columns={"pension": "Monthly pension"},
+    )
+    refused(monthly, "members.amount_factor")
+    assert value(run(changed(monthly, members__amount_factor=12)), "pensions_by_status") == 1200
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ({"Status": "Deceased"}, "Status seems to bear"),
+        ({"spouse_share": 0.5, "spouse_date_of_birth": "1900-01-01"}, "spouse's age is unlikely"),
+        ({"spouse_pension": 0.5}, "If it is a share"),
+        ({"Mortality multiplier (%)": 1.2}, "heading's unit"),
+        ({"indexation": "5%", "indexation_cap": "3%"}, "bounds only prices"),
+    ],
+)
+def test_what_is_unlikely_is_warned_of(run, cells, words):
+    assert warned(run(spec(with_cells(**cells), cohort__max_age=130, mortality=GOMPERTZ)), words)

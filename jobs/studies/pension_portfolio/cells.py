@@ -5,6 +5,9 @@ A cell is a chance of being paid, and a schedule of what is paid in each year. C
 - a life is alive;
 - a life was alive in the year `anchor`, which secures its guaranteed years;
 - a life has died, and its spouse is alive.
+
+A row of the file has a profile: all but its amounts and the fractions of its ages. The whole ages around a member's and
+a spouse's are the row's six corners. Each profile has eight slots, each of which pays one corner's amount on one cell.
 """
 
 from dataclasses import dataclass
@@ -28,7 +31,6 @@ SCHEDULE = ("before", "after", "switch", "first", "end")
 FOR_LIFE = 10_000
 # A profile's cells: for life and guaranteed, at each of two ages; and a spouse's four. Each takes this corner's amount.
 CORNERS = (0, 1, 0, 1, 2, 3, 4, 5)
-SPOUSE_SLOTS = slice(4, None)
 
 
 class Rule(NamedTuple):
@@ -96,7 +98,8 @@ class Portfolio:
     def by_corner(self, of_cells: Floats) -> Floats:
         """From a value for each cell to [corner, profile]."""
         by_slot = np.append(of_cells, 0.0)[self._cell_of]
-        return np.vstack([by_slot[:2] + by_slot[2:4], by_slot[SPOUSE_SLOTS]])
+        for_life, guaranteed, to_spouse = np.split(by_slot, [2, 4])
+        return np.vstack([for_life + guaranteed, to_spouse])
 
     def parts(self, rows: PensionRows) -> pl.DataFrame:
         """For each of these rows by its `place`, every `cell` with its `amount` for one person."""

@@ -46,6 +46,11 @@ class People:
         return Lifetables(at_payments, survival.at_dates, guides), places.reshape(2, -1)
 
     def _later_values(self, cells: Integers) -> Floats:
+        """As [cell, 2]: the value of the payments after the first year if the member then lives, and if not.
+
+        If not, only a spouse or a running guarantee is paid. The first follows, since the two average to the best
+        estimate. For a spouse's cell both are given that the spouse lives.
+        """
         valuation = self.valuation
         chances, later = (
             Chances(valuation.cells.table[cells].select(CHANCE), valuation.tables),
@@ -107,20 +112,23 @@ class IndividualDeaths:
             sizes >= np.partition(sizes, max(len(sizes) - MOST_SIMULATED, 0))[-MOST_SIMULATED:].min()
         )
         largest = largest[np.argsort(-sizes[largest], kind="stable")][:MOST_SIMULATED]
-        # A row for many gives as many people as there is room for.
-        whole = np.diff(np.cumsum(np.floor(counts[largest])).clip(max=MOST_SIMULATED), prepend=0).astype(np.int64)
+        # A row for many gives as many people as there is room for. A count of 2.4 is three people with 0.8 each.
+        heads = np.ceil(counts[largest])
+        whole = np.diff(np.cumsum(heads).clip(max=MOST_SIMULATED), prepend=0).astype(np.int64)
         left = counts.copy()
-        left[largest] -= whole
+        left[largest] *= 1 - whole / heads
+        simulated = people[np.repeat(largest, whole)].with_columns(share=np.repeat(counts[largest] / heads, whole))
         # The others are sampled at even steps through their squared values, which their variances follow closely.
         squares = np.cumsum(left * sizes**2)
         picks, times = np.unique(
             np.searchsorted(squares, (np.arange(_SAMPLED_PEOPLE) + 0.5) / _SAMPLED_PEOPLE * squares[-1]),
             return_counts=True,
         )
-        picks, times = (part[: len(picks) * bool(squares[-1])] for part in (picks, times))
+        if squares[-1] == 0:  # there are no others
+            picks, times = picks[:0], times[:0]
         stand_for = times * squares[-1] / _SAMPLED_PEOPLE / sizes[picks] ** 2
-        groups = (_as_people(portfolio, valuation, people[chosen]) for chosen in (np.repeat(largest, whole), picks))
-        return cls(next(groups), next(groups), stand_for)
+        sampled = people[picks].with_columns(share=pl.lit(1.0))
+        return cls(_as_people(portfolio, valuation, simulated), _as_people(portfolio, valuation, sampled), stand_for)
 
     @cached_property
     def _moments_of_others(self) -> Floats:
@@ -171,4 +179,8 @@ def _as_people(portfolio: Portfolio, valuation: Valuation, people: pl.DataFrame)
     parts = portfolio.parts(rows)
     owners = pl.DataFrame({"ids": rows.ids, "count": rows.counts})[parts["place"]].hstack(parts)
     parts = people.with_row_index("person").join(owners, ["ids", "count"], maintain_order="left_right")
-    return People(valuation, parts.select(pl.col("person").cast(pl.Int64), "cell", "amount"), len(people))
+    return People(
+        valuation,
+        parts.select(pl.col("person").cast(pl.Int64), "cell", pl.col("amount") * pl.col("share")),
+        len(people),
+    )

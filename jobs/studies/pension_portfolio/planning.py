@@ -20,7 +20,7 @@ from annuum.jobs.studies.pension_portfolio.individual_deaths import IndividualDe
 from annuum.jobs.studies.pension_portfolio.lives import basis_of
 from annuum.jobs.studies.pension_portfolio.members import TableFormat, payments_of, values_table
 from annuum.jobs.studies.pension_portfolio.metrics import CAPITAL_METRICS, DATA_METRICS, FUND_METRICS, series_of
-from annuum.jobs.studies.pension_portfolio.spec import MarginRules, PensionFile, PensionPortfolioSpec
+from annuum.jobs.studies.pension_portfolio.spec import PensionFile, PensionPortfolioSpec
 from annuum.jobs.studies.pension_portfolio.valuation import Valuation
 from annuum.storage.readers.cells.workbooks import is_parquet, is_workbook
 from annuum.storage.readers.pension_rows import Reckoning
@@ -46,7 +46,8 @@ def plan_point(spec: PensionPortfolioSpec, inputs: Inputs) -> PointWork[Portfoli
     series = inputs.once(series_of, spec.output, valuation, statuses, risk.risks, fund_years)
     metrics = {item.metric for item in series}
     if "risk_margin" in metrics:
-        inputs.use(*(f"capital.{key}" for key in ("rules", *MarginRules._fields)))
+        inputs.use("capital.rules", "capital.cost_of_capital", "capital.decay")
+        inputs.use("capital.floor", when=spec.capital.margin_rules.decay < 1)
         if spec.capital.rules == "2027" and spec.capital.decay is None:
             inputs.state(_UNVERIFIED)
     fund, scenarios, shared = None, tuple[ScenarioUse, ...](), None
@@ -94,7 +95,9 @@ def member_payments(spec: PensionPortfolioSpec, inputs: Inputs, member_id: str, 
 
 def _valuation(spec: PensionPortfolioSpec, has_paths: bool, inputs: Inputs) -> tuple[Portfolio, Valuation]:
     keys, product, economy = spec.members, spec.product, spec.economy.economy(inputs)
-    reckoning = Reckoning(spec.valuation.date, keys.date_order, product.defaults, product.spouse_age_difference)
+    reckoning = Reckoning(
+        spec.valuation.date, keys.date_order, product.defaults, product.spouse_age_difference, keys.amount_factor
+    )
     pensions = inputs.once(Pensions, inputs.file("members.path", keys.path, keys.encoding), keys.selection, reckoning)
     portfolio = inputs.once(_portfolio, pensions, inputs)
     rules = portfolio.cells.rules

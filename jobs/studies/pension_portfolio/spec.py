@@ -16,6 +16,7 @@ from annuum.jobs.spec.fields import (
     Level,
     NonNegative,
     Number,
+    Positive,
     Rate,
     Ratio,
     Section,
@@ -53,6 +54,7 @@ Indexation = Annotated[Any, PlainValidator(_rate_or_prices), PERCENT]
 
 class PensionFile(MemberFile):
     date_order: Choice[DateOrder] | None = None
+    amount_factor: Positive | None = None
     values: Choice[Literal["xlsx", "csv", "parquet", "none"]] | None = None
     idle_because: ClassVar = {"date_order": "the file has no dates such as 03/07/1950"}
     column_names = NAMED_COLUMNS
@@ -96,6 +98,7 @@ class Product(Section):
     mortality_multiplier: Annotated[Ratio, Field(gt=0, le=LARGEST_MEMBER_MULTIPLIER)] | None = None
     idle_because: ClassVar = {
         **dict.fromkeys(NAMED_COLUMNS, "no member who needs it lacks a value of their own"),
+        **dict.fromkeys(["indexation_floor", "indexation_cap"], "no pension follows prices without a bound of its own"),
         "spouse_age_difference": "no spouse with a pension lacks an age",
         "inflation_volatility": "no pension follows prices between a floor and a cap",
     }
@@ -151,6 +154,7 @@ class Capital(Section):
     idle_because: ClassVar = {
         **dict.fromkeys(["confidence", "individual_deaths"], "this job simulates no capital"),
         **dict.fromkeys(["rules", *MarginRules._fields], "output.metrics leaves out risk_margin"),
+        "floor": "no risk margin with a decay is computed",
     }
 
     @property

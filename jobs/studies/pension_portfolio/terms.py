@@ -60,6 +60,9 @@ class PathTerms:
         return cohorts
 
     def _terms(self, cells: pl.DataFrame, scheduled: Floats) -> Terms:
+        """`Terms` describes the table of chances. A spouse's term is the member's row of the dead times the spouse's of
+        the living. Any other is its own row, of the living or of a guarantee, times the row of ones.
+        """
         terms, term_of = numbered(cells, ("kind", "spouse", *(name for name in CHANCE if name != "spouse")))
         weights = np.zeros((len(terms), scheduled.shape[1]))
         amounts, schedules = cells["amount"].to_numpy(), cells["schedule"].to_numpy()

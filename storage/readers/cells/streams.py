@@ -18,7 +18,7 @@ from annuum.storage.readers.cells.delimited import split_lines, text_sheet
 from annuum.storage.readers.cells.numbers import DecimalMark, has_unit, without_currency
 from annuum.storage.readers.cells.sheets import Sheet
 from annuum.storage.readers.cells.source import LEGACY_ENCODING, Source, encoding_of
-from annuum.storage.readers.cells.values import Cell, clean, is_missing, is_number, text_of
+from annuum.storage.readers.cells.values import Cell, Percentage, clean, is_missing, is_number, text_of
 from annuum.storage.readers.cells.workbooks import (
     is_parquet,
     is_workbook,
@@ -52,7 +52,9 @@ class TableStream(ABC):
     unit: str = "row"
     sheet_name: str | None = None
     holds_money: bool = False  # as the caller knows
-    keeps_types: bool = False  # so that Parquet's columns at `texts` stay dates or whatever they are
+    # So that, of the columns at `texts`, Parquet's stay dates or whatever they are, and a percentage keeps its sign.
+    keeps_types: bool = False
+    other_sheets: Sequence[str] = ()  # of its workbook; unless a sheet was named, only those that hold some table
     has_guessed_code_page: bool = False  # in any piece so far
 
     @abstractmethod
@@ -77,11 +79,18 @@ def open_table(
 ) -> TableStream:
     """`needs` says, for the error, which headings `is_header` looks for."""
     if is_workbook(source):
-        sheets = [load() for load in named_sheets(source, open_sheets(source, mark), sheet).values()]
+        every_sheet = open_sheets(source, mark)
+        sheets = [load() for load in named_sheets(source, every_sheet, sheet).values()]
         tables = [_SheetStream(found, row) for found in sheets if (row := _header_row(found, is_header)) is not None]
         if len(tables) > 1:
             raise several_sheets_error(source, "could hold the table", (table.sheet_name for table in tables))
         table: TableStream | None = tables[0] if tables else None
+        if table is not None:
+            with_tables = (
+                found.name for found in sheets if sum(len(cells) - cells.count("") > 2 for cells in found.rows) > 1
+            )
+            names = with_tables if sheet is None else every_sheet
+            table.other_sheets = [name for name in names if name and name != table.sheet_name]
     elif sheet is not None:
         raise source.error("this is not a workbook, so it has no sheets. Remove the key sheet.")
     elif is_parquet(source):
@@ -99,17 +108,22 @@ def _header_row(sheet: Sheet, is_header: IsHeader) -> int | None:
     return next((row for row, cells in enumerate(sheet.rows[:_HEADER_ROWS]) if is_header(cells)), None)
 
 
-def _cell_by_cell(sheet: Sheet, header: int, texts: Sequence[int], divisors: Mapping[int, float]) -> Piece:
+def _cell_by_cell(
+    sheet: Sheet, header: int, texts: Sequence[int], divisors: Mapping[int, float], keeps_percent: bool = False
+) -> Piece:
     """The tolerant way. Notes, which have one cell of words and no more, and repeats of the header are passed over."""
     rows = []
     for row in range(header + 1, len(sheet.rows)):
         if sheet.rows[row] != sheet.rows[header] and not _is_note(sheet, row, header):
             sheet.check_width(row, len(sheet.rows[header]))
             rows.append(row)
-    columns = [
-        pl.Series(str(at), [None if (cell := sheet.cell(row, at)) == "" else text_of(cell) for row in rows], pl.String)
-        for at in texts
-    ]
+
+    def text(cell: Cell) -> str | None:
+        if keeps_percent and isinstance(cell, Percentage):
+            return f"{100 * cell:.13g}%"
+        return None if cell == "" else text_of(cell)
+
+    columns = [pl.Series(str(at), [text(sheet.cell(row, at)) for row in rows], pl.String) for at in texts]
     columns += [
         pl.Series(str(at), [sheet.number(row, at, per) for row in rows], pl.Float64) for at, per in divisors.items()
     ]
@@ -158,7 +172,11 @@ class _SheetStream(TableStream):
 
     def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
         yield _cell_by_cell(
-            replace(self.sheet, holds_money=True) if self.holds_money else self.sheet, self._header, texts, divisors
+            replace(self.sheet, holds_money=True) if self.holds_money else self.sheet,
+            self._header,
+            texts,
+            divisors,
+            self.keeps_types,
         )
 
 
