@@ -7,11 +7,16 @@ from annuum.kernels.jit import inline, kernel
 from annuum.kernels.packs import WIDTH, Pack, as_pack, multiply_add, where
 from annuum.kernels.spans import Span, span
 
-# What a leg of payments gives at each date. The last three are worth so much a year later.
-DUE, LATER, BONDS, PRICE_SWAP, REVALUED = range(5)
-LEG_FIGURES = 5
+# What a leg of payments is worth at a date: those of the coming year, and all later ones.
+DUE, LATER = 0, 1
+# And a year on: bonds that match the later ones, a swap that hedges their inflation, and those payments themselves
+# with the mortality still as it was.
+BONDS, PRICE_SWAP, REVALUED = 2, 3, 4
+PRICED_FIGURES, LEG_FIGURES = 4, 5  # how many `value_payments` gives, and how many there are
+
 BALANCE = ("assets", "liability", "payments")
 CAUSES = ("rates", "inflation", "equity", "longevity", "carry")
+_ASSETS, _LIABILITY, _PAYMENTS, _RATES, _INFLATION, _EQUITY, _LONGEVITY, _CARRY = range(len(BALANCE + CAUSES))
 
 
 class Market(NamedTuple):
@@ -24,6 +29,13 @@ class Market(NamedTuple):
     forward_prices: Floats  # [year, path]
 
 
+@inline
+def _price_swap(now: Market, later: Market, year: int, node: int, these: Span) -> Pack:
+    """What a zero-coupon inflation swap to that year, struck now on a forward amount of 1, is worth later."""
+    surprise = later.forward_prices[year, these] / now.forward_prices[year, these]
+    return (surprise - 1.0) * later.discounts[year - later.date, node, these]
+
+
 @kernel
 def value_payments(payments: Floats, first_year: int, kinds: Integers, now: Market, later: Market, out: Floats) -> None:
     """out[figure, path], for the figures before REVALUED, from `payments[kind, year - first_year, node, path]`.
@@ -32,35 +44,40 @@ def value_payments(payments: Floats, first_year: int, kinds: Integers, now: Mark
     then on, and that year. BONDS holds the later payments' forward amounts. PRICE_SWAP, at no cost, turns their
     indexed part into real bonds. `later` is the market a year on; if that is no later date, these two are 0.
     """
-    (date, discounts, growth, exposures, prices), (next_date, next_discounts, _, _, next_prices) = now, later
+    (date, discounts, growth, exposures, _), looks_ahead = now, later.date > now.date
     paths, is_shared = out.shape[1], payments.shape[3] == 1
     for start in range(0, paths, WIDTH):
         these = span(start, paths)
         due = rest = bonds = swap = as_pack(0.0)
         for year in range(date, date + len(discounts)):
             for node in range(payments.shape[2]):
-                forward = exposed = as_pack(0.0)
+                forward = indexed = as_pack(0.0)
+                discount = discounts[year - date, node, these]
                 for kind in range(len(kinds)):
                     before, after, switch = kinds[kind, 0], kinds[kind, 1], min(kinds[kind, 2], year)
                     row = year - first_year
                     amount = as_pack(payments[kind, row, node, 0]) if is_shared else payments[kind, row, node, these]
                     amount *= growth[after, year, these]
-                    exposure = exposures[after, year, these]
                     if switch:
                         amount *= growth[before, switch, these] / growth[after, switch, these]
-                        exposure += exposures[before, switch, these] - exposures[after, switch, these]
-                    forward, exposed = forward + amount, multiply_add(amount, exposure, exposed)
+                    forward += amount
+                    if not looks_ahead:
+                        continue
+                    # In each phase the payment follows prices by that phase's mean elasticity.
+                    begin = max(switch, date)
+                    share = (exposures[after, year, these] - exposures[after, begin, these]) / max(year - begin, 1)
+                    indexed = multiply_add(amount, share, indexed)
+                    if switch > date:  # prices up to the switch take a swap that ends there
+                        share_before = exposures[before, switch, these] / (switch - date)
+                        notional = amount * (share_before - share) * discount / discounts[switch - date, node, these]
+                        swap = multiply_add(notional, _price_swap(now, later, switch, node, these), swap)
                 if year == date:
-                    due = multiply_add(forward, discounts[0, node, these], due)
+                    due = multiply_add(forward, discount, due)
                     continue
-                rest = multiply_add(forward, discounts[year - date, node, these], rest)
-                if next_date > date:
-                    discount, surprise = (
-                        next_discounts[year - next_date, node, these],
-                        next_prices[year, these] / prices[year, these],
-                    )
-                    bonds = multiply_add(forward, discount, bonds)
-                    swap = multiply_add(exposed / (year - date) * (surprise - 1.0), discount, swap)
+                rest = multiply_add(forward, discount, rest)
+                if looks_ahead:
+                    bonds = multiply_add(forward, later.discounts[year - later.date, node, these], bonds)
+                    swap = multiply_add(indexed, _price_swap(now, later, year, node, these), swap)
         out[DUE, these], out[LATER, these], out[BONDS, these], out[PRICE_SWAP, these] = due, rest, bonds, swap
 
 
@@ -93,7 +110,9 @@ def run_fund(strategy: Strategy, legs: Floats, cash_growth: Floats, equity: Floa
         assets = strategy.opening_value + strategy.opening_ratio * (legs[0, DUE, 0, these] + legs[0, LATER, 0, these])
         for date in range(dates):
             due, later = _net(strategy, legs, DUE, date, these), _net(strategy, legs, LATER, date, these)
-            out[0, date, these], out[1, date, these], out[2, date, these] = assets, due + later, due
+            out[_ASSETS, date, these] = assets
+            out[_LIABILITY, date, these] = due + later
+            out[_PAYMENTS, date, these] = due
             if date == dates - 1:
                 break
             left, cash = assets - due, cash_growth[date, these]
@@ -110,8 +129,8 @@ def run_fund(strategy: Strategy, legs: Floats, cash_growth: Floats, equity: Floa
             )
             assets = left * cash + on_equity + strategy.rate_hedge * on_bonds + on_prices
             next_liability = _net(strategy, legs, DUE, date + 1, these) + _net(strategy, legs, LATER, date + 1, these)
-            out[3, date + 1, these] = (strategy.rate_hedge - 1.0) * on_bonds
-            out[4, date + 1, these] = on_prices - (revalued - bonds)
-            out[5, date + 1, these] = on_equity
-            out[6, date + 1, these] = revalued - next_liability
-            out[7, date + 1, these] = (left - later) * (cash - 1.0)
+            out[_RATES, date + 1, these] = (strategy.rate_hedge - 1.0) * on_bonds
+            out[_INFLATION, date + 1, these] = on_prices - (revalued - bonds)
+            out[_EQUITY, date + 1, these] = on_equity
+            out[_LONGEVITY, date + 1, these] = revalued - next_liability
+            out[_CARRY, date + 1, these] = (left - later) * (cash - 1.0)

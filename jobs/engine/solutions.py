@@ -96,7 +96,8 @@ class Solutions:
             for row in rows.filter(metric=SOLUTION).iter_rows(named=True)
         )
         headings = [*key_titles(results.keys), SOLUTION, *["less the baseline's"] * bool(results.baseline)]
-        table = Table.of(f"The {self.question}", [*headings, "the figure there"], lines, len(results.points))
+        there = "the figure itself, with nothing taken off" if self.request.keys.relative_to else "the figure there"
+        table = Table.of(f"The {self.question}", [*headings, there], lines, len(results.points))
         remarks = (
             f"At {words.removesuffix(', ')}: {found.remark}" if words else found.remark
             for (words, _), found in zip(self.request.points, self.found[:ANSWER_ROWS], strict=False)

@@ -118,6 +118,9 @@ class SolveJob(Job):
             self._request.rows(folder.summary_with_directions()),
             [Trial(math.nan)] * count * (1 + is_relative),
         )
+        if is_relative and not (rows["point"] >= count).any():
+            cause = f"with these changes the job has no {self._request.figure}. Change only keys that leave it"
+            raise InputError(f"{self._request.document.name}: solve.relative_to: {cause}.")
         by_group = errors_by_group(rows["stderr"], rows["direction"])
         for (case, value, stderr, doubt), errors in zip(
             rows["point", "value", "stderr", "doubt"].rows(), by_group, strict=True

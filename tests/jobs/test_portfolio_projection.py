@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from portfolios import MIXED, RATE, portfolio
-from specs import BLACK_SCHOLES, KNW, changed, figure, saved, value, values, warned
+from specs import BLACK_SCHOLES, KNW, VASICEK, changed, figure, saved, value, values, warned
 
 import annuum
 from annuum.cli import scenarios
@@ -142,3 +142,33 @@ def test_what_cannot_be_projected_is_refused(refused):
     refused(
         fund(economy={"model": "file", "path": "example:made-up-history.csv"}), "assets.years", "scenarios end after"
     )
+
+
+ONLY_PRICES_MOVE = changed(VASICEK, volatility=0, inflation__volatility=0, inflation__index_volatility=0.01)
+DEFERRED = [{"sex": "male", "age": 55, "pension": 1000, "retirement_age": 65}]
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, "prices"), ("prices", 0)])
+def test_the_inflation_hedge_follows_the_phase_in_which_a_pension_is_indexed(run, before, after):
+    product = {"deferred_indexation": before, "indexation": after, "payments": "annual"}
+    result = run(fund(DEFERRED, HEDGED, economy=ONLY_PRICES_MOVE, product=product, simulation__measure="pricing"))
+    np.testing.assert_allclose(paths(result, "funding_ratio"), 1, atol=1e-9)
+
+
+def test_a_cap_valued_with_a_volatility_that_the_economy_lacks_is_warned_of(run):
+    assert warned(run(portfolio(product=CAPPED, assets=HEDGED)), "prices are certain")
+    assert warned(run(fund(product=CAPPED | {"inflation_volatility": 0})), "prices are random")
+    assert not warned(run(fund(product=CAPPED)), "Floors and caps")
+
+
+def test_by_default_an_old_fund_is_followed_only_while_it_has_a_liability(run):
+    liability = values(
+        run(portfolio([{"sex": "male", "age": 88, "pension": 1}], assets={"funding_ratio": 1})), "liability"
+    )
+    assert 0.05 < liability[-1] / liability[0] < 0.08
+
+
+def test_funds_of_different_lengths_share_the_columns_of_the_answer(run):
+    answer = run(fund(grid={"assets.years": [3, 8]})).manifest["answer"]
+    assert "underfunded" in answer
+    assert "at the end" in answer

@@ -97,7 +97,7 @@ class Cells:
             halves += expected - self.deaths
         else:
             halves += _times_log_ratio(self.at_risk - self.deaths, self.at_risk - expected)
-        return np.copysign(np.sqrt(2 * halves.clip(min=0)), self.deaths - expected)
+        return np.asarray(np.copysign(np.sqrt(2 * halves.clip(min=0)), self.deaths - expected))
 
     def redrawn(self, random: np.random.Generator) -> Self:
         """With other deaths that chance might have given."""

@@ -79,6 +79,17 @@ class Highlight(NamedTuple):
             return rows.filter(pl.col("time").eq_missing(pl.col("time").max().over("point")))
         return rows.filter(pl.col("time") == self.time)
 
+    def named_rows(self, summary: pl.DataFrame) -> pl.DataFrame:
+        """With a `name` for each figure. Points that end at different dates share one."""
+        rows = self.rows(summary)
+        ends_differ = rows["time"].n_unique() > 1
+        names = [
+            self.title
+            or series_name(metric + " at the end" * ends_differ, label, None if ends_differ else time, statistic)
+            for metric, label, time, statistic in rows.select(SERIES_COLUMNS).iter_rows()
+        ]
+        return rows.with_columns(name=pl.Series(names, dtype=pl.String))
+
 
 def headline(results: Results, highlights: Sequence[Highlight], title: str = "Main results") -> Table:
     """The highlighted figures; or, where the spec asked for none of them, each metric at its first date."""
@@ -98,23 +109,22 @@ def differences(results: Results, highlights: Sequence[Highlight]) -> list[Table
 
 def _figure_table(results: Results, highlights: Sequence[Highlight], title: str, columns: Sequence[str]) -> Table:
     summary = results.rows_of(results.points["point"].head(ANSWER_ROWS))
-    rows = pl.concat([highlight.rows(summary) for highlight in highlights])
+    rows = pl.concat([highlight.named_rows(summary) for highlight in highlights])
     if rows.is_empty():
         first = pl.col("time").eq_missing(pl.col("time").min().over("metric"))
         rows = summary.filter(first, pl.col("statistic").is_in(_CENTRAL))
-    titles = {highlight.metric: highlight.title for highlight in highlights}
+        names = [series_name(*series) for series in rows.select(SERIES_COLUMNS).iter_rows()]
+        rows = rows.with_columns(name=pl.Series(names, dtype=pl.String))
     cells: dict[str, dict[int, Estimate]] = {}
     metric_of: dict[str, str] = {}
-    for point, *series, value, stderr, doubt in rows.select("point", *SERIES_COLUMNS, *columns).iter_rows():
-        name = titles.get(series[0]) or series_name(*series)
-        cells.setdefault(name, {})[point], metric_of[name] = Estimate(value, stderr, doubt), series[0]
+    for point, name, metric, *figure in rows.select("point", "name", "metric", *columns).iter_rows():
+        cells.setdefault(name, {})[point], metric_of[name] = Estimate(*figure), metric
     if len(results.points) == 1:
         figures: list[list[Cell]] = [[name, *found.values()] for name, found in cells.items()]
         table = Table.of(title, ["figure", "value"], figures, len(cells))
         return table.noting(*units_note(results, [*metric_of.values()][:ANSWER_ROWS]))
     # With more figures than fit, each metric's central one comes before any quantile.
-    main = pl.concat([highlight._replace(with_quantiles=False).rows(summary) for highlight in highlights])
-    central = {series_name(*series) for series in main.select(SERIES_COLUMNS).iter_rows()}
+    central = set(pl.concat([one._replace(with_quantiles=False).named_rows(summary) for one in highlights])["name"])
     names = sorted(cells, key=lambda name: name not in central)[:_MOST_COLUMNS]
     names = [name for name in cells if name in names]
     lines: Iterable[list[Cell]] = (

@@ -47,6 +47,8 @@ def _fund(results: Results) -> list[Table]:
         Highlight("funding_ratio", statistic="q0.05"),
         Highlight("lowest_funding_ratio", statistic="q0.05"),
     ]
+    if "funding_ratio" not in results.metrics:
+        highlights += [Highlight("surplus"), Highlight("surplus", statistic="q0.05")]
     tables = [headline(results, highlights, "The fund with its assets")]
     first, where = _first_point(results)
     changes = first.filter(metric="total_surplus_change")

@@ -12,7 +12,8 @@ from annuum.kernels import Floats
 from annuum.kernels.closed_fund import BALANCE, CAUSES, Strategy, run_fund
 
 _NOTHING_LEFT = 1e-6  # of the liability at the start. The ratio to a smaller one would show only rounding
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # likewise: a deficit this small is none
+_NO_CHANGE = 1e-12  # and a change this small is shown as 0, so that a perfect hedge looks like one
 
 Outcomes = dict[tuple[str, str | None], Floats]  # by metric and label
 
@@ -46,6 +47,7 @@ class Fund:
         rounding = _ROUNDING * liability[0]
         ratios = assets / np.where(liability > _NOTHING_LEFT * liability[0], liability, np.nan)
         surplus, lowest = assets - liability, np.fmin.reduce(ratios)
+        # A comparison with NaN would pass for "no", so a path that has failed must keep its NaN.
         is_known = np.where(np.isfinite(surplus[-1]), 1.0, np.nan)
         by_name = dict(zip(BALANCE, found, strict=False)) | {
             "funding_ratio": ratios,
@@ -55,11 +57,8 @@ class Fund:
             "assets_run_out": (assets - payments < -rounding).any(axis=0) * is_known,
         }
         outcomes: Outcomes = {(name, None): values for name, values in by_name.items()}
-        for cause, change in zip(
-            CAUSES, np.where(np.abs(changes) > 1e-3 * rounding, changes, 0.0 * changes), strict=True
-        ):
-            outcomes["surplus_change", cause], outcomes["total_surplus_change", cause] = (
-                change,
-                np.cumsum(change, axis=0)[-1],
-            )
+        changes[np.abs(changes) <= _NO_CHANGE * liability[0]] = 0.0
+        for cause, change in zip(CAUSES, changes, strict=True):
+            outcomes["surplus_change", cause] = change
+            outcomes["total_surplus_change", cause] = np.cumsum(change, axis=0)[-1]
         return outcomes

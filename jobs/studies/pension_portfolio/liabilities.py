@@ -16,7 +16,7 @@ from annuum.jobs.studies.pension_portfolio.mortality_paths import MortalityPaths
 from annuum.jobs.studies.pension_portfolio.terms import PathTerms
 from annuum.jobs.studies.pension_portfolio.valuation import Valuation
 from annuum.kernels import Floats, Integers
-from annuum.kernels.closed_fund import DUE, LATER, LEG_FIGURES, REVALUED, Market, value_payments
+from annuum.kernels.closed_fund import DUE, LATER, LEG_FIGURES, PRICED_FIGURES, REVALUED, Market, value_payments
 
 PART_PATHS = 512
 _SECONDS_A_COHORT_AND_DATE, _SECONDS_A_CELL_AND_DATE = 2.5e-7, 4e-9
@@ -70,11 +70,11 @@ class Liabilities(SharedTable):
         valuation, rules = self.valuation, self.valuation.cells.rules
         schedules = numbered(valuation.cells.table, SCHEDULE)[0]
         follows_prices = np.array([rule.follows_prices for rule in rules])
-        numbers = np.cumsum(follows_prices) * follows_prices
+        # The market counts the rules that follow prices from 1, and takes all others as its rule 0.
+        numbers = np.where(follows_prices, np.cumsum(follows_prices), 0)
         before, after = (numbers[schedules[name].to_numpy()] for name in ("before", "after"))
-        of_schedules = pl.DataFrame(
-            {"before": before, "after": after, "switch": schedules["switch"] * (before != after)}
-        )
+        switch = np.where(before == after, 0, schedules["switch"])  # so that schedules with one rule are of one kind
+        of_schedules = pl.DataFrame({"before": before, "after": after, "switch": switch})
         kinds, kind_of = numbered(of_schedules, ("before", "after", "switch"))
         terms = PathTerms(
             valuation,
@@ -91,10 +91,8 @@ class Liabilities(SharedTable):
         terms, kinds, markets, first_expected = self._prepared
         is_random, by_date = self.valuation.basis.is_random, markets.on(paths)
         experience = self.mortality.on(paths, self.years) if is_random else None
-        legs, figures = (
-            np.zeros((self._legs, LEG_FIGURES, self.years + 1, paths.count)),
-            np.empty((2, REVALUED, paths.count)),
-        )
+        legs = np.zeros((self._legs, LEG_FIGURES, self.years + 1, paths.count))
+        priced_now, priced_later = np.empty((2, PRICED_FIGURES, paths.count))
         later: Market = next(by_date)
         for date in range(self.years + 1):
             now, later = later, next(by_date, later)
@@ -103,10 +101,13 @@ class Liabilities(SharedTable):
                 if experience is None
                 else (self.mortality.payments(terms, experience, date, date), date)
             )
-            for leg, (payments, first_year) in zip(legs, (actual, (first_expected, 0)), strict=False):
-                value_payments(payments, first_year, kinds, now, later, figures[0])
-                value_payments(payments, first_year, kinds, later, later, figures[1])
-                leg[:REVALUED, date], leg[REVALUED, date] = figures[0], figures[1, DUE] + figures[1, LATER]
+            of_legs = [actual, (first_expected, 0)][: self._legs]  # the second is a swap's fixed leg
+            for leg, (payments, first_year) in zip(legs, of_legs, strict=True):
+                value_payments(payments, first_year, kinds, now, later, priced_now)
+                leg[:PRICED_FIGURES, date] = priced_now
+                # The same payments in next year's market, which parts the market's effect from that of mortality.
+                value_payments(payments, first_year, kinds, later, later, priced_later)
+                leg[REVALUED, date] = priced_later[DUE] + priced_later[LATER]
         return np.vstack([legs.reshape(-1, paths.count), markets.cash_growth(paths)])
 
     def compute(self, part: int) -> Floats:

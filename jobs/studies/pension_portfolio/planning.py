@@ -65,7 +65,7 @@ def plan_point(spec: PensionPortfolioSpec, inputs: Inputs) -> PointWork[Portfoli
         shared = SharedWork(risk, _seconds_a_path(risk) + (shared.seconds_per_path if shared else 0.0))
     data = inputs.once(_data_figures, portfolio.pensions)
     # The first point of a valuation pays for it.
-    is_first = inputs.once(_first_point, valuation, inputs) == inputs.point
+    is_first = inputs.once(_point_that_asks_first, valuation, inputs) == inputs.point
     return PointWork(
         PortfolioPoint(valuation, data, spec.capital.margin_rules, risk, fund),
         series,
@@ -77,7 +77,8 @@ def plan_point(spec: PensionPortfolioSpec, inputs: Inputs) -> PointWork[Portfoli
     )
 
 
-def _first_point(valuation: Valuation, inputs: Inputs) -> int:
+def _point_that_asks_first(valuation: Valuation, inputs: Inputs) -> int:
+    """Through `Inputs.once`, which gives later points with this valuation the same answer."""
     return inputs.point
 
 
