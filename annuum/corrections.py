@@ -62,7 +62,11 @@ def _linear_between_quotes(run: _StoredRun) -> bool:
 
 
 def _lee_carter_starts_elsewhere(run: _StoredRun) -> bool:
-    fits = [fitted["parameters"] for fitted in run.manifest["fitted"] if fitted["mortality"]["model"] == "lee_carter"]
+    fits = [
+        fitted["parameters"]
+        for fitted in run.manifest["fitted"]
+        if fitted.get("mortality", {}).get("model") == "lee_carter"
+    ]
     last_years = {max(int(name[2:]) for name in fit if name.startswith("k_")) for fit in fits}
     is_simulated = run.study in ("annuity_book", "mortality") and run.manifest["paths"] > 1
     is_simulated |= run.study == "longevity_capital" or "simulated" in run.values("updates.source")

@@ -40,6 +40,7 @@ KINDS = {
     "_as_volatility": "volatility",
     "as_whole": "whole number",
     "_as_years": "years",
+    "_as_expiry": 'years, or months as in `"6M"`',
     "as_flag": "true or false",
     "_as_text": "text",
 }
@@ -198,10 +199,11 @@ def family_blocks(family: str) -> Iterator[str]:
             if issubclass(model, group):
                 listed |= group.model_fields.keys()
                 yield f"It takes the {link(heading.lower(), heading)}."
-        if "preset" in model.model_fields:
+        if "preset" in model.model_fields and "parameters" not in model.model_fields:
             yield "A `preset` supplies the required keys."
         if "fit_to" in model.model_fields:
-            yield "Without `fit_to`, give the [model's parameters](models.md#mortality)."
+            heading = "economies" if family == "economy" else family
+            yield f"Without `fit_to`, give the [model's parameters](models.md#{heading})."
         if lines := list(rows(model, without=listed)):
             yield table(lines)
 

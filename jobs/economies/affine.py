@@ -6,11 +6,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from annuum.jobs.economies.affine_pricing import LOG_INDEX, AffineEconomy
-from annuum.jobs.economies.common_keys import NO_BONDS, ModelSpec
+from annuum.jobs.economies.common_keys import NO_BONDS, GaussianSpec
 from annuum.jobs.economies.curve_keys import NOT_INDEXED
 from annuum.jobs.economies.disturbances import Jumps, MovingVolatility
 from annuum.jobs.scenarios.gaussian import Dynamics
 from annuum.jobs.spec.fields import Choice, EquityVolatility, Many, NonNegative, Number, Rate, Ratio, Section, folded
+from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 
 # The Dutch Commissie Parameters' set of 2019, from Table 4.1 of its technical working group's report on scenarios.
@@ -48,7 +49,7 @@ class VolatilityKeys(Section):
     volatility: Annotated[Ratio, Field(ge=0, le=2)]
 
 
-class Affine(ModelSpec):
+class Affine(GaussianSpec):
     model: Literal["affine"] = "affine"
     preset: Choice[Literal["knw_2019"]] | None = None
     mean_reversion: Annotated[Many[Many[Number]], Field(min_length=1)]
@@ -102,7 +103,7 @@ class Affine(ModelSpec):
                 raise SpecError(key, f"with {factors} factors this needs {wanted} numbers. Give that many.")
         return self
 
-    def unshifted(self) -> AffineEconomy:
+    def unshifted(self, inputs: Inputs) -> AffineEconomy:
         real_world, pricing = self._dynamics(priced=False), self._dynamics(priced=True)
         moving = MovingVolatility(**dict(self.volatility_process)) if self.volatility_process else None
         return AffineEconomy(real_world, pricing, None, self._jumps(real_world.variables), moving)

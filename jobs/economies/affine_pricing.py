@@ -1,33 +1,22 @@
 """Gaussian affine economies. A flat rate is the one with no factors, and a market curve is that one shifted."""
 
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from annuum.jobs.economies.curves import MarketCurves
 from annuum.jobs.economies.disturbances import DisturbedScenarios, Jumps, MovingVolatility
-from annuum.jobs.economies.interface import (
-    CashFlows,
-    Economy,
-    LogBonds,
-    LognormalEquity,
-    MarketVariable,
-    ModelCurves,
-    QuotedCurve,
-    ShortRate,
-    Surprise,
-    Valuer,
-)
+from annuum.jobs.economies.factor_pricing import FactorEconomy, on_every_path
+from annuum.jobs.economies.interface import LognormalEquity, MarketVariable, ShortRate, Surprise
+from annuum.jobs.economies.swaptions import GaussianRates
 from annuum.jobs.scenarios.gaussian import Dynamics, GaussianScenarios
 from annuum.jobs.scenarios.sets import Paths, ScenarioUse, Stream
 from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
-from annuum.kernels.curves import CurveRule
-from annuum.kernels.discounting import exponentials, present_values
-from annuum.kernels.quotes import affine_quotes
+from annuum.kernels.discounting import exponentials
 
 LOG_INDEX = {
     MarketVariable.BANK_ACCOUNT: "log_bank_account",
@@ -40,7 +29,7 @@ _PLAUSIBLE_UNDERSHOOT, _PLAUSIBLE_DEPARTURE = 0.005, 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class AffineEconomy(Economy):
+class AffineEconomy(FactorEconomy):
     """Both systems hold the factors first, then the logs of whichever indices the economy has."""
 
     real_world: Dynamics
@@ -133,65 +122,30 @@ class AffineEconomy(Economy):
         table = np.array([self._known_terms[real, maturity] for maturity in distinct.tolist()]).reshape(-1, factors + 1)
         return table[places, 0], table[places, 1:]
 
-    def _terms(self, flows: CashFlows, real: bool) -> tuple[Floats, Floats]:
-        """Each payment's value where the factors are zero, and the loadings of its log on them."""
-        intercepts, loadings = self.bond_terms(flows.maturities, real)
-        with np.errstate(over="ignore", invalid="ignore"):
-            shift = self._forward_shift(flows.dates[flows.owners], flows.maturities, real)
-            return flows.amounts * np.exp(intercepts + shift), loadings
+    def bond_factors(self, real: bool) -> tuple[str, ...]:
+        return self._drivers(_BANK, _PRICES) if real else self._drivers(_BANK)
 
-    def curve_rule(self, of_inflation: bool) -> CurveRule | None:
-        curve = self.start and (self.start.inflation if of_inflation else self.start.nominal)
-        return curve.rule if curve else None
+    def _places(self, factors: tuple[str, ...]) -> list[int]:
+        return [self._factors.index(name) for name in factors]
 
-    def today(self, flows: CashFlows, real: bool = False) -> Floats:
-        amounts, loadings = self._terms(flows, real)
-        return flows.totals(amounts * np.exp((loadings * self.pricing.initial[: len(self._factors)]).sum(axis=1)))
+    def initial_values(self, factors: tuple[str, ...]) -> Floats:
+        return self.pricing.initial[self._places(factors)]
 
-    def valuer(self, flows: CashFlows, real: bool = False) -> Valuer:
-        amounts, loadings = self._terms(flows, real)
-        drivers = self._drivers(_BANK, _PRICES) if real else self._drivers(_BANK)
-        if not drivers:
-            return partial(_on_every_path, flows.totals(amounts))
-        kept = [self._factors.index(name) for name in drivers]
-        centre, driver_loadings = self.pricing.initial[kept], np.ascontiguousarray(loadings[:, kept])
+    def intercepts(self, dates: Integers, maturities: Floats, real: bool) -> Floats:
+        unshifted = self.bond_terms(maturities.ravel(), real)[0].reshape(maturities.shape)
+        return unshifted + self._forward_shift(dates, maturities, real)
 
-        def value(paths: Paths) -> Floats:
-            values = np.empty((len(flows.dates), paths.count))
-            present_values(
-                factors=paths.stacked(drivers),
-                centre=centre,
-                dates=flows.dates,
-                starts=flows.starts,
-                amounts=amounts,
-                loadings=driver_loadings,
-                out=values,
-            )
-            return values
+    def loadings(self, maturities: Floats, factors: tuple[str, ...], real: bool) -> Floats:
+        return np.ascontiguousarray(self.bond_terms(maturities, real)[1][:, self._places(factors)])
 
-        return value
-
-    def log_bonds(self, maturities: Integers, dates: int) -> LogBonds:
-        intercepts, loadings = self.bond_terms(maturities.astype(np.float64), real=False)
-        drivers = self._drivers(_BANK)
-        kept = np.ascontiguousarray(loadings[:, [self._factors.index(name) for name in drivers]])
-        shift = self._forward_shift(np.arange(dates), maturities[:, np.newaxis].astype(np.float64), real=False)
-        return LogBonds(intercepts[:, np.newaxis] + shift, kept, lambda paths: paths.stacked(drivers))
-
-    def model_curves(self, dates: int, years: int, real: bool) -> ModelCurves:
-        maturities, drivers = np.arange(years + 1.0), self._drivers(_BANK, _PRICES) if real else self._drivers(_BANK)
-        kept = [self._factors.index(name) for name in drivers]
-        intercepts, loadings = np.empty((1 + real, dates, years + 1)), np.empty((1 + real, years + 1, len(kept)))
-        for curve, is_real in enumerate((False, True)[: 1 + real]):
-            at_zero, on_factors = self.bond_terms(maturities, is_real)
-            intercepts[curve] = at_zero + self._forward_shift(np.arange(dates)[:, np.newaxis], maturities, is_real)
-            loadings[curve] = on_factors[:, kept]
-        if real:  # inflation's discount factor is the nominal bond over the real one
-            intercepts[1], loadings[1] = intercepts[0] - intercepts[1], loadings[0] - loadings[1]
-        return ModelCurves(intercepts, loadings, lambda paths: paths.stacked(drivers))
-
-    def quoted_curve(self) -> QuotedCurve | None:
-        return None if self.start is None else QuotedCurve(self.start.method, int(self.start.nominal.rule.tenors[-1]))
+    def swaption_model(self) -> GaussianRates | None:
+        """For one or two factors, each of which reverts on its own."""
+        places, dynamics = self._places(self.bond_factors(real=False)), self.pricing
+        drift, on_rate = dynamics.drift[np.ix_(places, places)], dynamics.drift[dynamics.variables.index(_BANK), places]
+        if len(places) not in (1, 2) or (drift != np.diag(np.diag(drift))).any():
+            return None
+        shocks = on_rate[:, np.newaxis] * dynamics.loadings[places]
+        return GaussianRates(-np.diag(drift), shocks @ shocks.T)
 
     def implausible_rates(self, years: int) -> str | None:
         """The shift keeps the model's risk premium, so the expected rate is the market's forward less that premium."""
@@ -248,43 +202,6 @@ class AffineEconomy(Economy):
             covariances.append(weights @ covariance)
         return Surprise(expected[0] - (expected[1] - covariances[1][bank]), float(np.sqrt(covariances[0] @ weights)))
 
-    def quoter(self, tenors: Integers, reach: Integers, real: bool) -> Valuer:
-        terms = (tenors if real else np.arange(1, tenors[-1] + 1)).astype(np.float64)
-        dates, drivers = (
-            np.arange(len(reach))[:, np.newaxis],
-            self._drivers(_BANK, _PRICES) if real else self._drivers(_BANK),
-        )
-
-        def log_prices(indexed: bool) -> tuple[Floats, Floats]:
-            intercepts, loadings = self.bond_terms(terms, indexed)
-            return intercepts + self._forward_shift(dates, terms, indexed), loadings[
-                :, [*map(self._factors.index, drivers)]
-            ]
-
-        intercepts, loadings = log_prices(False)
-        if real:
-            real_intercepts, real_loadings = log_prices(True)
-            intercepts, loadings = (
-                (real_intercepts - intercepts) / terms,
-                (real_loadings - loadings) / terms[:, np.newaxis],
-            )
-        loadings = np.ascontiguousarray(loadings)
-
-        def quote(paths: Paths) -> Floats:
-            quotes = np.empty((len(reach), len(tenors), paths.count))
-            affine_quotes(
-                factors=paths.stacked(drivers),
-                intercepts=intercepts,
-                loadings=loadings,
-                tenors=tenors,
-                reach=reach,
-                is_par=not real,
-                out=quotes,
-            )
-            return quotes
-
-        return quote
-
     def index(self, market: MarketVariable, paths: Paths, years: int) -> Floats:
         name, dates = LOG_INDEX[market], np.arange(years + 1.0)
         shift = (self._shift(dates, real=True) if market is MarketVariable.PRICE_INDEX else 0.0) - self._shift(
@@ -292,14 +209,10 @@ class AffineEconomy(Economy):
         )
         if not self._is_simulated(name):
             growth = self.pricing.offset[self.pricing.variables.index(name)]
-            return _on_every_path(np.exp(growth * dates + shift), paths)
+            return on_every_path(np.exp(growth * dates + shift), paths)
         values = np.empty((years + 1, paths.count))
         exponentials(paths.variables[name], shift, values)
         return values
-
-
-def _on_every_path(values: Floats, paths: Paths) -> Floats:
-    return np.repeat(values[:, np.newaxis], paths.count, axis=1)
 
 
 def _log_equity(paths: Paths) -> Floats:

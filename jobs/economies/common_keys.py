@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 from annuum.jobs.economies.affine_pricing import AffineEconomy
 from annuum.jobs.economies.curve_keys import CurveKeys, CurveMethodKeys
-from annuum.jobs.economies.curves import CurveMethod, SmithWilson
+from annuum.jobs.economies.curves import CurveMethod, MarketCurves, SmithWilson
+from annuum.jobs.economies.fitting.estimates import Estimates
+from annuum.jobs.economies.forward_tails import ForwardTail, Solvency2027
 from annuum.jobs.economies.interface import Economy, MarketVariable
 from annuum.jobs.spec.inputs import Inputs
+from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Simulation
 
 _LINEAR_WARNING = (
@@ -18,7 +21,14 @@ _LINEAR_WARNING = (
 
 NO_BONDS = "this job prices no bond, and simulates the real world"
 _PRICING_KEYS = ("price_of_risk", "price_of_risk_loadings", "pricing_mean_reversion", "pricing_long_run_rate")
-_PRICE_KEYS = ("inflation", "break_evens", "inflation_intercept", "inflation_loadings", "price_index_volatility")
+_PRICE_KEYS = (
+    "inflation",
+    "prices",
+    "break_evens",
+    "inflation_intercept",
+    "inflation_loadings",
+    "price_index_volatility",
+)
 
 
 class EconomyUse(NamedTuple):
@@ -49,13 +59,21 @@ class EconomySpec(CurveMethodKeys):
 
     def economy(self, inputs: Inputs) -> Economy:
         """Every study that calls this also calls `record_use`."""
-        return inputs.once(type(self).build, self, inputs)
+        economy = inputs.once(type(self).build, self, inputs)
+        if self.shift is not None and economy.quoted_curve() is None:
+            cause = "a shift moves a curve that is built from quotes, and this economy has none"
+            raise SpecError("economy.shift", f"{cause}. Give it quotes or an initial_curve, or change its rate.")
+        return economy
+
+    def estimates(self, inputs: Inputs) -> Estimates | None:
+        """What was fitted, if the section has a `fit_to`."""
+        return None
 
     def record_use(self, use: EconomyUse, simulation: Simulation, inputs: Inputs) -> None:
         inputs.once(_record_use, self, use, simulation.measure == "pricing", inputs)
 
     def section_with(self, curve_key: str) -> str:
-        """Whose `interpolation` or `extrapolation` builds the economy's own quoted curve."""
+        """Whose `interpolation`, `extrapolation` or `shift` builds the economy's own quoted curve."""
         return "economy"
 
     def state_assumptions(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
@@ -66,8 +84,9 @@ def use_curve_keys(inputs: Inputs, method: CurveMethod, extrapolates: bool, sect
     """For a curve that is built from quotes. `sections` gave its interpolation and its extrapolation."""
     inputs.use(f"{sections[0]}.interpolation")
     inputs.use(f"{sections[1]}.extrapolation", when=extrapolates)
-    parameters = (f"{sections[1]}.extrapolation.{name}" for name in SmithWilson._fields)
-    inputs.use(*parameters, when=method.smith_wilson is not None)
+    kind = method.smith_wilson or method.forward_tail
+    if isinstance(kind, SmithWilson | Solvency2027):
+        inputs.use(*(f"{sections[1]}.extrapolation.{name}" for name in kind._fields))
     if not method.log_linear:
         inputs.warn(_LINEAR_WARNING)
 
@@ -83,7 +102,10 @@ def _record_use(keys: EconomySpec, use: EconomyUse, is_priced: bool, inputs: Inp
     inputs.use(*(f"economy.{key}" for key in _PRICING_KEYS), when=prices_bonds)
     if (quoted := economy.quoted_curve()) is not None:
         sections = keys.section_with("interpolation"), keys.section_with("extrapolation")
-        use_curve_keys(inputs, quoted.method, use.last_payment > quoted.last_tenor, sections)
+        use_curve_keys(inputs, quoted.method, use.last_payment > quoted.extrapolates_from, sections)
+        inputs.use(f"{keys.section_with('shift')}.shift")
+    if (estimates := keys.estimates(inputs)) is not None:
+        inputs.once(_record_fit, keys, estimates, inputs)
     keys.state_assumptions(use, is_priced, inputs)
     if use.simulated_years is None:
         return
@@ -95,19 +117,34 @@ def _record_use(keys: EconomySpec, use: EconomyUse, is_priced: bool, inputs: Inp
         inputs.warn(warning)
 
 
+def _record_fit(keys: EconomySpec, estimates: Estimates, inputs: Inputs) -> None:
+    inputs.fitted.append({"economy": keys.model_dump(mode="json", exclude_none=True), "parameters": estimates.figures})
+    inputs.warnings |= dict.fromkeys(estimates.warnings)
+
+
 class ModelSpec(EconomySpec):
     """A stochastic model, which can be shifted to start on the market's curve."""
 
     initial_curve: CurveKeys | None = None
 
-    @abstractmethod
-    def unshifted(self) -> AffineEconomy: ...
+    def market_curves(self, inputs: Inputs, usual_tail: ForwardTail | None = None) -> MarketCurves | None:
+        if (keys := self.initial_curve) is None:
+            return None
+        inherited = {name: getattr(self, name) for name in CurveMethodKeys.model_fields if getattr(keys, name) is None}
+        return inputs.once(
+            CurveKeys.curves, keys.model_copy(update=inherited), inputs, "economy.initial_curve", usual_tail
+        )
 
     def section_with(self, curve_key: str) -> str:
-        return "economy.initial_curve" if getattr(self.initial_curve, curve_key, None) else "economy"
+        return "economy" if getattr(self.initial_curve, curve_key, None) is None else "economy.initial_curve"
+
+
+class GaussianSpec(ModelSpec):
+    @abstractmethod
+    def unshifted(self, inputs: Inputs) -> AffineEconomy: ...
 
     def state_assumptions(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
-        if use.simulated_years is not None or use.reads_rate_risk:
+        if use.simulated_years is not None or use.reads_rate_risk or not use.reads_curves:
             return
         if self.initial_curve is not None:
             inputs.state("All prices come from economy.initial_curve: the model's own keys do not enter them.")
@@ -117,11 +154,9 @@ class ModelSpec(EconomySpec):
             )
 
     def build(self, inputs: Inputs) -> Economy:
-        economy = self.unshifted()
-        if (keys := self.initial_curve) is None:
+        economy = self.unshifted(inputs)
+        if (curves := self.market_curves(inputs)) is None:
             return economy
-        inherited = {name: getattr(keys, name) or getattr(self, name) for name in CurveMethodKeys.model_fields}
-        curves = inputs.once(CurveKeys.curves, keys.model_copy(update=inherited), inputs, "economy.initial_curve")
         if curves.inflation and MarketVariable.PRICE_INDEX not in economy.offers:
             inputs.warn("The break-evens of economy.initial_curve had no effect, since the model has no inflation.")
             inputs.use("economy.*.break_evens")  # that warning covers it

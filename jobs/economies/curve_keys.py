@@ -1,18 +1,20 @@
 """The spec keys that give today's curve, inline or from a file, and that say how any curve is built."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from annuum.jobs.economies.curves import Curve, CurveMethod, MarketCurves, SmithWilson
-from annuum.jobs.spec.fields import Choice, Many, Number, Rate, Section, Term, Text
+from annuum.jobs.economies.curves import Curve, CurveMethod, CurveRecipe, MarketCurves, SmithWilson
+from annuum.jobs.economies.forward_tails import ForwardTail, Solvency2027
+from annuum.jobs.spec.fields import Choice, Many, Number, Rate, Section, Share, Term, Text
 from annuum.jobs.spec.file_keys import FileKeys
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError, shown
-from annuum.kernels.curves import CurveRule
 from annuum.storage.readers.compounding import NO_CONTINUOUS_COUPON, to_yearly
 from annuum.storage.readers.market_quotes import Quote, Quotes, QuoteSelection
 from annuum.storage.readers.meaning.dates import DateOrder, date_readings
@@ -24,6 +26,7 @@ RATE_DIVISORS = {None: None, "decimal": 1.0, "percent": 100.0, "basis_points": 1
 NOT_INDEXED = "nothing in this job is indexed to prices"
 _FILE_KEYS: tuple[str, ...] = ("sheet", "country", "date", "date_order", "quotes", "unit", "decimal_mark", "encoding")
 _FILE_KEYS += ("column", "tenor_column", "date_column")
+_SOLVENCY_ALPHA, _WEIGHTS_ROUNDING = 0.11, 1e-4
 _INLINE_KEYS = ("tenors", "swap_rates", "zero_rates", "break_evens")
 
 
@@ -38,18 +41,40 @@ Day = Annotated[date, BeforeValidator(_as_date)]
 
 
 class Extrapolation(Section):
-    method: Choice[Literal["flat", "smith_wilson"]]
+    method: Choice[Literal["flat", "smith_wilson", "solvency_2027"]]
     ultimate_forward_rate: Annotated[Rate, Field(gt=-1)] | None = None
     alpha: Annotated[Number, Field(ge=0.001, le=10)] | None = None
-    idle_because: ClassVar = dict.fromkeys(SmithWilson._fields, 'the method is "flat", not "smith_wilson"')
+    liquid_tenors: Annotated[Many[Term], Field(min_length=1)] | None = None
+    weights: Many[Share] | None = None
+    idle_because: ClassVar = {
+        **dict.fromkeys(SmithWilson._fields, 'the method is "flat"'),
+        **dict.fromkeys(["liquid_tenors", "weights"], 'the method is not "solvency_2027"'),
+    }
+
+    @model_validator(mode="after")
+    def _check_liquid_tenors(self) -> Self:
+        if self.method != "solvency_2027":
+            return self
+        if (tenors := self.liquid_tenors) is None:
+            raise SpecError("liquid_tenors", "this key is missing. Give the first smoothing point, then later tenors.")
+        if list(tenors) != sorted(set(tenors)):
+            raise SpecError("liquid_tenors", "these must rise, from the first smoothing point on. Sort them.")
+        weights = self.weights or (1.0,)
+        if len(weights) != len(tenors):
+            raise SpecError("weights", f"give one weight for each of the {len(tenors)} liquid tenors.")
+        if abs(sum(weights) - 1) > _WEIGHTS_ROUNDING:
+            raise SpecError("weights", f"these add up to {sum(weights):g}. Make them add up to 1.")
+        return self
 
 
 class CurveMethodKeys(Section):
     interpolation: Choice[Literal["linear", "log_linear"]] | None = None
     extrapolation: Extrapolation | None = None
+    shift: Rate | None = None
     idle_because: ClassVar = {
         "interpolation": "this job builds no curve from quotes with it",
         "extrapolation": "this job values nothing past the last tenor of a curve that is built with it",
+        "shift": "economy.initial_curve has a shift of its own",
     }
 
     def is_given(self, key: str) -> bool:
@@ -57,17 +82,33 @@ class CurveMethodKeys(Section):
             return False
         return super().is_given(key)
 
-    def curve_method(self, section: str, published: Quotes | None = None) -> CurveMethod:
-        """Smith-Wilson's parameters may be left to a file that publishes them."""
-        if self.extrapolation is None or self.extrapolation.method == "flat":
-            return CurveMethod(self.interpolation != "linear")
-        parameters = []
-        for name in SmithWilson._fields:
-            given = getattr(self.extrapolation, name)
+    def curve_method(
+        self, section: str, published: Quotes | None = None, usual_tail: ForwardTail | None = None
+    ) -> CurveMethod:
+        """The ultimate forward rate, and Smith-Wilson's alpha, may be left to a file that publishes them."""
+        method, keys = CurveMethod(self.interpolation != "linear", shift=self.shift or 0.0), self.extrapolation
+        if keys is None or keys.method == "flat":
+            return replace(method, forward_tail=usual_tail if keys is None else None)
+
+        def needed(name: str) -> float:
+            given = getattr(keys, name)
             if (parameter := getattr(published, name, None) if given is None else given) is None:
-                raise SpecError(f"{section}.extrapolation.{name}", "Smith-Wilson needs this key. Add it.")
-            parameters.append(parameter)
-        return CurveMethod(self.interpolation != "linear", SmithWilson(*parameters))
+                raise SpecError(f"{section}.extrapolation.{name}", f'"{keys.method}" needs this key. Add it.')
+            return float(parameter)
+
+        if keys.method == "smith_wilson":
+            return replace(method, smith_wilson=SmithWilson(needed("ultimate_forward_rate"), needed("alpha")))
+        alpha, weights = keys.alpha or _SOLVENCY_ALPHA, keys.weights or (1.0,)
+        tail = Solvency2027(needed("ultimate_forward_rate"), alpha, keys.liquid_tenors or (), weights)
+        return replace(method, forward_tail=tail)
+
+
+def check_liquid_tenors(method: CurveMethod, quoted: Sequence[int], section: str) -> None:
+    if isinstance(tail := method.forward_tail, Solvency2027) and (missing := set(tail.liquid_tenors) - set(quoted)):
+        advice = f"Choose from {', '.join(map(str, quoted))}."
+        raise SpecError(
+            f"{section}.extrapolation.liquid_tenors", f"there is no quote at {min(missing)} years. {advice}"
+        )
 
 
 class CurveKeys(FileKeys, CurveMethodKeys):
@@ -108,12 +149,19 @@ class CurveKeys(FileKeys, CurveMethodKeys):
                 raise SpecError(key, f"there are {len(rates)} rates for {len(self.tenors)} tenors. Give one for each.")
         return self
 
-    def curves(self, inputs: Inputs, section: str) -> MarketCurves:
+    def curves(self, inputs: Inputs, section: str, usual_tail: ForwardTail | None = None) -> MarketCurves:
         quotes = self._inline() if self.path is None else self._from_file(self.path, inputs, section)
-        method = self.curve_method(section, quotes)
+        method = self.curve_method(section, quotes, usual_tail)
+        check_liquid_tenors(method, list(quotes.rates), section)
+        last_liquid = method.forward_tail.liquid_tenors[-1] if isinstance(method.forward_tail, Solvency2027) else 0
+        if last_liquid > (quotes.last_liquid_point or last_liquid):
+            inputs.warn(
+                f"{self.path} is itself extrapolated past {quotes.last_liquid_point} years, so its rates at the later "
+                "liquid_tenors are not the market's. Give market quotes for those."
+            )
 
-        def built(quoted: dict[int, Quote], rule: CurveRule, key: str) -> Curve:
-            curve = Curve.from_quotes([quote.rate for quote in quoted.values()], rule)
+        def built(quoted: dict[int, Quote], recipe: CurveRecipe, key: str) -> Curve:
+            curve = Curve.from_quotes([quote.rate for quote in quoted.values()], recipe)
             failed = ~((curve.yearly > 0) & (curve.yearly < np.inf))
             if tenor := next((tenor for tenor in quoted if failed[tenor]), None):
                 cause = (
@@ -131,9 +179,9 @@ class CurveKeys(FileKeys, CurveMethodKeys):
         rates = quotes.rates
         if method.smith_wilson and quotes.last_liquid_point:
             rates = {tenor: quote for tenor, quote in rates.items() if tenor <= quotes.last_liquid_point} or rates
-        nominal = built(rates, method.nominal(list(rates), quotes.is_par), key)
-        rule = method.inflation(list(quotes.break_evens))
-        inflation = built(quotes.break_evens, rule, "break_evens") if quotes.break_evens else None
+        nominal = built(rates, method.nominal_recipe(list(rates), quotes.is_par), key)
+        recipe = method.inflation_recipe(list(quotes.break_evens))
+        inflation = built(quotes.break_evens, recipe, "break_evens") if quotes.break_evens else None
         return MarketCurves(nominal, inflation, method, tuple(quotes.rates))
 
     def _inline(self) -> Quotes:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from annuum.jobs.economies.forward_tails import ForwardTail, LastForward
 from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.kernels import Floats
 from annuum.kernels.curves import CurveRule, build_curves, values_on_curves
@@ -41,10 +43,12 @@ class SmithWilson(NamedTuple):
 
 @dataclass(frozen=True)
 class CurveMethod:
-    """How an economy fills in between and beyond its quotes. Break-evens always stay flat beyond theirs."""
+    """How an economy fills in between and beyond its quotes."""
 
     log_linear: bool = True
     smith_wilson: SmithWilson | None = None
+    forward_tail: ForwardTail | None = None
+    shift: float = 0.0
 
     def nominal(self, tenors: Sequence[int], is_par: bool) -> CurveRule:
         tail = self.smith_wilson.tail(np.array(tenors, float)) if self.smith_wilson else np.empty((2, 0, 3))
@@ -52,6 +56,14 @@ class CurveMethod:
 
     def inflation(self, tenors: Sequence[int]) -> CurveRule:
         return CurveMethod(self.log_linear).nominal(tenors, is_par=False)
+
+    def nominal_recipe(self, tenors: Sequence[int], is_par: bool) -> "CurveRecipe":
+        return CurveRecipe(self.nominal(tenors, is_par), self.forward_tail, self.shift)
+
+    def inflation_recipe(self, tenors: Sequence[int]) -> "CurveRecipe":
+        """Break-evens are never shifted, and know no ultimate rate."""
+        tail = self.forward_tail if isinstance(self.forward_tail, LastForward) else None
+        return CurveRecipe(self.inflation(tenors), tail)
 
 
 def discount_factors(quotes: Floats, rule: CurveRule, years: int) -> Floats:
@@ -70,36 +82,55 @@ def first_impossible(quotes: Floats, rule: CurveRule) -> tuple[int, int] | None:
     return path, int(failed[:, path].argmax())
 
 
-def linear_until(rule: CurveRule) -> int:
-    return 0 if rule.log_linear else int(rule.tenors[-1])
+class CurveRecipe(NamedTuple):
+    """A kernel's rule for the quotes, and what is then done to its curve."""
+
+    rule: CurveRule
+    forward_tail: ForwardTail | None = None
+    shift: float = 0.0  # of every yearly compounded zero rate
+
+    @property
+    def tenors(self) -> list[int]:
+        return list(self.rule.tenors.tolist())
+
+    @property
+    def extrapolates_from(self) -> int:
+        return self.forward_tail.start(self.tenors) if self.forward_tail else self.tenors[-1]
+
+    @property
+    def linear_until(self) -> int:
+        return 0 if self.rule.log_linear else self.extrapolates_from
+
+    def discounts(self, quotes: Floats, years: int) -> Floats:
+        """As `discount_factors`."""
+        discounts = discount_factors(quotes, self.rule, years)
+        with np.errstate(all="ignore"):  # impossible quotes give NaN, which the caller reports
+            if self.forward_tail:
+                self.forward_tail.extend(discounts, self.tenors)
+            if self.shift:
+                maturities = np.arange(1.0, len(discounts))[:, np.newaxis]
+                growth = discounts[1:] ** (-1 / maturities) + self.shift
+                discounts[1:] = np.where(growth > 0, growth, np.nan) ** -maturities
+        return discounts
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
     """One curve of discount factors, nominal or for inflation."""
 
-    rule: CurveRule
+    recipe: CurveRecipe
+    quotes: Floats
     yearly: Floats
 
     @classmethod
-    def from_quotes(cls, quotes: Sequence[float], rule: CurveRule) -> "Curve":
-        return cls(rule, discount_factors(np.array(quotes, float)[:, np.newaxis], rule, LONGEST_MATURITY)[:, 0])
-
-    @staticmethod
-    def quotes_of(yearly: Floats, rule: CurveRule) -> Floats:
-        """Those that the rule takes, from discount factors at whole years from 0."""
-        at_tenors = yearly[rule.tenors]
-        quotes = (
-            (1 - at_tenors) / np.cumsum(yearly[1:])[rule.tenors - 1]
-            if rule.is_par
-            else at_tenors ** (-1 / rule.tenors) - 1
-        )
-        return np.asarray(quotes)
+    def from_quotes(cls, quotes: ArrayLike, recipe: CurveRecipe) -> "Curve":
+        rates = np.array(quotes, float)
+        return cls(recipe, rates, recipe.discounts(rates[:, np.newaxis], LONGEST_MATURITY)[:, 0])
 
     def log_discount(self, maturities: Floats) -> Floats:
         count = len(maturities)
         values, curves = np.empty((count, 1)), self.yearly.reshape(1, -1, 1)
-        limits = np.array([linear_until(self.rule)])
+        limits = np.array([self.recipe.linear_until])
         values_on_curves(curves, limits, np.arange(count + 1), maturities, np.ones(count), values)
         return np.log(values[:, 0])
 

@@ -1,30 +1,22 @@
-"""The `file` economy: a user's own scenarios, or one history."""
+"""A user's own scenarios, or one history, with a curve of quotes for each path and year."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
-from annuum.jobs.economies.common_keys import EconomySpec, EconomyUse
-from annuum.jobs.economies.curve_keys import RATE_DIVISORS, RateUnit
-from annuum.jobs.economies.curves import CurveMethod, discount_factors, linear_until
-from annuum.jobs.economies.imported_scenarios import ImportedScenarios
+from annuum.jobs.economies.curves import Curve, CurveMethod, CurveRecipe
+from annuum.jobs.economies.imported_scenarios import ImportedScenarios, check_long_enough
 from annuum.jobs.economies.interface import CashFlows, Economy, LogBonds, MarketVariable, QuotedCurve, Valuer
 from annuum.jobs.scenarios.sets import Paths, ScenarioUse
-from annuum.jobs.spec.fields import Choice, Text
-from annuum.jobs.spec.file_keys import FileKeys
-from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
 from annuum.jobs.spec.sections import Simulation
 from annuum.kernels import Floats, Integers
-from annuum.kernels.curves import CurveRule, values_on_curves
+from annuum.kernels.curves import values_on_curves
 from annuum.kernels.discounting import logarithms, yearly_rates
-from annuum.storage.readers.meaning.quote_headings import Compounding
-from annuum.storage.readers.readings import Reading
-from annuum.storage.readers.scenario_files import ScenarioSelection, tenors_of
+from annuum.storage.readers.scenario_files import tenors_of
 
 _INDICES = {
     MarketVariable.PRICE_INDEX: "price_index",
@@ -32,7 +24,6 @@ _INDICES = {
     MarketVariable.BOND_INDEX: "bond_index",
 }
 _BANK_ACCOUNT = "bank_account"
-_FAR_BEYOND = 1.25  # times the last tenor
 _FORWARD_TOLERANCE = 1e-6  # on a rate: what rounding in the file explains
 
 
@@ -68,17 +59,17 @@ class FileEconomy(Economy):
         return tuple(name for name in self.variables if name.startswith("break_even_"))
 
     @cached_property
-    def _rules(self) -> list[CurveRule]:
+    def _recipes(self) -> list[CurveRecipe]:
         kind = self._rates[0].partition("_")[0]
-        nominal = self.method.nominal(tenors_of(self._rates, kind), is_par=kind == "swap")
-        return [nominal, self.method.inflation(tenors_of(self._break_evens, "break_even"))]
+        nominal = self.method.nominal_recipe(tenors_of(self._rates, kind), is_par=kind == "swap")
+        return [nominal, self.method.inflation_recipe(tenors_of(self._break_evens, "break_even"))]
 
     @property
     def tenors(self) -> tuple[int, ...]:
-        return tuple(self._rules[0].tenors.tolist())
+        return tuple(self._recipes[0].tenors)
 
     def quoted_curve(self) -> QuotedCurve:
-        return QuotedCurve(self.method, self.tenors[-1])
+        return QuotedCurve(self.method, self._recipes[0].extrapolates_from)
 
     def follows_forwards(self) -> bool:
         """A history does only if nothing in it came as a surprise: each year's curve is the last one's forward."""
@@ -97,12 +88,8 @@ class FileEconomy(Economy):
     def scenarios(
         self, needs: frozenset[MarketVariable], simulation: Simulation, years: int
     ) -> tuple[ScenarioUse, ...]:
-        if needs and years > self.last_year:
-            raise SpecError(
-                "economy.path",
-                f"{self.name} ends after {self.last_year} years, and the job needs {years}. Give a longer file, or "
-                "shorten the job; output.metrics and output.times limit how far it looks.",
-            )
+        if needs:
+            check_long_enough(self.name, self.last_year, years)
         wanted = [name for market, name in _INDICES.items() if market in needs]
         from_curves = needs - _INDICES.keys()
         if MarketVariable.BANK_ACCOUNT in needs and _BANK_ACCOUNT in self.variables:
@@ -120,13 +107,13 @@ class FileEconomy(Economy):
     def _curves(self, paths: Paths, date: int, years: int, real: bool) -> Floats:
         """As [curve, year, path]: the nominal discount factors and, if asked for, those of inflation."""
         curves = []
-        for names, rule in zip([self._rates, self._break_evens][: 1 + real], self._rules, strict=False):
+        for names, recipe in zip([self._rates, self._break_evens][: 1 + real], self._recipes, strict=False):
             quotes = np.stack([self._values(name, paths)[date] for name in names])
-            curves.append(discount_factors(quotes, rule, years)[: years + 1])
+            curves.append(recipe.discounts(quotes, years)[: years + 1])
         return np.stack(curves) if real else curves[0][np.newaxis]
 
     def valuer(self, flows: CashFlows, real: bool = False) -> Valuer:
-        limits = np.array([linear_until(rule) for rule in self._rules[: 1 + real]])
+        limits = np.array([recipe.linear_until for recipe in self._recipes[: 1 + real]])
         by_date = {date: flows.at(date) for date in np.unique(flows.dates).tolist()}
 
         def value(paths: Paths) -> Floats:
@@ -166,57 +153,25 @@ class FileEconomy(Economy):
         return quote
 
     def index(self, market: MarketVariable, paths: Paths, years: int) -> Floats:
-        if market is MarketVariable.BANK_ACCOUNT and _BANK_ACCOUNT not in self.variables:  # rolled at the one-year rate
-            bonds = self.valuer(CashFlows.bonds(np.arange(years), 1))(paths)
-            return np.asarray(1 / np.cumprod(np.vstack([np.ones(paths.count), bonds]), axis=0))
+        if market is MarketVariable.BANK_ACCOUNT and _BANK_ACCOUNT not in self.variables:
+            return self.rolled_cash(paths, years)
         levels = self._values(_INDICES.get(market, _BANK_ACCOUNT), paths)[: years + 1]
         return np.ascontiguousarray(levels / levels[0])
 
-    def curve_rule(self, of_inflation: bool) -> CurveRule:
-        return self._rules[of_inflation]
-
-    def today(self, flows: CashFlows, real: bool = False) -> Floats:
+    def _start(self) -> Paths:
+        """Year 0, as one path."""
         if self.imported is None:
-            return self.valuer(flows, real)(Paths(0, 1, {}))[:, 0]
+            return Paths(0, 1, {})
         if (start := self.imported.facts["start"]) is None:
             raise SpecError(
                 "economy.path", f"the paths of {self.name} start from different curves. Give them one year 0."
             )
-        return self.valuer(flows, real)(Paths(0, 1, {name: np.full((1, 1), value) for name, value in start.items()}))[
-            :, 0
-        ]
+        return Paths(0, 1, {name: np.full((1, 1), value) for name, value in start.items()})
 
+    def todays_curve(self, of_inflation: bool) -> Curve | None:
+        start, names = self._start(), self._break_evens if of_inflation else self._rates
+        quotes = [self._values(name, start)[0, 0] for name in names]
+        return Curve.from_quotes(quotes, self._recipes[of_inflation]) if quotes else None
 
-class File(FileKeys, EconomySpec):
-    model: Literal["file"] = "file"
-    path: Text
-    quotes: Choice[Literal["swap", "zero"]] | None = None
-    unit: RateUnit | None = None
-    compounding: Choice[Compounding] | None = None
-    step: Choice[Literal["year", "month"]] | None = None
-
-    def state_assumptions(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
-        last_tenor = inputs.once(File.build, self, inputs).tenors[-1]
-        if use.reads_curves and self.extrapolation is None and use.maturity > _FAR_BEYOND * last_tenor:
-            stated = f"{self.path} ends at the tenor {last_tenor}. Longer payments are priced at its last forward rate."
-            inputs.state(stated)
-
-    def quoting(self, inputs: Inputs) -> tuple[tuple[int, ...], CurveMethod]:
-        economy = inputs.once(File.build, self, inputs)
-        return economy.tenors, economy.method
-
-    def build(self, inputs: Inputs) -> FileEconomy:
-        source, method = (
-            inputs.file("economy.path", self.path, self.encoding, may_be_zarr=True),
-            self.curve_method("economy"),
-        )
-        selection = ScenarioSelection(
-            self.sheet, self.quotes, RATE_DIVISORS[self.unit], self.decimal_mark, self.compounding, self.step
-        )
-        imported = inputs.once(ImportedScenarios, source, selection, method.log_linear, inputs.stored)
-        reading = Reading(source.name, "scenarios", tuple(map(tuple, imported.facts["reading"])))
-        inputs.has_read(reading, imported.facts["warnings"])
-        economy = FileEconomy(source.name, imported.always_stored, imported.years, method)
-        if imported.fixed_paths == 1:
-            return replace(economy, history=imported.generate(0, 1))
-        return replace(economy, imported=imported)
+    def today(self, flows: CashFlows, real: bool = False) -> Floats:
+        return self.valuer(flows, real)(self._start())[:, 0]

@@ -10,12 +10,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from annuum.jobs.economies.curves import CurveMethod
+from annuum.jobs.economies.curves import Curve, CurveMethod
+from annuum.jobs.economies.swaptions import GaussianRates
 from annuum.jobs.scenarios.sets import Paths, ScenarioUse
 from annuum.jobs.spec.sections import Simulation
 from annuum.jobs.statistics.error_methods import Randomness
 from annuum.kernels import Floats, Integers
-from annuum.kernels.curves import CurveRule
 
 NEEDS_PRICING = 'is a market price, so it needs the pricing measure. Set simulation.measure = "pricing".'
 
@@ -92,7 +92,7 @@ class ModelCurves(NamedTuple):
 
 class QuotedCurve(NamedTuple):
     method: CurveMethod
-    last_tenor: int
+    extrapolates_from: int
 
 
 class Surprise(NamedTuple):
@@ -154,8 +154,8 @@ class Economy(ABC):
     def today(self, flows: CashFlows, real: bool = False) -> Floats:
         """The present values of flows dated 0, which are the same on every path."""
 
-    def curve_rule(self, of_inflation: bool) -> CurveRule | None:
-        """How today's curve follows from its quotes, if it has any."""
+    def todays_curve(self, of_inflation: bool) -> Curve | None:
+        """With the quotes that it is built from, if it has any."""
         return None
 
     def model_curves(self, dates: int, years: int, real: bool) -> ModelCurves | None:
@@ -170,11 +170,20 @@ class Economy(ABC):
         """A warning, if a shift to the market's curve has moved the real world's rates beyond belief by then."""
         return None
 
+    def swaption_model(self) -> GaussianRates | None:
+        """Where swaptions have a closed form."""
+        return None
+
     def short_rate(self) -> ShortRate | None:
         return None
 
     def lognormal_equity(self) -> LognormalEquity | None:
         return None
+
+    def rolled_cash(self, paths: Paths, years: int) -> Floats:
+        """A bank account that buys the one-year bond each year, as [year, path]."""
+        bonds = self.valuer(CashFlows.bonds(np.arange(years), 1))(paths)
+        return np.asarray(1 / np.cumprod(np.vstack([np.ones(paths.count), bonds]), axis=0))
 
     def follows_forwards(self) -> bool:
         """Whether today's curve fixes all later ones, so that the measure makes no difference to discounting."""

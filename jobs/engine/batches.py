@@ -77,7 +77,8 @@ def outcome_rows(work: PointWork[Any]) -> int:
 
 def scenario_seconds(uses: Iterable[ScenarioUse]) -> float:
     """For one path."""
-    return _SECONDS_A_SCENARIO_VALUE * sum(len(use.variables) * (use.scenarios.years + 1) for use in uses)
+    values = (len(use.variables) * (use.scenarios.years + 1) * use.scenarios.drawing_cost for use in uses)
+    return _SECONDS_A_SCENARIO_VALUE * sum(values)
 
 
 def batch_seconds_for(job_seconds: float) -> float:

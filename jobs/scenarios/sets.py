@@ -53,6 +53,7 @@ class ScenarioSet(ABC):
     # Where the paths come from a file. Only the client can then supply them.
     fixed_paths: int | None = None
     is_cheap_to_draw = True  # beside writing it and reading it back
+    drawing_cost = 1.0  # beside exact yearly steps, for sizing tasks
     always_stored: tuple[str, ...] = ()  # variables to keep even if the job does not read them
     shocks: Shocks | None = None  # unless it has none, or can be drawn in only one way
 

@@ -4,16 +4,13 @@ The file is read once. Its numbers go to a temporary file, and only each row's p
 """
 
 import re
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from annuum.kernels import Floats, Integers
-from annuum.storage.errors import StorageError
 from annuum.storage.readers.cells.numbers import DecimalMark, read_number
 from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.cells.streams import Piece, TableStream, open_table
@@ -33,6 +30,7 @@ from annuum.storage.readers.meaning.quote_headings import (
 from annuum.storage.readers.meaning.units import divisor_in, unit_name
 from annuum.storage.readers.meaning.vocabulary import besides, is_just, says
 from annuum.storage.readers.readings import Reading, span
+from annuum.storage.readers.spool import Spool
 
 _MOST_YEARS = 150
 INDICES = ("price_index", "equity_index", "bond_index", "bank_account")
@@ -78,41 +76,6 @@ def _is_header(cells: Sequence[Cell]) -> bool:
     return "year" in names and any(name.startswith(("swap_", "zero_")) for name in names)
 
 
-@dataclass
-class _Spool:
-    """Each piece of the file as [variable, row], one after another."""
-
-    variables: int
-    first_rows: list[int] = field(default_factory=lambda: [0])
-
-    def __post_init__(self) -> None:
-        self._file = tempfile.TemporaryFile(prefix="annuum-")  # noqa: SIM115 (it lives as long as this object)
-
-    def add(self, values: Floats) -> None:
-        try:
-            self._file.write(values.data)
-            self._file.flush()
-        except OSError as error:
-            raise StorageError(
-                f"Cannot write to {tempfile.gettempdir()}: {error.strerror}. A scenario file passes through there; "
-                "free some space, or point TMPDIR to a larger disk."
-            ) from error
-        self.first_rows.append(self.first_rows[-1] + values.shape[1])
-
-    def gather(self, rows: Integers) -> Floats:
-        """As [variable, *rows.shape]. One piece is mapped at a time, which bounds the memory in any order of rows."""
-        wanted, out = rows.ravel(), np.empty((self.variables, rows.size))
-        pieces = np.searchsorted(self.first_rows, wanted, side="right") - 1
-        for piece in np.flatnonzero(np.bincount(pieces)):
-            first, end = self.first_rows[piece : piece + 2]
-            values = np.memmap(self._file, np.float64, "r", 8 * self.variables * first, (self.variables, end - first))
-            places = np.flatnonzero(pieces == piece)
-            rows_in_piece = wanted[places] - first
-            for target, column in zip(out, np.asarray(values), strict=True):
-                target[places] = column.take(rows_in_piece)
-        return out.reshape(self.variables, *rows.shape)
-
-
 class ScenarioFile:
     """Checked in full when made. Paths are in the order of their ids, and years count from the first."""
 
@@ -134,7 +97,7 @@ class ScenarioFile:
         self._compounding = {
             kind: self._find_compounding(kind, selection) for kind in _KINDS if tenors_of(self.variables, kind)
         }
-        self._spool = _Spool(len(self.variables))
+        self._spool = Spool(len(self.variables))
         self._ids: dict[str, int] = {}
         self._has_units: float | None = None  # 1 once a cell has shown its own % sign
         pieces = list(self._read(check_curves))

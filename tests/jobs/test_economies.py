@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
-from scipy import integrate, linalg
+from files import write
+from scipy import integrate, linalg, stats
 from specs import (
     BLACK_SCHOLES,
     CURVE,
@@ -14,11 +17,13 @@ from specs import (
     figure,
     rolling,
     rows,
+    saved,
     value,
     values,
     warned,
 )
 
+from annuum.cli import scenarios
 from annuum.jobs.economies.affine import Affine
 from annuum.jobs.economies.interface import CashFlows, MarketVariable
 from annuum.jobs.scenarios.sets import Paths
@@ -39,7 +44,7 @@ def study(economy, **changes):
 def test_deflated_prices_are_martingales(run, name):
     result = run(study(STOCHASTIC[name], simulation__measure="pricing", output={"times": [1, 5, 20]}))
     means = result.summary.filter(pl.col("metric").str.starts_with("deflated"), statistic="mean")
-    assert len(means) == (3 if "vasicek" in name else 6)
+    assert len(means) == (9 if "knw" in name else 6)
     assert ((means["value"] - 1).abs() < 4 * means["stderr"] + 1e-12).all()
     assert means["stderr"].max() < 0.01
     assert "Martingale test passed" in result.manifest["answer"]
@@ -192,3 +197,33 @@ def test_a_file_of_a_models_scenarios_gives_that_models_rolling_annuity(run):
 )
 def test_what_an_economy_lacks_is_refused_at_planning(refused, economy, changes, words):
     refused(study(economy, **changes), *words)
+
+
+def test_correlations_and_negative_rates_are_those_of_the_model(run):
+    """Without reversion a rate's move is its shock, and the rate stays normal."""
+    economy = changed(
+        VASICEK, mean_reversion=0, pricing_mean_reversion=None, pricing_long_run_rate=None, initial_rate=0.01
+    )
+    result = run(study(economy, simulation__years=1, economy__inflation__mean_reversion=0))
+    assert value(result, "correlation", label="1-year rate and 10-year rate") == pytest.approx(1)
+    correlation, stderr = figure(result, "correlation", label="1-year rate and inflation")
+    assert correlation == pytest.approx(0.5 * 0.005 / 2 / np.sqrt(0.005**2 / 3 + 0.0025**2), abs=4 * stderr)
+    assert stderr == pytest.approx((1 - correlation**2) / 20_000**0.5, rel=0.05)
+    share, stderr = figure(result, "negative_rate", label="1", time=1)
+    assert share == pytest.approx(stats.norm.cdf(-2), abs=4 * stderr)
+
+
+def test_a_users_scenarios_are_held_against_the_market(run):
+    model = changed(VASICEK, initial_curve=QUOTES)
+    spec = study(model, simulation={"paths": 2000, "years": 3, "measure": "pricing"}, output={"maturities": [10]})
+    scenarios(str(saved(spec, Path("spec.json"))), "own.parquet")
+    market = {
+        "swaptions": write("vols.csv", "expiry,tenor,vol\n3,5,0.005\n"),
+        "curve": changed(QUOTES, break_evens=None, shift=1e-4),
+    }
+    own, modelled = (
+        run(spec | {"economy": keys, "market": market}) for keys in ({"model": "file", "path": "own.parquet"}, model)
+    )
+    assert value(own, "swaption_volatility") == pytest.approx(value(modelled, "swaption_volatility"))
+    np.testing.assert_allclose(values(own, "curve_error")[:3], -1, atol=1e-6)
+    assert "Martingale test passed" in own.manifest["answer"]

@@ -12,7 +12,7 @@ NEGATIVE = [-0.0055, -0.005, -0.0048, -0.004, -0.002, 0.0, 0.001, -0.0005]
 
 
 def yearly(quotes, method, tenors=TENORS, is_par=True):
-    return Curve.from_quotes(quotes, method.nominal(tenors, is_par)).yearly
+    return Curve.from_quotes(quotes, method.nominal_recipe(tenors, is_par)).yearly
 
 
 @pytest.mark.parametrize("quotes", [RISING, NEGATIVE])
@@ -70,7 +70,9 @@ def test_an_impossible_path_is_nan_and_leaves_its_neighbours_alone(log_linear):
 
 
 def test_between_whole_years_the_curve_follows_its_interpolation():
-    linear, logged = (Curve.from_quotes([0.05], CurveMethod(flag).nominal([10], False)) for flag in (False, True))
+    linear, logged = (
+        Curve.from_quotes([0.05], CurveMethod(flag).nominal_recipe([10], False)) for flag in (False, True)
+    )
     terms = np.array([2.5, 20.25])
     np.testing.assert_allclose(np.exp(logged.log_discount(terms)), 1.05**-terms)
     np.testing.assert_allclose(np.exp(linear.log_discount(terms)), [0.75 + 0.25 * 1.05**-10, 1.05**-20.25])

@@ -1,4 +1,4 @@
-"""A look at an economy before relying on it: its curves and indices by date, and the martingale test."""
+"""A look at an economy before relying on it: its fit, its curves and indices by date, and its tests."""
 
 from annuum.jobs.studies.contract.study import Study
 from annuum.jobs.studies.economy.answer import answer
@@ -16,4 +16,5 @@ STUDY = Study(
     calculation=EconomyCalculation,
     answer=answer,
     charts=charts,
+    other_errors="The errors of fitted parameters come from the history, and more paths do not lower them.",
 )

@@ -31,6 +31,9 @@ _EXTRAPOLATES_ONLY_DELTAS = (
 def plan_point(spec: SwapReplicationSpec, inputs: Inputs) -> PointWork[Account]:
     economy, keys = spec.economy.economy(inputs), spec.strategy
     quoted_tenors, method = spec.economy.quoting(inputs)
+    if method.forward_tail is not None:
+        cause = '"solvency_2027" replaces the long quotes at which this study trades its swaps'
+        raise SpecError("economy.extrapolation.method", f'{cause}. Choose "smith_wilson" or "flat".')
     tenors = keys.tenors or quoted_tenors or STANDARD_TENORS
     quoting = Quoting(economy, method, tenors, prices_on_quotes=spec.economy.interpolation is not None)
     annuity, needs = _annuity(spec, inputs), {MarketVariable.DISCOUNT: "economy.model"}

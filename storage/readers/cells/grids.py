@@ -8,6 +8,7 @@ from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.cells.values import Cell
 
 PACKED_LIMIT = 50_000_000
+LARGE_PACKED_LIMIT = 600_000_000  # of a workbook that is read one sheet at a time
 UNPACKED_LIMIT = 250_000_000
 CELL_LIMIT = 10_000_000
 
@@ -42,6 +43,6 @@ def check_cells(source: Source, rows: int, columns: int, place: str = "") -> Non
         )
 
 
-def check_unpacked(source: Source, archive: zipfile.ZipFile) -> None:
-    if sum(part.file_size for part in archive.infolist()) > UNPACKED_LIMIT:
+def check_unpacked(source: Source, parts: Iterable[zipfile.ZipInfo]) -> None:
+    if sum(part.file_size for part in parts) > UNPACKED_LIMIT:
         raise source.error(f"the workbook unpacks to more than the limit of {UNPACKED_LIMIT // 10**6} MB. Use CSV.")

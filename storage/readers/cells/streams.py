@@ -97,7 +97,7 @@ def open_table(
         table = _ParquetStream(source, mark)
         table = table if is_header(table.headings) else None
     else:
-        head = text_sheet(source, next(_texts(source, _HEAD_BYTES), (b"", False))[0].decode(), mark)
+        head = text_sheet(source, next(text_pieces(source, _HEAD_BYTES), (b"", False))[0].decode(), mark)
         table = None if (row := _header_row(head, is_header)) is None else _TextStream(head, row)
     if table is None:
         raise source.error(f"no row of headings was found. It needs {needs}.")
@@ -180,7 +180,7 @@ class _SheetStream(TableStream):
         )
 
 
-def _texts(source: Source, size: int) -> Iterator[tuple[bytes, bool]]:
+def text_pieces(source: Source, size: int) -> Iterator[tuple[bytes, bool]]:
     """The file as UTF-8 with line feeds, in pieces that end with a line. With each: is its code page a guess?"""
     encoding = encoding_of(source.head(_HEAD_BYTES), whole=False, chosen=source.encoding)
     is_recoded = encoding.startswith(("utf-16", "utf-32")) or source.encoding is not None
@@ -211,7 +211,7 @@ class _TextStream(_SheetStream):
     def pieces(self, texts: Sequence[int], divisors: Mapping[int, float]) -> Iterator[Piece]:
         head = replace(self.sheet, chosen_mark=self.sheet.chosen_mark or self.sheet.evident_mark)
         number, to_skip = 1, self.sheet.numbers[self._header] + "".join(self.headings).count("\n")
-        for text, is_guessed in _texts(self.source, _PIECE_BYTES):
+        for text, is_guessed in text_pieces(self.source, _PIECE_BYTES):
             self.has_guessed_code_page |= is_guessed
             if to_skip:
                 *skipped, text = text.split(b"\n", to_skip)

@@ -14,7 +14,7 @@ from annuum.storage.readers.cells.numbers import DecimalMark
 from annuum.storage.readers.cells.ods import open_ods
 from annuum.storage.readers.cells.sheets import Sheet
 from annuum.storage.readers.cells.source import Source, set_to_one_of
-from annuum.storage.readers.cells.xlsx import as_cell, open_xlsx
+from annuum.storage.readers.cells.xlsx import as_cell, open_large_xlsx, open_xlsx, sheet_names
 
 TEXT_LIMIT = 50_000_000
 
@@ -31,12 +31,32 @@ def is_parquet(source: Source) -> bool:
     return source.head(4) == _PARQUET
 
 
-def open_sheets(source: Source, mark: DecimalMark | None = None) -> Sheets:
-    def load(name: str | None, load_rows: Callable[[], Rows]) -> Sheet:
-        with _reading(source):
-            rows = {number: cells for number, cells in enumerate(load_rows(), 1) if cells.count("") < len(cells)}
-        return Sheet(source, name, list(rows.values()), list(rows), chosen_mark=mark, unit="row")
+def _sheet(source: Source, mark: DecimalMark | None, name: str | None, load_rows: Callable[[], Rows]) -> Sheet:
+    with _reading(source):
+        rows = {number: cells for number, cells in enumerate(load_rows(), 1) if cells.count("") < len(cells)}
+    return Sheet(source, name, list(rows.values()), list(rows), chosen_mark=mark, unit="row")
 
+
+def xlsx_sheet_names(source: Source) -> list[str]:
+    """Without reading any sheet. There are none unless the file is an .xlsx."""
+    if source.head(4) != _ZIP:
+        return []
+    with _reading(source), zipfile.ZipFile(source.path) as archive:
+        return sheet_names(source, archive) if "xl/workbook.xml" in archive.namelist() else []
+
+
+def open_large_sheets(source: Source, mark: DecimalMark | None = None) -> Sheets:
+    """As `open_sheets`, but an .xlsx may be far larger, and none of its sheets is kept once it has been loaded."""
+    if not xlsx_sheet_names(source):
+        return open_sheets(source, mark)
+    with _reading(source), zipfile.ZipFile(source.path) as archive:
+        return {
+            name: partial(_sheet, source, mark, name, rows) for name, rows in open_large_xlsx(source, archive).items()
+        }
+
+
+def open_sheets(source: Source, mark: DecimalMark | None = None) -> Sheets:
+    load = partial(_sheet, source, mark)
     if is_parquet(source):
         return {None: cache(partial(load, None, partial(_parquet_rows, source)))}
     if not is_workbook(source):
@@ -64,7 +84,7 @@ def _open_workbook(source: Source) -> Loaders:
 
         return open_xls(source)
     with zipfile.ZipFile(source.path) as archive:
-        check_unpacked(source, archive)
+        check_unpacked(source, archive.infolist())
         if "xl/workbook.xml" in archive.namelist():
             return open_xlsx(source, archive)
         if "content.xml" in archive.namelist():

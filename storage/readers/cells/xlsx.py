@@ -13,7 +13,16 @@ from typing import IO, Any
 
 from defusedxml.ElementTree import fromstring
 
-from annuum.storage.readers.cells.grids import PACKED_LIMIT, Loaders, Merged, Rows, check_cells, spread_merged
+from annuum.storage.readers.cells.grids import (
+    LARGE_PACKED_LIMIT,
+    PACKED_LIMIT,
+    Loaders,
+    Merged,
+    Rows,
+    check_cells,
+    check_unpacked,
+    spread_merged,
+)
 from annuum.storage.readers.cells.sheets import column_number
 from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.cells.values import UNCALCULATED, Cell, Percentage, clean
@@ -37,6 +46,29 @@ def open_xlsx(source: Source, archive: zipfile.ZipFile) -> Loaders:
                 _check_part(source, part, xml)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.read(PACKED_LIMIT)))
     return {name: partial(_load, source, workbook, name) for name in workbook.sheet_names}
+
+
+def open_large_xlsx(source: Source, archive: zipfile.ZipFile) -> Loaders:
+    """Plain values only. A sheet is checked when it is loaded, and the limits on size apply to each sheet."""
+    from python_calamine import CalamineWorkbook
+
+    parts = [part for part in archive.infolist() if not part.filename.startswith("xl/worksheets/")]
+    check_unpacked(source, parts)
+    for part in (part for part in parts if part.filename.endswith(".xml")):
+        with archive.open(part) as xml:
+            _check_part(source, part.filename, xml)
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.read(LARGE_PACKED_LIMIT)))
+
+    def load(name: str) -> Rows:
+        with zipfile.ZipFile(source.path) as reopened:
+            part = reopened.getinfo(_part_of(reopened, name))
+            check_unpacked(source, [part])
+            with reopened.open(part) as xml:
+                _check_part(source, part.filename, xml)
+        rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        return [[value if type(value) is float else as_cell(value) for value in values] for values in rows]
+
+    return {name: partial(load, name) for name in workbook.sheet_names}
 
 
 def is_percent_format(code: str) -> bool:
@@ -111,6 +143,13 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[int]:
     codes = {form.get("numFmtId"): form.get("formatCode", "") for form in styles.iterfind("{*}numFmts/{*}numFmt")}
     formats = (_BUILT_IN_PERCENT_FORMATS - codes.keys()) | {key for key in codes if is_percent_format(codes[key])}
     return {at for at, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if style.get("numFmtId") in formats}
+
+
+def sheet_names(source: Source, archive: zipfile.ZipFile) -> list[str]:
+    check_unpacked(source, [archive.getinfo("xl/workbook.xml")])
+    with archive.open("xl/workbook.xml") as xml:
+        _check_part(source, "xl/workbook.xml", xml)
+    return [found.get("name", "") for found in fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")]
 
 
 def _part_of(archive: zipfile.ZipFile, sheet: str) -> str:

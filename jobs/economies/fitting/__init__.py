@@ -1,0 +1,1 @@
+"""Parameters of economies, fitted to swaptions or to history."""
