@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     import dask.array
     import xarray
     from distributed import Client
+    from matplotlib.figure import Figure
 
     from annuum.checking import Check
     from annuum.comparing import Comparison
+    from annuum.jobs.spec.report_keys import ReportKeys
 
 
 class Run:
@@ -81,8 +83,40 @@ class Run:
         target = self._folder.place / "report.html" if path is None else page_at(path)
         files = {name: (self._folder.place / name).read for name in self._manifest["files"]}
         with self._reader() as reader:
-            target.write(page(reader, self._manifest, correction_warnings(self._manifest), files).encode())
+            target.write(
+                page(reader, self._manifest, correction_warnings(self._manifest), files, self._report_keys).encode()
+            )
         return target.location
+
+    def plot(self, metric: str, *, by: str | None = None, where: Mapping[str, Any] | None = None) -> "Figure":
+        """One metric as a matplotlib figure, which a notebook shows and `savefig` saves.
+
+        `by` is "time", "label" or a grid key; by default it is the first of those that the metric has. `where` keeps
+        only some values of a grid key, `time`, `label` or `statistic`, as in `where={"statistic": "q0.05"}`.
+        """
+        from annuum.jobs.report.figures import glossary_of
+        from annuum.jobs.report.plots import plot
+
+        if not isinstance(where, Mapping | None):
+            raise InputError('where must be a dictionary, as in where={"time": 10}.')
+        with self._reader() as reader:
+            return plot(reader, glossary_of(self._manifest, self._report_keys.currency), metric, by, where or {})
+
+    @property
+    def _report_keys(self) -> "ReportKeys":
+        from annuum.jobs.spec.report_keys import ReportKeys
+
+        return ReportKeys.model_validate(self._folder.report_keys())
+
+    @property
+    def _answer(self) -> str:
+        """In the currency that the run has now."""
+        from annuum.jobs.report.answer_text import answer_text
+        from annuum.jobs.studies.contract.answer_records import answer_of_record
+
+        if "answer_parts" not in self._manifest:
+            return str(self._manifest["answer"])
+        return answer_text(answer_of_record(self._manifest["answer_parts"]), self._report_keys.currency)
 
     def member(
         self,
@@ -132,10 +166,10 @@ class Run:
     def _repr_html_(self) -> str:
         from annuum.jobs.report.page import short_html
 
-        return short_html(self._manifest, correction_warnings(self._manifest))
+        return short_html(self._manifest, self._report_keys, correction_warnings(self._manifest), self._answer)
 
     def __repr__(self) -> str:
-        return f"<annuum.Run of {self._manifest['study']} in {self._folder.place}>\n\n{self._manifest['answer']}"
+        return f"<annuum.Run of {self._manifest['study']} in {self._folder.place}>\n\n{self._answer}"
 
 
 def run(

@@ -197,7 +197,7 @@ def _print_answer(folder: "RunFolder") -> "Run":
     finished = _opened(folder)
     manifest = finished.manifest
     _warn(manifest["warnings"])
-    print(f"\n{manifest['answer']}\n\nAll results: annuum show {quoted(str(folder.place))}")
+    print(f"\n{finished._answer}\n\nAll results: annuum show {quoted(str(folder.place))}")
     files = list(manifest["files"])
     for name in files[:_FILES_NAMED]:
         print(f"Also written: {folder.place / name}")
@@ -401,6 +401,40 @@ def export(
     with finished._reader() as reader:
         _warn(formats.export(reader, manifest, correction_warnings(manifest), target))
     print(f"Written: {file}")
+
+
+@app.command()
+def init(
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="Such as pension_portfolio or rolling_annuity.")],
+    members: Annotated[str | None, typer.Option(metavar="FILE", help="Your file of members.")] = None,
+    mortality: Annotated[str | None, typer.Option(metavar="FILE", help="Your life table.")] = None,
+    curve: Annotated[str | None, typer.Option(metavar="FILE", help="Your curve of interest rates.")] = None,
+    day: Annotated[str | None, typer.Option("--date", metavar="2024-12-31", help="The valuation date.")] = None,
+    out: Annotated[str | None, typer.Option(metavar="FILE.toml", help="Default: STUDY.toml.")] = None,
+) -> None:
+    """Write a commented spec to start from, for a study and your own files."""
+    from annuum.jobs.spec.wording import listed
+    from annuum.starting import starting_spec, study_named
+    from annuum.storage.folder import Folder
+
+    study = study_named(study)
+    target = _local_file(name := out or f"{study}.toml")
+    if target.suffix.lower() != ".toml":
+        raise InputError(f"--out {name}: the spec is written as TOML. End the name in .toml.")
+    spec = starting_spec(study, target.parent, {"members": members, "mortality": mortality, "curve": curve}, day)
+    if not Folder(target.absolute()).create(spec.text.encode()):
+        raise InputError(f"{name} is already there, and is left as it is. Give another name with --out.")
+    print(f"Written: {name}")
+    if spec.stand_ins:
+        print(
+            f"It has a stand-in {listed(spec.stand_ins)}. Replace what is marked STAND-IN before you rely on a figure."
+        )
+    try:
+        plan_of(name)
+    except InputError as error:
+        print(f"\nOne thing to settle in it first:\n{error}\n\nThen: annuum check {quoted(name)}")
+    else:
+        print(f"\nSee what it reads from your files: annuum check {quoted(name)}\nRun it: annuum run {quoted(name)}")
 
 
 @app.command()

@@ -7,6 +7,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 from annuum import __version__
@@ -17,12 +18,13 @@ from annuum.cluster.threads import run_on_threads
 from annuum.jobs.engine.finishing import RunEnding, finish_run
 from annuum.jobs.engine.graph import Graph
 from annuum.jobs.engine.job import Job
+from annuum.jobs.engine.plan import make_plan
 from annuum.jobs.engine.solve_job import SolveJob
 from annuum.jobs.report.answer_text import answer_text
 from annuum.jobs.spec.changes import Change
 from annuum.jobs.spec.wording import counted
 from annuum.kernels.jit import on_compiling
-from annuum.specs import SpecLike, default_out, plan_of
+from annuum.specs import SpecLike, default_out, document_of
 from annuum.storage.errors import InputError
 from annuum.storage.locations import place_at
 from annuum.storage.run_folder import RunFolder
@@ -116,13 +118,17 @@ def submit(
 def _job(spec: SpecLike, out: Location | None, store: Location | None, changes: Sequence[Change]) -> Job:
     started = time.perf_counter()
     folder, shared = (None if location is None else place_at(location) for location in (out, store))
-    plan = plan_of(spec, changes, shared or (folder and RunFolder(folder).scenarios))
-    kind = Job if plan.solving is None else SolveJob
-    return kind(plan, folder or place_at(default_out(spec, plan)), shared, answer_text, time.perf_counter() - started)
+    document = document_of(spec, changes)
+    plan = make_plan(document, shared or (folder and RunFolder(folder).scenarios))
+    kind, lay_out = Job if plan.solving is None else SolveJob, partial(answer_text, currency=document.report.currency)
+    job = kind(plan, folder or place_at(default_out(spec, plan)), shared, lay_out, time.perf_counter() - started)
+    job.report_keys = document.report.model_dump(exclude_none=True)
+    return job
 
 
 def _is_done(job: Job, say: Say) -> bool:
     if done := job.is_done():
+        job.folder.keep_report_keys(job.report_keys)
         made_by = job.folder.manifest()["versions"]["annuum"]
         older = f" Annuum {made_by} made it; give another folder to compute it anew." * (made_by != __version__)
         say(f"This job is already done.{older}")
@@ -135,6 +141,7 @@ def _opened(
 ) -> Iterator[tuple[Heartbeat, Graph, RunEnding]]:
     plan, attempt = job.plan, uuid.uuid4().hex
     job.claim()
+    job.folder.keep_report_keys(job.report_keys)
     with beating(job.folder.attempts, attempt) as heartbeat:
         if client is not None:
             from annuum.cluster.connection import check_cluster

@@ -38,7 +38,7 @@ def example_path(name: str) -> Path:
 
 def document_of(spec: SpecLike, changes: Sequence["Change"] = ()) -> "Document":
     from annuum.jobs.spec.changes import apply_changes
-    from annuum.jobs.spec.document import load_document
+    from annuum.jobs.spec.document import load_document, take_report
     from annuum.storage.readers.cells.source import Source
 
     if isinstance(spec, Mapping):
@@ -50,6 +50,7 @@ def document_of(spec: SpecLike, changes: Sequence["Change"] = ()) -> "Document":
         document = load_document(Source(Path(name).expanduser(), name))
     document.named_files = bundled_files()
     apply_changes(document, changes, _find_model)
+    take_report(document)
     return document
 
 

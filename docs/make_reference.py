@@ -17,12 +17,13 @@ from annuum.jobs.economies.registry import ECONOMIES, ECONOMY_MODELS
 from annuum.jobs.mortality.common_keys import MortalitySpec
 from annuum.jobs.mortality.registry import MORTALITIES, MORTALITY_MODELS
 from annuum.jobs.mortality.table_keys import TableKeys
+from annuum.jobs.spec.report_keys import ReportKeys
 from annuum.jobs.spec.sections import Cohort, Output, Simulation, Solve
 from annuum.jobs.studies.contract.metrics import Metric
 from annuum.jobs.studies.registry import STUDIES, built_in_study
 
 PAGE = Path(__file__).with_name("reference.md")
-SHARED = {"simulation": Simulation, "cohort": Cohort, "output": Output, "solve": Solve}
+SHARED = {"simulation": Simulation, "cohort": Cohort, "output": Output, "solve": Solve, "report": ReportKeys}
 FAMILIES = {
     "economy": (EconomySpec, ECONOMY_MODELS, ECONOMIES),
     "mortality": (MortalitySpec, MORTALITY_MODELS, MORTALITIES),
@@ -211,7 +212,7 @@ def family_blocks(family: str) -> Iterator[str]:
 def blocks() -> Iterator[str]:
     yield INTRODUCTION
     yield "## Shared sections"
-    yield "A section with no required key may be left out, here and in each study. So may `[solve]`."
+    yield "A section with no required key may be left out, here and in each study. So may `[solve]` and `[report]`."
     for name, section in SHARED.items():
         yield f"### `[{name}]`"
         yield table(rows(section))

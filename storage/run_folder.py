@@ -72,6 +72,14 @@ class RunFolder:
             self.check_free_for(job)  # another job may have claimed it since
             self.job_file.write(record)
 
+    def report_keys(self) -> dict[str, Any]:
+        """The `[report]` of the last spec that was run into the folder. It is no part of the job or its results."""
+        return dict((self._versioned("report.json") or {}).get("report", {}))
+
+    def keep_report_keys(self, keys: dict[str, Any]) -> None:
+        if keys != self.report_keys():
+            (self.place / "report.json").write(as_json({"format_version": FORMAT_VERSION, "report": keys}))
+
     def files_intact(self) -> bool:
         hashes = self._hashes_beside_summary(self.manifest())
         return all((self.place / name).sha256() == checksum for name, checksum in hashes.items())

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from annuum.jobs.engine.baseline import DIFFERENCE_COLUMNS, PairedFigures, seeds_of
-from annuum.jobs.report.page import flattened
+from annuum.jobs.report.background import flattened
 from annuum.jobs.studies.contract.results import varying_keys
 
 

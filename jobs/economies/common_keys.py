@@ -61,8 +61,8 @@ class EconomySpec(CurveMethodKeys):
         """Every study that calls this also calls `record_use`."""
         economy = inputs.once(type(self).build, self, inputs)
         if self.shift is not None and economy.quoted_curve() is None:
-            cause = "a shift moves a curve that is built from quotes, and this economy has none"
-            raise SpecError("economy.shift", f"{cause}. Give it quotes or an initial_curve, or change its rate.")
+            cause = "a shift moves a curve that is built from quotes, and this economy's is not"
+            raise SpecError("economy.shift", f"{cause}. Remove it, or choose a model with an initial_curve.")
         return economy
 
     def estimates(self, inputs: Inputs) -> Estimates | None:

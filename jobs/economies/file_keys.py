@@ -35,6 +35,10 @@ class File(FileKeys, EconomySpec):
 
     def state_assumptions(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:
         economy = inputs.once(File.build, self, inputs)
+        if self.shift and use.simulated_years:
+            inputs.state(
+                "economy.shift moves every year's curve and cash. Prices and equity stay as the file has them."
+            )
         if isinstance(economy, DnbEconomy):
             economy.state_assumptions(use, is_priced, inputs)
         elif use.reads_curves and self.extrapolation is None and use.maturity > _FAR_BEYOND * economy.tenors[-1]:
@@ -72,7 +76,9 @@ class File(FileKeys, EconomySpec):
         )
         imported = inputs.once(ImportedScenarios, source, selection, method.log_linear, inputs.stored)
         _record_reading(source, imported, inputs)
-        economy = FileEconomy(source.name, imported.always_stored, imported.years, method)
+        # A bank account of the file's own would not follow the shift, so cash then rolls at the shifted one-year rate.
+        variables = tuple(name for name in imported.always_stored if not (self.shift and name == "bank_account"))
+        economy = FileEconomy(source.name, variables, imported.years, method)
         check_liquid_tenors(method, economy.tenors, "economy")
         if imported.fixed_paths == 1:
             return replace(economy, history=imported.generate(0, 1))

@@ -9,18 +9,22 @@ from pydantic import model_validator
 from annuum.jobs.economies.affine_pricing import AffineEconomy
 from annuum.jobs.economies.common_keys import NO_BONDS, EconomyUse, GaussianSpec
 from annuum.jobs.economies.curve_keys import NOT_INDEXED
+from annuum.jobs.economies.curves import MarketCurves
 from annuum.jobs.economies.fitting.estimates import Estimates, Unknown, Values
 from annuum.jobs.economies.fitting.keys import FitTo, given, require
 from annuum.jobs.economies.fitting.to_history import fit_inflation, fit_short_rate
 from annuum.jobs.economies.fitting.to_swaptions import FASTEST_REVERSION, fit_to_swaptions
+from annuum.jobs.economies.interface import CashFlows
 from annuum.jobs.economies.swaptions import GaussianRates
 from annuum.jobs.scenarios.gaussian import Dynamics
 from annuum.jobs.spec.fields import Correlation, NonNegative, Rate, RateVolatility, Section
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.problems import SpecError
+from annuum.kernels import Floats
 
 _RATE_KEYS = ("initial_rate", "mean_reversion", "long_run_rate", "volatility")
 _REAL_WORLD_KEYS = ("mean_reversion", "long_run_rate")
+_LEAST_PULL = 0.01  # of the long-run rate on a zero rate; without reversion it has none
 _PRICING = (Unknown("pricing_mean_reversion", 0.05, 0.0, FASTEST_REVERSION), Unknown("volatility", 0.005, 0.0, 0.5))
 
 
@@ -73,15 +77,19 @@ class Vasicek(GaussianSpec):
 
     def _fitted(self, fit_to: FitTo, inputs: Inputs) -> Estimates:
         """With both kinds of data, the swaptions give the volatility, and the history takes it as held."""
-        estimates = Estimates()
+        estimates, curves = Estimates(), self.market_curves(inputs)
         if quotes := fit_to.swaption_quotes(inputs, "economy.fit_to"):
             start = {"pricing_mean_reversion": 0.03, "volatility": float(quotes.volatilities.mean())}
             held = given(self, *start)
-            estimates = fit_to_swaptions(quotes, self.market_curves(inputs), _gaussian_rates, _PRICING, held, [start])
+            estimates = fit_to_swaptions(quotes, curves, _gaussian_rates, _PRICING, held, [start])
         if history := fit_to.market_history(inputs, "short_rate", *["price_index"] * bool(self.inflation)):
-            estimates |= fit_short_rate(history, given(self, *_RATE_KEYS) | estimates.parameters)
+            held = _start_of(curves) | given(self, *_RATE_KEYS) | estimates.parameters
+            estimates |= fit_short_rate(history, held)
             if self.inflation:
                 estimates |= fit_inflation(history, estimates.parameters, self._given_of_inflation(), _dynamics)
+        values = _start_of(curves) | given(self, *_RATE_KEYS, "pricing_mean_reversion") | estimates.parameters
+        if curves is not None and self.pricing_long_run_rate is None and values.keys() >= set(_REAL_WORLD_KEYS):
+            estimates |= Estimates(_level_of_the_curve(values, curves))
         return estimates
 
     def _given_of_inflation(self) -> Values:
@@ -109,12 +117,41 @@ class Vasicek(GaussianSpec):
             inputs.state(f"Under the pricing measure, the pricing keys take the place of {' and '.join(replaced)}.")
 
     def unshifted(self, inputs: Inputs) -> AffineEconomy:
-        values = self._values(inputs)
-        if (curves := self.market_curves(inputs)) is not None:  # a fit to swaptions alone leaves these open
-            rate = -math.log(curves.nominal.yearly[1])
-            values = {"initial_rate": rate, "long_run_rate": rate} | values
-        pricing = {key: values[f"pricing_{key}"] for key in _REAL_WORLD_KEYS if f"pricing_{key}" in values}
-        return AffineEconomy(_dynamics(pricing | values), _dynamics(values | pricing))
+        values = _start_of(self.market_curves(inputs)) | self._values(inputs)
+        # After a fit to swaptions alone, the real world's keys may be missing. No job that needs them gets this far.
+        stand_ins = {
+            "mean_reversion": values.get("pricing_mean_reversion", 0.0),
+            "long_run_rate": values["initial_rate"],
+        }
+        real_world = stand_ins | values
+        return AffineEconomy(_dynamics(real_world), _dynamics(_under_pricing(real_world)))
+
+
+def _under_pricing(values: Values) -> Values:
+    return values | {key: values[f"pricing_{key}"] for key in _REAL_WORLD_KEYS if f"pricing_{key}" in values}
+
+
+def _start_of(curves: MarketCurves | None) -> Values:
+    """Today's rate is the curve's, and not that of a history's last row."""
+    return {"initial_rate": -math.log(curves.nominal.yearly[1])} if curves else {}
+
+
+def _level_of_the_curve(values: Values, curves: MarketCurves) -> Values:
+    """The pricing long-run rate at which the model's own zero rates come closest to the curve's.
+
+    The shift onto the curve moves the real world's rates too. This keeps it small, so that they keep their own drift.
+    """
+    bonds = CashFlows.bonds(0, np.arange(1, curves.nominal.recipe.tenors[-1] + 1))
+
+    def zero_rates(level: float) -> Floats:
+        dynamics = _dynamics(_under_pricing(values) | {"long_run_rate": level})
+        return np.asarray(-np.log(AffineEconomy(dynamics, dynamics).today(bonds)) / bonds.maturities)
+
+    gaps = -curves.nominal.log_discount(bonds.maturities) / bonds.maturities - zero_rates(0.0)
+    slopes = zero_rates(1.0) - zero_rates(0.0)
+    if slopes.max() < _LEAST_PULL:
+        return {}
+    return {"pricing_long_run_rate": float(gaps @ slopes / (slopes @ slopes))}
 
 
 def _gaussian_rates(values: Values) -> GaussianRates:

@@ -1,6 +1,5 @@
 """The last step of a job: from the stored pieces to the summary and the manifest. It can run on a worker."""
 
-import textwrap
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,14 +17,14 @@ from annuum.jobs.engine.solutions import Solutions
 from annuum.jobs.engine.target import Target
 from annuum.jobs.engine.tasks import RunStores
 from annuum.jobs.engine.worker_check import check_worker, enlisted_workers, library_versions, version_warnings
+from annuum.jobs.studies.contract.answer_records import as_record
 from annuum.jobs.studies.contract.answers import Answer
+from annuum.jobs.studies.contract.glossary import Glossary
 from annuum.jobs.studies.contract.results import Results
 from annuum.jobs.studies.contract.study import Study
 from annuum.storage.errors import StorageError
 from annuum.storage.folder import Folder
 from annuum.storage.run_folder import RunFolder
-
-_ANSWER_WIDTH = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ def finish_run(ending: RunEnding) -> str | None:
 
     planned_by_workers = (Notes(**header["planning"]) for header in headers.values() if "planning" in header)
     manifest = ending.manifest | Notes.merged([ending.notes, *planned_by_workers]).as_told()
-    afterwords, last_warnings = [textwrap.fill(assumption, _ANSWER_WIDTH) for assumption in manifest["assumptions"]], []
+    afterwords, last_warnings = list(manifest["assumptions"]), []
     if target:
         verdict = target.judge(windows(), ending.rounds[-1], has_points=len(ending.points) > 1)
         told = target.told(verdict, ending.rounds[-1])
@@ -97,8 +96,8 @@ def finish_run(ending: RunEnding) -> str | None:
     def write_both(summary_file: Path, directions_file: Path) -> None:
         assembled = write_assembled(windows(), ending.points, summary_file, directions_file)
         summary = pl.scan_parquet(summary_file, glob=False, hive_partitioning=False)
-        answer = _answer(ending, summary, paired)
-        manifest["answer"] = "\n\n".join([ending.answer_text(answer), *afterwords])
+        answer: Answer = [*_answer(ending, summary, paired, manifest["paths"]), *afterwords]
+        manifest["answer"], manifest["answer_parts"] = ending.answer_text(answer), as_record(answer)
         manifest["warnings"] += assembled.warnings + last_warnings
         manifest["summary_parts"] = assembled.parts
         manifest["summary_sha256"], manifest["directions_sha256"] = (
@@ -119,16 +118,20 @@ def finish_run(ending: RunEnding) -> str | None:
     return ending.sequel
 
 
-def _answer(ending: RunEnding, summary: pl.LazyFrame, paired: PairedFigures) -> Answer:
+def _answer(ending: RunEnding, summary: pl.LazyFrame, paired: PairedFigures, paths: int) -> Answer:
     if ending.sequel:
         return []
+    glossary = Glossary.from_record(ending.manifest["glossary"])
     results = Results(
         summary=summary,
         points=ending.points,
-        declared=ending.study.metrics,
+        glossary=glossary,
+        spec=ending.manifest["spec"],
+        paths=paths,
         has_replicates=ending.has_replicates,
-        baseline=str(ending.baseline or ""),
+        baseline=glossary.choice(ending.baseline.values, list(ending.baseline.values)) if ending.baseline else "",
         figures_of=paired.rows_of,
         against=paired.against,
     )
-    return ending.solutions.answer(results, ending.study.answer) if ending.solutions else ending.study.answer(results)
+    answer_of_study = ending.study.whole_answer
+    return ending.solutions.answer(results, answer_of_study) if ending.solutions else answer_of_study(results)

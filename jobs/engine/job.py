@@ -43,6 +43,7 @@ class Job:
         plan_seconds: float = 0.0,
     ) -> None:
         self._answer_text = answer_text
+        self.report_keys: dict[str, Any] = {}  # for whoever starts the job to keep in its folder
         self.plan, self._plan_seconds = plan, plan_seconds
         self.folder = RunFolder(out)
         self.has_shared_store = store is not None and store != self.folder.scenarios
@@ -100,7 +101,7 @@ class Job:
             "spec": plan.spec,
             "points": len(plan.points),
             "input_files": plan.input_files,
-            "glossary": Glossary.of(metrics, plan.study.spec, plan.points.columns[2:]).record(),
+            "glossary": Glossary.of(metrics, plan.study.spec, plan.spec.get("grid", {})).record(),
             "planned_with": self._planned_with,
             "files": self._files,
             "kept_paths": plan.kept_layout,

@@ -10,15 +10,27 @@ import polars as pl
 
 from annuum.jobs.engine.solve_request import SOLUTION, SolveRequest
 from annuum.jobs.engine.summary import DIRECTION, joined_rows
-from annuum.jobs.spec.wording import key_titles, plain, spoken
+from annuum.jobs.spec.wording import listed, plain, spoken
 from annuum.jobs.statistics import doubts
 from annuum.jobs.statistics.error_methods import COMPARED_GROUPS
 from annuum.jobs.statistics.trials import Solution
-from annuum.jobs.studies.contract.answers import ANSWER_ROWS, Answer, Cell, Estimate, Table
+from annuum.jobs.studies.contract.answers import (
+    ANSWER_ROWS,
+    Answer,
+    Cell,
+    Estimate,
+    Highlight,
+    Lead,
+    Paragraph,
+    Table,
+    estimate_of,
+)
 from annuum.jobs.studies.contract.metrics import Metric
 from annuum.jobs.studies.contract.results import Results
+from annuum.jobs.studies.contract.story import Story, how_sure
 
-_FIGURE = ["point", "value", "stderr", "doubt"]
+_SHORT_NAME = 5
+_FIGURE = ["value", "stderr", "doubt"]
 _WHAT_FOLLOWS = "All other figures are at that value of the key, and their errors take it as given."
 
 
@@ -83,25 +95,91 @@ class Solutions:
         return joined_rows([pl.concat([solutions, rows], how="diagonal_relaxed").select(rows.columns)])
 
     def answer(self, results: Results, answer_of_study: Callable[[Results], Answer]) -> Answer:
-        shown = results.points.head(ANSWER_ROWS)
-        rows = results.rows_of(shown["point"])
-        figures = {point: Estimate(*figure) for point, *figure in self.request.rows(rows)[_FIGURE].iter_rows()}
-        columns = [_FIGURE[1:], *[["difference", "difference_stderr", "difference_doubt"]] * bool(results.baseline)]
+        of_study = replace(results, summary=results.summary.filter(pl.col("metric") != SOLUTION))
+        lead, *rest = answer_of_study(of_study)
+        assert isinstance(lead, Lead)
+        return [self._lead(Story(results), lead), self._table(results), *rest]
+
+    def _goal(self, results: Results) -> str:
+        """Such as "the funding ratio at year 15 (5% quantile) 100%"."""
+        keys, glossary, statistic = self.request.keys, results.glossary, self.request.keys.statistic or "value"
+        metric = next((name for name in glossary.metrics if name.lower() == keys.metric), keys.metric)
+        figure = f"the {glossary.figure(metric, keys.label, keys.time)}"
+        if statistic.startswith("below"):
+            figure = f"the chance that {figure} is {glossary.statistic(metric, statistic).removeprefix('chance ')}"
+        elif statistic == "q0.05":
+            figure = f"{figure} in a bad case (one scenario in twenty)"
+        elif statistic != "value":
+            figure = f"the {glossary.statistic(metric, statistic)} of {figure}"
+        if isinstance(keys.target, str):
+            target = {"maximum": "as high as it can be", "minimum": "as low as it can be"}[keys.target]
+        else:
+            target = (
+                f"{100 * keys.target:.10g}%" if glossary.unit(metric, statistic).as_percent else f"{keys.target:,.10g}"
+            )
+        if keys.relative_to is None:
+            return f"{figure} {'equal to ' * (not isinstance(keys.target, str))}{target}"
+        changes = listed([f"a {_in_words(key)} of {plain(value)}" for key, value in keys.relative_to])
+        return (
+            f"{figure} the same as with {changes}"
+            if keys.target == 0
+            else f"{figure}, less the same with {changes}, {target}"
+        )
+
+    def _lead(self, story: Story, of_study: Lead) -> Lead:
+        key, solution = (
+            spoken(self.request.keys.key),
+            Highlight(SOLUTION, title=f"the {spoken(self.request.keys.key)} found"),
+        )
+        unsolved = sum(not found.is_found for found in self.found)
+        sentences: list[Paragraph | None] = [story.tells(solution, f"that {key}")]
+        if unsolved:
+            where = f" at {unsolved:,} of the {len(self.found):,} grid points" * (len(self.found) > 1)
+            sentences.append(
+                f"No single {key} within solve.between does so{where}, and the warnings say what was seen."
+            )
+        elif len(self.found) == 1:
+            first, *parts = (
+                of_study.sentences[0] if isinstance(of_study.sentences[0], tuple) else [of_study.sentences[0]]
+            )
+            sentences.append(("There, ", first[:1].lower() + first[1:] if isinstance(first, str) else first, *parts))
+        lead = story.lead(
+            f"Which {_in_words(self.request.keys.key)} makes {self._goal(story.results)}?",
+            sentences,
+            [solution],
+            of_study.point,
+        )
+        figures = [*(figure for figure in lead.key_figures if figure.metric == SOLUTION), *of_study.key_figures[:3]]
+        cited = [part for sentence in lead.sentences for part in sentence if isinstance(part, Estimate)]
+        certainty = how_sure([*cited, *(key.figure for key in figures)], story.results)
+        return lead._replace(
+            sentences=[*lead.sentences[:-1], certainty], key_figures=figures, choice=story.choice(lead.point)
+        )
+
+    def _table(self, results: Results) -> Table:
+        rows = results.rows_of(results.points["point"].head(ANSWER_ROWS))
+        figures = {row["point"]: estimate_of(results, row) for row in self.request.rows(rows).iter_rows(named=True)}
+        columns = [_FIGURE, *[["difference", "difference_stderr", "difference_doubt"]] * bool(results.baseline)]
         lines: Iterable[list[Cell]] = (
             [
-                *(plain(row[key]) for key in results.keys),
-                *(Estimate(*(row[name] for name in names)) for names in columns),
+                *results.settings(row),
+                *(estimate_of(results, row, names) for names in columns),
                 figures.get(row["point"], "-"),
             ]
             for row in rows.filter(metric=SOLUTION).iter_rows(named=True)
         )
-        headings = [*key_titles(results.keys), SOLUTION, *["less the baseline's"] * bool(results.baseline)]
+        key = spoken(self.request.keys.key)
+        headings = [*results.key_headings, key, *["less the baseline's"] * bool(results.baseline)]
         there = "the figure itself, with nothing taken off" if self.request.keys.relative_to else "the figure there"
-        table = Table.of(f"The {self.question}", [*headings, there], lines, len(results.points))
+        table = Table.of(f"The {key} that makes {self._goal(results)}", [*headings, there], lines, len(results.points))
         remarks = (
             f"At {words.removesuffix(', ')}: {found.remark}" if words else found.remark
             for (words, _), found in zip(self.request.points, self.found[:ANSWER_ROWS], strict=False)
             if found.remark
         )
-        of_study = replace(results, summary=results.summary.filter(pl.col("metric") != SOLUTION))
-        return [table.noting(*remarks, _WHAT_FOLLOWS), *answer_of_study(of_study)]
+        return table.noting(*remarks, _WHAT_FOLLOWS)
+
+
+def _in_words(key: str) -> str:
+    """A name of one short word, such as `share`, says little without its section."""
+    return key.replace(".", " ").replace("_", " ") if len(spoken(key)) <= _SHORT_NAME else spoken(key)

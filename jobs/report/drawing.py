@@ -2,16 +2,23 @@
 
 import io
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from annuum.jobs.studies.contract.charts import Axis, Chart, Line
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 _DASHES = ("-", "--", "-.", ":")
 _MOST_MARKERS = 25
-_Z95 = 1.96
+_Z95, _MILLION = 1.96, 1e6
+_LEAST_VISIBLE_ERROR = 0.004  # of the range of the figures
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # users' text stays text
     "svg.fonttype": "none",
@@ -25,15 +32,49 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def as_svg(chart: Chart) -> str:
+@contextmanager
+def _styled() -> Iterator[None]:
     import matplotlib
-    from matplotlib.figure import Figure
 
-    sideways = bool(chart.x.names) and chart.heat is None
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of letters that its font lacks: the browser draws them
-        height = max(3.3, 1 + 0.24 * len(chart.x.names) * sideways)
-        figure = Figure((5.2, height), layout="constrained")
+        yield
+
+
+def as_svg(chart: Chart, is_wide: bool = False) -> str:
+    from matplotlib.figure import Figure
+
+    return svg_of(draw_on(Figure(layout="constrained"), chart, is_wide))
+
+
+def svg_of(figure: "Figure") -> str:
+    with _styled():
+        text = io.StringIO()
+        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def shows_errors(chart: Chart) -> bool:
+    """Error bars too short to see would only clutter the lines."""
+    errors = [np.nan_to_num(line.stderr).max(initial=0.0) for line in chart.lines if line.stderr is not None]
+    heights = np.concatenate([np.empty(0), *(line.y[np.isfinite(line.y)] for line in chart.lines)])
+    return bool(len(heights) and max(errors, default=0.0) > _LEAST_VISIBLE_ERROR * np.ptp(heights))
+
+
+def caption_of(chart: Chart) -> str:
+    errors = "Thin bars are 95% intervals of the estimates, and not the risk." * shows_errors(chart)
+    doubts = "Hollow points are in doubt." * any(
+        line.doubted is not None and line.doubted.any() for line in chart.lines
+    )
+    return " ".join(filter(None, [chart.caption.strip(), errors, doubts]))
+
+
+def draw_on(figure: "Figure", chart: Chart, is_wide: bool = False) -> "Figure":
+    sideways = bool(chart.x.names) and chart.heat is None
+    if not shows_errors(chart):
+        chart = replace(chart, lines=[line._replace(stderr=None) for line in chart.lines])
+    with _styled():
+        figure.set_size_inches(7.2 if is_wide else 5.2, max(3.1, 1 + 0.22 * len(chart.x.names) * sideways))
         axes = figure.add_subplot()
         if chart.heat is not None:
             colours: dict[str, Any] = {"cmap": "cividis"}
@@ -57,9 +98,7 @@ def as_svg(chart: Chart) -> str:
             axes.set_ylim(len(chart.x.names) - 0.5, -0.5)
         elif chart.heat is None and all((line.x % 1 == 0).all() for line in chart.lines) and not chart.x.percent:
             axes.locator_params(axis="x", integer=True)
-        text = io.StringIO()
-        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
-    return text.getvalue()[text.getvalue().index("<svg") :]
+    return figure
 
 
 def _short(name: str) -> str:
@@ -76,15 +115,22 @@ def _label(drawn: Any, axis: Axis) -> None:
         step = -(-len(axis.names) // (8 if drawn.axis_name == "x" else 12 if drawn.axes.images else 40))
         drawn.set_ticks(range(0, len(axis.names), step), [_short(name) for name in axis.names[::step]])
     else:
-        scale, sign = (100, "%") if axis.percent else (1, "")
-        form = "z,.10g" if max(map(abs, drawn.get_view_interval())) >= 10_000 else "z.10g"  # years have no comma
+        scale, sign = (100.0, "%") if axis.percent else (1.0, "")
+        reach = max(map(abs, drawn.get_view_interval()))
+        if reach >= _MILLION and not axis.percent:
+            scale, sign = 1 / _MILLION, "m"
+        form = "z,.10g" if reach >= 10_000 else "z.10g"  # years have no comma
         drawn.set_major_formatter(FuncFormatter(lambda value, _: f"{round(scale * value, 12):{form}}{sign}"))
+        if drawn.axis_name == "x" and reach >= 10_000:
+            drawn.axes.locator_params(axis="x", nbins=5)
 
 
 def _draw(axes: Any, line: Line, number: int, lines: int, sideways: bool) -> Any:
     colour = COLOURS[number % len(COLOURS)]
     errors = None if line.stderr is None or np.isnan(line.stderr).all() else _Z95 * np.nan_to_num(line.stderr)
     places = line.x + 0.7 * (number - (lines - 1) / 2) / lines if sideways else line.x
+    if line.outcomes is not None:
+        places = _draw_outcomes(axes, line, places, colour, (number - (lines - 1) / 2) / lines, sideways)
     if line.doubted is not None and line.doubted.any():
         hollow = (places[line.doubted], line.y[line.doubted])[:: -1 if sideways else 1]
         axes.plot(*hollow, "o", color=colour, markerfacecolor="white", markersize=4.5, zorder=3)
@@ -103,7 +149,7 @@ def _draw(axes: Any, line: Line, number: int, lines: int, sideways: bool) -> Any
     for low, high in line.bands:
         axes.fill_between(line.x, low, high, color=colour, alpha=0.16, linewidth=0)
     return axes.errorbar(
-        *(line.x, line.y, errors),
+        *(places, line.y, errors),
         color=colour,
         linestyle="none" if line.style == "dots" else _DASHES[number % len(_DASHES)],
         marker="o" if len(line.x) <= _MOST_MARKERS or line.style == "dots" else None,
@@ -111,6 +157,19 @@ def _draw(axes: Any, line: Line, number: int, lines: int, sideways: bool) -> Any
         elinewidth=0.8,
         errorevery=max(len(line.x) // 100, 1),
     )
+
+
+def _draw_outcomes(axes: Any, line: Line, places: Any, colour: str, offset: float, sideways: bool) -> Any:
+    """As a broad bar at each point, or a band along many. Returns the places, moved so that bars do not overlap."""
+    assert line.outcomes is not None
+    if sideways:
+        axes.hlines(places, *line.outcomes, color=colour, alpha=0.35, linewidth=6)
+    elif len(places) > _MOST_MARKERS:
+        axes.fill_between(places, *line.outcomes, color=colour, alpha=0.14, linewidth=0)
+    else:
+        places = places + offset * min(np.diff(places).min(initial=np.inf) / 2, (np.ptp(places) or 1.0) / 10)
+        axes.vlines(places, *line.outcomes, color=colour, alpha=0.35, linewidth=5)
+    return places
 
 
 def _draw_waterfall(axes: Any, line: Line, errors: Any) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
+from annuum.jobs.report.background import assumptions, provenance
 from annuum.jobs.report.figures import glossary_of
-from annuum.jobs.report.page import flattened, provenance
 from annuum.storage.errors import InputError
 from annuum.storage.folder import Folder
 from annuum.storage.spreadsheets import EXCEL_ROWS, guarded_texts, new_workbook
@@ -61,4 +61,4 @@ def _write_workbook(
         for metric in metrics:
             rows = (row for part in reader.rows(pl.col("metric") == metric) for row in part.iter_rows())
             add_sheet(metric, reader.scan.collect_schema().names(), rows, 12)
-        add_sheet("assumptions", ["key", "value"], [*flattened(manifest["spec"]), *notes, *provenance(manifest)], 44)
+        add_sheet("assumptions", ["key", "value"], [*assumptions(manifest["spec"]), *notes, *provenance(manifest)], 44)

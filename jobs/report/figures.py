@@ -1,5 +1,6 @@
 """A run's words and charts. Only a built-in study is ever loaded for them, so a report runs no code of the user's."""
 
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -13,12 +14,14 @@ from annuum.jobs.studies.registry import built_in_study
 _MOST_GENERAL_CHARTS = 12
 
 
-def glossary_of(manifest: dict[str, Any]) -> Glossary:
+def glossary_of(manifest: dict[str, Any], currency: str | None = None) -> Glossary:
     if "glossary" in manifest:
-        return Glossary.from_record(manifest["glossary"])
-    if (study := built_in_study(manifest["study"])) is None:
-        return Glossary({}, {})
-    return Glossary.of(study.metrics, study.spec, manifest["spec"].get("grid", {}))  # release 0.1.0 kept none
+        glossary = Glossary.from_record(manifest["glossary"])
+    elif (study := built_in_study(manifest["study"])) is None:
+        glossary = Glossary({}, {})
+    else:  # release 0.1.0 kept none
+        glossary = Glossary.of(study.metrics, study.spec, manifest["spec"].get("grid", {}))
+    return replace(glossary, currency=currency)
 
 
 def charts_of(maker: ChartMaker, spec: dict[str, Any]) -> list[Chart]:
@@ -34,8 +37,8 @@ def charts_of(maker: ChartMaker, spec: dict[str, Any]) -> list[Chart]:
 
 def _general_charts(maker: ChartMaker) -> Charts:
     for metric in distinct(maker.summary.filter(CENTRAL, pl.col("value").is_not_null())["metric"]):
-        yield from maker.over_time(metric)
         yield from maker.by_grid(metric)
+        yield from maker.over_time(metric)
         rows = maker.summary.filter(metric=metric)
         takes_several_values = rows.filter(pl.col("statistic").str.starts_with("q"))["value"].n_unique() > 2
         if takes_several_values and rows["time"].n_unique() == rows["label"].n_unique() == 1:

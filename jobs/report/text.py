@@ -12,8 +12,8 @@ from annuum.jobs.statistics.doubts import Bound, bound_of
 _EXACT_DIGITS = 6
 DOUBT_MARK = "*"
 # A bound is put this many standard errors out, since the figure's luck may have gone the other way.
-_BOUND_ERRORS = 2
-_BOUND_CELL = re.compile(r"[<>~]-?[0-9]")
+BOUND_ERRORS = 2
+_BOUND_CELL = re.compile(r"[<>~]-?[^\s0-9]{0,12} ?[0-9]")  # perhaps with a currency
 BOUNDS_LEGEND = "A figure whose error means nothing is a bound (<, >) or a rough guess (~)."
 
 
@@ -38,7 +38,7 @@ def doubted(value: float | None, stderr: float | None, doubt: str | None) -> str
     if value is None or (bound := bound_of(doubt)) is None:
         return rounded(value, stderr)
     outwards = {Bound.LOWER: -1, Bound.UPPER: 1, Bound.NEITHER: 0}[bound]
-    return bound.value + rounded(value + outwards * _BOUND_ERRORS * (stderr or 0.0), stderr).split()[0]
+    return bound.value + rounded(value + outwards * BOUND_ERRORS * (stderr or 0.0), stderr).split()[0]
 
 
 def marked(value: float | None, stderr: float | None, doubt: str | None) -> str:

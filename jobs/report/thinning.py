@@ -10,9 +10,9 @@ from annuum.storage.summaries import SummaryReader
 _MOST_ROWS = 1_000_000
 
 
-def reported_rows(reader: SummaryReader) -> tuple[pl.DataFrame, str | None]:
-    """With a sentence that says so, if some grid points are left out."""
-    if (rows := reader.count()) <= _MOST_ROWS:
+def reported_rows(reader: SummaryReader, most_rows: int = _MOST_ROWS) -> tuple[pl.DataFrame, str | None]:
+    """With the words for what is kept, if some grid points are left out."""
+    if (rows := reader.count()) <= most_rows:
         return pl.concat(reader.rows()), None
     names = reader.scan.collect_schema().names()
     keys = names[1 : names.index("metric")]
@@ -22,7 +22,7 @@ def reported_rows(reader: SummaryReader) -> tuple[pl.DataFrame, str | None]:
     }
     counts = {key: len(column) for key, column in values.items()}
     points = math.prod(counts.values())
-    while max(counts.values()) > 1 and math.prod(counts.values()) * rows > _MOST_ROWS * points:
+    while max(counts.values()) > 1 and math.prod(counts.values()) * rows > most_rows * points:
         longest = max(counts, key=counts.__getitem__)
         counts[longest] //= 2
     chosen = {
@@ -38,4 +38,4 @@ def reported_rows(reader: SummaryReader) -> tuple[pl.DataFrame, str | None]:
     thinned_axes = " and ".join(
         f"{len(column):,} of the {len(values[key]):,} values of {key}" for key, column in chosen.items()
     )
-    return pl.concat(reader.rows(condition)), f"The figures and tables below show {thinned_axes}, evenly spread."
+    return pl.concat(reader.rows(condition)), f"{thinned_axes}, evenly spread"

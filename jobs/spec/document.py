@@ -9,8 +9,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from annuum.jobs.spec.fields import as_ratio, folded
-from annuum.jobs.spec.problems import SpecError, shown, suggestion
+from annuum.jobs.spec.problems import SpecError, from_validation, shown, suggestion
+from annuum.jobs.spec.report_keys import ReportKeys
 from annuum.storage.errors import InputError
 from annuum.storage.readers.cells.numbers import has_unit
 from annuum.storage.readers.cells.source import LEGACY_ENCODING, Source, encoding_of
@@ -32,6 +35,7 @@ class Document:
     axes: dict[str, list[Any]]
     cases: dict[str, Table]
     warnings: list[str] = field(default_factory=list)
+    report: ReportKeys = field(default_factory=ReportKeys)  # once `take_report` has moved it out of the base
     named_files: dict[str, Path] = field(default_factory=dict)  # those that a spec may give by a name, not a path
     # Keys are folded to lower case. By their table's name and that form, this has those that were written otherwise.
     spellings: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -56,6 +60,16 @@ def load_document(spec: Source | Mapping[str, Any]) -> Document:
     except SpecError as error:
         raise InputError(f"{name}: {error}") from None
     return document
+
+
+def take_report(document: Document) -> None:
+    varied = [*document.axes, *(key for overrides in document.cases.values() for key in overrides)]
+    if key := next((key for key in varied if is_within(key, "report")), None):
+        raise InputError(f"{document.name}: {key}: a run has one report, so this cannot vary. Give it under [report].")
+    try:
+        document.report = ReportKeys.model_validate(document.base.pop("report", None) or {})
+    except ValidationError as error:
+        raise InputError(f"{document.name}: {from_validation('report', error)}") from None
 
 
 def spellings_in(value: Any, parent: str = "") -> Iterator[tuple[tuple[str, str], str]]:

@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping
+from datetime import date
 from functools import lru_cache
 from random import Random
 from typing import Annotated, Any
@@ -170,7 +171,8 @@ class Grid:
         sections = list(self._spec.model_fields)
         for key in itertools.chain(self._document.base, self._document.axes, *self._cases.values()):
             if (name := _section_of(key)) not in sections:
-                cause = f"this study has no such section. {suggestion(name, [*sections, 'grid', 'cases', 'solve'])}"
+                known = [*sections, "grid", "cases", "solve", "report"]
+                cause = f"this study has no such section. {suggestion(name, known)}"
                 raise self._error(SpecError(name, cause), None, {})
 
     def _base_of_cases(self, name: str, overridden: set[str]) -> Any:
@@ -261,5 +263,6 @@ def _column(key: str, values: list[Any]) -> pl.Series:
     for allowed, dtype in (({bool}, pl.Boolean), ({int}, pl.Int64), ({int, float}, pl.Float64)):
         if kinds <= allowed:
             return pl.Series(key, values, dtype, strict=False)
+    values = [value.isoformat() if isinstance(value, date) else value for value in values]
     texts = [value if isinstance(value, str | None) else json.dumps(value, ensure_ascii=False) for value in values]
     return pl.Series(key, texts, pl.String)

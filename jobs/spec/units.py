@@ -10,6 +10,21 @@ class Unit(NamedTuple):
     name: str = ""
     as_percent: bool = False  # in reports; the summary always holds the decimal
 
+    @property
+    def is_money(self) -> bool:
+        return self.name.partition(" ")[0] == "currency"
+
+    @property
+    def words_after(self) -> str:
+        """What follows a figure in a sentence, as in "500 a year" or "5% of the premium"."""
+        if self.name.startswith("multiples of "):
+            return self.name.replace("multiples of", "times")
+        return "" if self.name[:1].isdigit() else self.name.removeprefix("currency").removeprefix("share ").strip()
+
+    def in_currency(self, currency: str | None) -> str:
+        """Its name, for an axis or a heading."""
+        return self.name.replace("currency", currency or "", 1).strip() if self.is_money else self.name
+
 
 NO_UNIT = Unit()
 PERCENT = Unit(as_percent=True)

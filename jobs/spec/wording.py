@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+_MONTHS = "January February March April May June July August September October November December"
+
 
 def plain(value: Any) -> str:
     if value is None:
@@ -33,6 +35,17 @@ def counted(count: int, noun: str) -> str:
 def spoken(name: str) -> str:
     """A key or a metric's name as words: `product.guarantee_period` is "guarantee period"."""
     return name.rpartition(".")[2].replace("_", " ")
+
+
+def listed(items: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def date_in_words(text: str) -> str:
+    """From 2024-12-31, and whatever time follows it, to 31 December 2024."""
+    year, month, day = map(int, text[:10].split("-"))
+    return f"{day} {_MONTHS.split()[month - 1]} {year}"
 
 
 def capitalised(words: str) -> str:

@@ -23,7 +23,9 @@ from annuum.storage.readers.readings import Reading
 _HEADER_ROWS, _FEWEST_ROWS = 60, 10
 _DAYS_A_YEAR = 365.25
 _DAYS_OF_SLACK = 6  # around a month's end, for weekends and holidays
-_LARGEST_STEP_OF_AN_INDEX = 3.0  # as a factor; beyond it the index has likely been rebased
+_LARGEST_BARE_VOLATILITY = 0.04
+# An index that moves by this factor in a step, or by so many times its typical move, has likely been rebased.
+_LARGEST_STEP_OF_AN_INDEX, _LARGEST_TYPICAL_MOVES = 3.0, 20
 
 
 class HistorySelection(NamedTuple):
@@ -71,7 +73,7 @@ def read_history(source: Source, selection: HistorySelection) -> History:
         if name == "short_rate":
             stated = divisor_in(text_of(sheet.cell(header, places[name]))) or divisor_in(sheet.text_above(header), True)
             divisor = selection.divisor or stated
-            columns[name], unit = _rates(sheet, rows, places[name], divisor), unit_name(divisor or 1.0)
+            columns[name], unit = _rates(sheet, rows, places[name], divisor, step), unit_name(divisor or 1.0)
         else:
             columns[name] = _levels(sheet, rows, places[name], name, warnings)
     reading = Reading.of(
@@ -167,11 +169,15 @@ def _numbers(sheet: Sheet, rows: Sequence[int], column: int, name: str, divisor:
     return np.array(values)
 
 
-def _rates(sheet: Sheet, rows: Sequence[int], column: int, divisor: float | None) -> Floats:
+def _rates(sheet: Sheet, rows: Sequence[int], column: int, divisor: float | None, step: float) -> Floats:
     rates = _numbers(sheet, rows, column, "short_rate", divisor or 1.0)
     row = rows[int(np.abs(rates).argmax())]
-    if divisor is None and np.abs(rates).max() > LARGEST_BARE_RATE and not sheet.has_unit(row, column):
-        raise sheet.error(f"short_rate is beyond 50% a year. {PERCENT_ADVICE}", row, column)
+    if divisor is None and not sheet.has_unit(row, column):
+        if np.abs(rates).max() > LARGEST_BARE_RATE:
+            raise sheet.error(f"short_rate is beyond 50% a year. {PERCENT_ADVICE}", row, column)
+        if (volatility := np.diff(rates).std() / np.sqrt(step)) > _LARGEST_BARE_VOLATILITY:
+            cause = f"short_rate would move by {volatility:.1%} a year, where 1% is usual"
+            raise sheet.error(f"{cause}. {PERCENT_ADVICE}", row, column)
     return rates
 
 
@@ -182,7 +188,7 @@ def _levels(sheet: Sheet, rows: Sequence[int], column: int, name: str, warnings:
             f"{name} is not positive. Give index levels, not returns.", rows[int(levels.argmin())], column
         )
     moves = np.abs(np.diff(np.log(levels)))
-    if moves.max() > np.log(_LARGEST_STEP_OF_AN_INDEX):
+    if moves.max() > min(np.log(_LARGEST_STEP_OF_AN_INDEX), _LARGEST_TYPICAL_MOVES * np.median(moves) or np.inf):
         place = sheet.place(rows[int(moves.argmax()) + 1], column)
         warnings.append(
             f"{sheet.source.name}, {place}: {name} moves by a factor of {np.exp(moves.max()):.3g} in one step. "

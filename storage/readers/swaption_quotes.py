@@ -16,12 +16,13 @@ from annuum.storage.readers.cells.values import is_number, text_of
 from annuum.storage.readers.cells.workbooks import named_sheets, open_sheets, several_sheets_error
 from annuum.storage.readers.meaning.quote_headings import LONGEST_TENOR, tenor_of
 from annuum.storage.readers.meaning.units import divisor_in
-from annuum.storage.readers.meaning.vocabulary import says
+from annuum.storage.readers.meaning.vocabulary import is_just, says
 from annuum.storage.readers.readings import Reading, span
 
 _HEADER_ROWS = 60
+_CORNER_PARTS = r"(?i)[/\\|]| (?:x|vs\.?|by) "
 _LOWEST, _HIGHEST = 0.0003, 0.05  # no market has had normal volatilities beyond these
-_UNIT_ADVICE = 'If they are normal volatilities in another unit, set unit = "percent" or "basis_points".'
+_UNIT_ADVICE = 'Only if their source calls them normal, and in another unit, set unit = "percent" or "basis_points".'
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,7 @@ class _Table(NamedTuple):
     title: str
     entries: Iterator[_Entry]
     layout: str
+    unused: Sequence[str] = ()  # headings
 
 
 def read_swaptions(
@@ -71,8 +73,9 @@ def read_swaptions(
             "no swaption volatilities were found. Give the columns expiry, tenor and normal_vol; or a matrix with the "
             "expiries down its first column and the tenors along its first row."
         )
-    ((sheet, heading, title, entries, layout),) = tables
-    if says(f"{title} {heading} {sheet.name or ''}", "lognormal"):
+    ((sheet, heading, title, entries, layout, unused),) = tables
+    last_texts = " ".join(cell for cell in sheet.rows[-1] if isinstance(cell, str))  # as in a column of types
+    if says(f"{title} {heading} {sheet.name or ''}", "lognormal") or (unused and says(last_texts, "lognormal")):
         raise sheet.error("these are named as lognormal, or Black, volatilities. Give normal (Bachelier) ones.")
     divisor = divisor or divisor_in(heading) or divisor_in(title, is_title=True) or 1.0
     found: dict[tuple[float, int], float] = {}
@@ -102,6 +105,10 @@ def read_swaptions(
         if gaps
         else []
     )
+    if unused:
+        warnings.append(
+            f"{source.name}: every row is taken as at the money, and these columns are not used: {', '.join(unused)}."
+        )
     return SwaptionQuotes(np.array(expiries), np.array(tenors), volatilities, reading, warnings)
 
 
@@ -152,12 +159,26 @@ def _long_table(sheet: Sheet) -> _Table | None:
             )
             for row in _data_rows(sheet, header)
         )
-        return _Table(sheet, texts[normal[0]], sheet.text_above(header), entries, "one on each row")
+        unused = [text for at, text in enumerate(texts) if text and at not in expiries + tenors + volatilities]
+        return _Table(sheet, texts[normal[0]], sheet.text_above(header), entries, "one on each row", unused)
     return None
 
 
+def _tenors_run_down(sheet: Sheet, header: int, side: int) -> bool:
+    """Markets quote expiries downwards. A corner names what runs down first, and a heading above names the columns."""
+    parts = re.split(_CORNER_PARTS, text_of(sheet.cell(header, side)))
+    above = sheet.rows[header - 1][side + 1 :] if header else []
+    if says(parts[0], "expiry") or any(is_just(cell, "swap_tenor") for cell in above):
+        return False
+    if any(says(part, "expiry") for part in parts[1:]) or any(is_just(cell, "expiry") for cell in above):
+        return True
+    if says(parts[0], "swap_tenor") and not says(parts[0], "volatility"):
+        cause = "this corner does not say whether the expiries run down or across"
+        raise sheet.error(f"{cause}. Write expiry/tenor if they run down, or else tenor/expiry.", header, side)
+    return False
+
+
 def _matrix(sheet: Sheet) -> _Table | None:
-    """Expiries run down, as markets quote them, unless the corner names the tenor first."""
     for header, cells in enumerate(sheet.rows[: min(_HEADER_ROWS, len(sheet.rows) - 1)]):
         across = {at: mark.value for at, cell in enumerate(cells) if (mark := tenor_of(cell))}
         if len(across) < 2 or (side := min(across) - 1) < 0 or tenor_of(sheet.cell(header + 1, side)) is None:
@@ -166,10 +187,12 @@ def _matrix(sheet: Sheet) -> _Table | None:
             _years(sheet, header, strays[0], "")
         if not any(is_number(cell) for row in sheet.rows[header + 1 :] for cell in row[side + 1 :]):
             continue
-        corner = text_of(cells[side])
-        first_name = re.split(r"[/\\]", corner)[0]
-        is_turned = says(first_name, "swap_tenor") and not says(first_name, "expiry")
-        downs = ((row, _years(sheet, row, side, first_name)) for row in _data_rows(sheet, header))
+        if side and tenor_of(sheet.cell(header + 1, side - 1)) is not None:
+            raise sheet.error("this column has no term as its heading. Give it one, such as 5Y.", header, side)
+        corner, is_turned = text_of(cells[side]), _tenors_run_down(sheet, header, side)
+        downs = (
+            (row, _years(sheet, row, side, re.split(_CORNER_PARTS, corner)[0])) for row in _data_rows(sheet, header)
+        )
         entries = (
             _Entry(other, down, row, at) if is_turned else _Entry(down, other, row, at)
             for row, down in downs

@@ -206,3 +206,53 @@ def test_faults_in_a_history_are_refused(refused):
     refused(to_history(dates[1:], columns={"short_rate": 0.01 * 1.03 ** np.arange(40)}), "does not revert")
     refused(to_history(dates[1:], columns={"short_rate": 100 * rates}), "percent")
     refused(to_history(dates[1:], columns={"short_rate": rates}, inflation={}), "price_index")
+
+
+def test_on_a_curve_the_real_world_follows_the_history_and_not_its_last_row(run):
+    def mean_rate(last):
+        columns = {"short_rate": np.append(monthly_rates(399), last)}
+        spec = to_history(
+            month_ends(400), columns=columns, mean_reversion=0.1, long_run_rate=0.02, pricing_mean_reversion=0.03
+        )
+        curve = {"tenors": [1, 10, 30], "zero_rates": [0.02, 0.028, 0.037]}
+        output = {"metrics": ["zero_rate"], "times": [20], "maturities": [1]}
+        return value(
+            run(changed(spec, economy__initial_curve=curve, economy__volatility=0.005, output=output)), "zero_rate"
+        )
+
+    assert mean_rate(0.0) == pytest.approx(mean_rate(0.05), abs=1e-9)
+    assert mean_rate(0.0) == pytest.approx(0.02, abs=0.003)
+
+
+def test_dates_can_be_swept_and_a_flat_direction_spares_the_other_errors(run):
+    spec = to_history(month_ends(400), columns={"short_rate": monthly_rates()}, mean_reversion=0)
+    result = run(spec | {"grid": {"economy.fit_to.first_date": [date(1900, 1, 1), date(1910, 1, 1)]}})
+    assert rows(result, "fit", label="volatility")["stderr"].is_between(3e-4, 5e-4).to_list() == [True, True]
+
+
+def test_low_rates_in_percent_are_not_taken_for_decimals(refused):
+    refused(
+        to_history(month_ends(60), columns={"short_rate": np.tile([0.05, 0.16, 0.09], 20)}), "would move by", "percent"
+    )
+
+
+@pytest.mark.parametrize(
+    ("top", "is_turned"),
+    [
+        ("Opt. Tenor / Swap Tenor,1,5", False),
+        ("Tenor x Expiry,1,5", True),
+        (",Expiry,\n,1,5", True),
+        (",Tenor,\n,1,5", False),
+    ],
+)
+def test_a_matrix_is_read_the_way_that_its_headings_say(run, top, is_turned):
+    path = write("matrix.csv", f"{top}\n2,0.007,0.008\n10,0.006,0.0065\n")
+    result = run(to_swaptions(path=path, output__metrics=["market_swaption_volatility"]))
+    assert value(result, "market_swaption_volatility", label="5x2" if is_turned else "2x5") == 0.008
+
+
+@pytest.mark.parametrize(
+    ("top", "words"), [("Tenor,1,5,10", "down or across"), ("expiry,,5,10", "no term as its heading")]
+)
+def test_a_matrix_with_unclear_headings_is_refused(refused, top, words):
+    refused(to_swaptions(path=write("matrix.csv", f"{top}\n2,0.007,0.008,0.008\n10,0.006,0.0065,0.006\n")), words)

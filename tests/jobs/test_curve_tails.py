@@ -56,3 +56,9 @@ def test_faults_are_refused(refused):
     refused(study(changed(CURVE, extrapolation__liquid_tenors=[20, 25, 50])), "liquid_tenors", "no quote at 25")
     refused(study(FLAT | {"shift": 0.01}), "economy.shift")
     refused(example("swap-replication", economy=CURVE), "solvency_2027")
+
+
+def test_the_validation_pack_holds_a_moved_curve_against_the_quotes_themselves(run):
+    result = run(changed(study(ways_to_give(shift=0.01)[1]), output__metrics=["market_zero_rate", "curve_error"]))
+    np.testing.assert_allclose(values(result, "market_zero_rate"), RATES)
+    np.testing.assert_allclose(values(result, "curve_error")[:4], 100)

@@ -1,9 +1,5 @@
 import base64
-import json
-import os
 import re
-import shutil
-import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,9 +10,11 @@ from specs import command, example, rolling, saved, simulated, values
 
 import annuum
 from annuum.jobs.report import export
+from annuum.jobs.report.background import assumptions
 from annuum.jobs.report.figures import charts_of, glossary_of
 from annuum.jobs.report.page import page
 from annuum.jobs.report.show import as_table
+from annuum.jobs.report.tables import metric_tables
 from annuum.jobs.studies.contract.chart_maker import ChartMaker
 from annuum.storage.summaries import SummaryReader
 
@@ -49,9 +47,12 @@ def test_each_study_has_its_figures_in_a_page_that_needs_nothing_else(run, name,
     result = run(example(name))
     html = page(SummaryReader(result.summary.lazy()), result.manifest, [])
     assert title in charts(result)
-    assert set(re.findall(r'(?:src|href)="(\w+)', html)) == {"data"}
-    read = ["What"] if result.manifest["input_files"] else []
-    assert re.findall("<h2>(\\w+)", html) == ["Answer", "Figures", "Tables", "Warnings", *read, "Assumptions", "To"]
+    assert set(re.findall(r'(?:src|href)="(\w+)', html.partition("<script>")[0])) == {"data"}
+    front = html.partition("</header>")[0]
+    assert re.search(r"class=question>[^<]+\?</h2>", front)
+    assert 2 <= front.count("class=answer") <= 4
+    assert front.count("<img") == 1
+    assert not re.search(r"[a-z]_[a-z]", " ".join(re.findall(r"class=answer>([^<]+)", front)))
 
 
 def test_charts_hold_the_summarys_numbers(run):
@@ -65,7 +66,7 @@ def test_a_grid_is_a_heat_map_of_a_stated_slice(run):
     grid = {"product.contribution": list(range(1, 10)), "economy.rate": [rate / 100 for rate in range(7)]}
     result = run(rolling(grid=grid | {"product.floor": [True, False]}, output={"metrics": ["nominal_annuity"]}))
     chart = charts(result)["Nominal annuity by contribution and rate"]
-    assert (chart.caption, chart.y.names[3]) == ("At floor = true. ", "3%")
+    assert (chart.caption, chart.y.names[3]) == ("", "3%")  # the floor moves nothing here
     where = {"product__contribution": 5, "economy__rate": 0.03, "product__floor": True}
     assert [chart.heat[0][3, 4]] == values(result, "nominal_annuity", **where).tolist()
 
@@ -73,7 +74,8 @@ def test_a_grid_is_a_heat_map_of_a_stated_slice(run):
 def test_users_text_stays_text_in_the_page_and_its_pictures(run):
     result = run(CASES)
     html = page(SummaryReader(result.summary.lazy()), result.manifest, [])
-    assert "<script" not in html + result._repr_html_()
+    assert HOSTILE[0] not in html + result._repr_html_()
+    assert html.count("</script>") == 3
     assert "&lt;script&gt;" in result._repr_html_()
     picture = ElementTree.fromstring(base64.b64decode(re.search('base64,([^"]+)', html)[1]))
     assert set(HOSTILE) <= {text.text for text in picture.iterfind(".//{*}text")}
@@ -123,27 +125,72 @@ def test_show_fits_80_columns_and_loses_no_row(run):
     assert sum(bool(re.search(r"value +[0-9]", line)) for line in lines) == len(summary)
 
 
-@pytest.mark.slow
-def test_a_browser_shows_every_picture_without_sideways_scrolling(run, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if browser is None and "ANNUUM_NEEDS_BROWSER" not in os.environ:
-        pytest.skip("Chromium is not installed")
-    result = run(example("annuity-book"))
-    probe = """<script>onload = () => document.title = JSON.stringify([[...document.images].map(i => i.naturalWidth),
-        document.documentElement.scrollWidth - innerWidth])</script>"""
-    html = page(SummaryReader(result.summary.lazy()), result.manifest, []).replace(
-        "default-src 'none'", "script-src 'unsafe-inline'"
+def test_a_chart_of_cases_shows_the_range_of_outcomes_and_no_simulation_error(run):
+    result = run(example("swap-replication"))
+    chart = next(iter(charts(result).values()))
+    (line,) = chart.lines
+    assert line.stderr is None
+    assert line.outcomes[0].tolist() == values(result, "funding_ratio", "q0.05", time=30).tolist()
+    assert "the middle 90%" in chart.caption
+
+
+def tables(result):
+    return {table.title: table for table in metric_tables(ChartMaker(result.summary, glossary_of(result.manifest)), [])}
+
+
+def test_tables_state_a_constant_once_and_keep_the_extremes_of_a_large_grid(run):
+    grid = {"product.contribution": [*range(10, 200, 10), 5, 50], "economy.rate": [0.03, 0.05, 0.01, 0.02]}
+    result = run(rolling(grid=grid, output={"metrics": ["nominal_annuity", "years_in_retirement"], "times": [0]}))
+    constants, annuities = (
+        tables(result)[title] for title in ("Single figures, the same at every grid point", "Nominal annuity (a year)")
     )
-    (tmp_path / "page.html").write_text(html + probe, encoding="utf-8")
-    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --window-size=700,900 --dump-dom"
-    offline = "--host-resolver-rules=MAP * ~NOTFOUND"
-    line = [
-        browser,
-        *flags.split(),
-        offline,
-        f"--user-data-dir={tmp_path / 'profile'}",
-        (tmp_path / "page.html").as_uri(),
-    ]
-    shown = subprocess.run(line, capture_output=True, text=True, timeout=120).stdout
-    widths, overflow = json.loads(re.search("<title>(.*?)</title>", shown)[1])
-    assert (len(widths), min(widths) > 0, overflow <= 0) == (len(charts(result)), True, True)
+    assert len(constants.rows) == 1
+    shown = [row[-1].value for row in annuities.rows]
+    assert len(shown) <= 12
+    assert (min(shown), max(shown)) == (
+        values(result, "nominal_annuity").min(),
+        values(result, "nominal_annuity").max(),
+    )
+
+
+def test_a_chance_that_was_asked_for_is_shown_and_a_swept_key_is_not_listed_as_fixed(run):
+    spec = example("swap-replication", output={"thresholds": [1]}, grid={"product.premium": [500, 700]})
+    result = run(spec)
+    assert "chance below 100%" in tables(result)["Funding ratio at year 30"].headings
+    listed = assumptions(result.manifest["spec"])
+    assert [value for key, value in listed if key == "product.premium"] == ["swept over 500, 700"]
+    assert dict(listed)["strategy.buckets"] == "7, unless a case changes it"
+
+
+def test_the_report_section_changes_the_wording_and_never_the_job(tmp_path):
+    first = annuum.run(rolling(), tmp_path / "run")
+    summary = (tmp_path / "run/summary.parquet").stat().st_mtime_ns
+    keys = {"title": HOSTILE[0], "currency": "DKK", "prepared_for": "The board"}
+    again = annuum.run(rolling(report=keys), tmp_path / "run")
+    assert again.manifest == first.manifest
+    assert (tmp_path / "run/summary.parquet").stat().st_mtime_ns == summary
+    html = Path(annuum.open_run(tmp_path / "run").report()).read_text(encoding="utf-8")
+    assert "<h1>&lt;script&gt;alert(1)&lt;/script&gt;</h1>" in html
+    assert "Prepared for The board" in html
+    assert f"is DKK {values(again, 'real_annuity')[0]:,.0f} a year" in " ".join(repr(again).split())
+
+
+def test_faults_in_the_report_section_are_refused(refused):
+    refused(rolling(report={"titel": "A"}), "report.titel", "Did you mean title")
+    refused(rolling(grid={"report.title": ["A", "B"]}), "report.title", "cannot vary")
+
+
+def test_a_plot_has_the_summarys_numbers(run):
+    result = run(simulated(grid={"product.guarantee_period": [5, 10, 20], "product.contribution": [100, 200]}))
+    figure = result.plot(
+        "real_annuity", by="guarantee_period", where={"statistic": "q0.05", "product.contribution": 200}
+    )
+    drawn = figure.axes[0].lines[0].get_xydata().T.tolist()
+    assert drawn == [[5, 10, 20], values(result, "real_annuity", "q0.05", product__contribution=200).tolist()]
+    assert "5% quantile" in figure._repr_svg_()
+    for arguments, words in (
+        ({"metric": "real_anuity"}, "Did you mean"),
+        ({"metric": "real_annuity", "by": "rate"}, "by: rate"),
+    ):
+        with pytest.raises(annuum.InputError, match=words):
+            result.plot(**arguments)

@@ -68,7 +68,7 @@ class FittedBonds(Bonds):
         return self.model.bond_terms(maturities, real)[1]
 
     def _gaps(self, times: Floats, real: bool) -> Floats:
-        """The log of the market's price today over the unfitted model's."""
+        """G: the log of the market's price today over the unfitted model's."""
         market = self.curves.nominal.log_discount(times)
         if real:
             assert self.curves.inflation is not None
@@ -76,28 +76,33 @@ class FittedBonds(Bonds):
         intercepts, loadings = self.model.bond_terms(times, real)
         return np.asarray(market - intercepts - (loadings * self.model.start).sum(axis=1))
 
-    def drift_shifts(self, years: int) -> Floats:
+    def added_drifts(self, years: int) -> Floats:
         """What the fit adds to each variable's yearly drift under the pricing measure, as [month, variable]."""
         return np.zeros((years * MONTHS, len(VARIABLES)))
 
-    def level_shifts(self, years: int) -> Floats:
+    def added_levels(self, years: int) -> Floats:
         """And what it adds to the simulated variables afterwards, as [variable, year]."""
         return np.zeros((len(VARIABLES), years + 1))
 
 
 @dataclass(frozen=True, eq=False)
 class MonthlyFit(FittedBonds):
-    """DNB's: each month has a constant that is taken off the rate's drift, and one off the drift of prices."""
+    """DNB's. Under the pricing measure each month takes a constant f off the rate's drift, and fR off that of prices.
+
+    With G the gaps, and d[k] the fall of Psi's loading on the rate over month k, f solves, month by month,
+    12 (G[i + 1] - G[i]) = sum over j <= i of f[j] d[i - j]. fR is what is then left of the real curve's gaps.
+    A bond's phi loses each coming month's f times its mean loading on the rate in that month.
+    """
 
     @cached_property
-    def _known_shifts(self) -> dict[tuple[int, bool], Floats]:
+    def _known_additions(self) -> dict[tuple[int, bool], Floats]:
         return {}
 
     def _on_rate(self, real: bool) -> Floats:
         return self.psi(_GRID, real)[:, 1]
 
     @cached_property
-    def _of_rate(self) -> Floats:
+    def _rate_drifts(self) -> Floats:
         """Each month's follows from all those before it."""
         wanted, effects = np.diff(self._gaps(_GRID, False)) * MONTHS, -np.diff(self._on_rate(False))
         shifts, backwards = np.zeros(len(wanted)), effects[::-1].copy()
@@ -106,10 +111,10 @@ class MonthlyFit(FittedBonds):
         return shifts
 
     @cached_property
-    def _of_prices(self) -> Floats:
+    def _price_drifts(self) -> Floats:
         if self.curves.inflation is None:
-            return np.zeros(len(self._of_rate))
-        through_rate = np.convolve(self._of_rate, -np.diff(self._on_rate(True)))[: len(self._of_rate)]
+            return np.zeros(len(self._rate_drifts))
+        through_rate = np.convolve(self._rate_drifts, -np.diff(self._on_rate(True)))[: len(self._rate_drifts)]
         return np.asarray(through_rate - np.diff(self._gaps(_GRID, True)) * MONTHS)
 
     @cached_property
@@ -117,65 +122,71 @@ class MonthlyFit(FittedBonds):
         """Of a month's shift of the rate in a nominal and a real bond, by the months left after it."""
         return [(on_rate[1:] + on_rate[:-1]) / (2 * MONTHS) for on_rate in map(self._on_rate, (False, True))]
 
-    def _shifts_from(self, date: int, real: bool) -> Floats:
-        """Of phi, by months to maturity."""
-        if (date, real) not in self._known_shifts:
-            coming = self._of_rate[date * MONTHS :]
+    def _added_to_phi(self, date: int, real: bool) -> Floats:
+        """By months to maturity."""
+        if (date, real) not in self._known_additions:
+            coming = self._rate_drifts[date * MONTHS :]
             shifts = -np.convolve(coming, self._weights[real][: len(coming)])[: len(coming)]
             if real:
-                shifts -= np.cumsum(self._of_prices[date * MONTHS :]) / MONTHS
-            self._known_shifts[date, real] = np.append(0.0, shifts)
-        return self._known_shifts[date, real]
+                shifts -= np.cumsum(self._price_drifts[date * MONTHS :]) / MONTHS
+            self._known_additions[date, real] = np.append(0.0, shifts)
+        return self._known_additions[date, real]
 
     def phi(self, dates: Integers, maturities: Floats, real: bool) -> Floats:
         phi = self.model.bond_terms(maturities, real)[0].copy()
         for date in np.unique(dates).tolist():
-            shifts, is_then = self._shifts_from(date, real), dates == date
+            shifts, is_then = self._added_to_phi(date, real), dates == date
             phi[is_then] += np.interp(maturities[is_then], _GRID[: len(shifts)], shifts)
         return phi
 
-    def drift_shifts(self, years: int) -> Floats:
-        shifts = super().drift_shifts(years)
-        shifts[:, RATE], shifts[:, PRICES] = -self._of_rate[: len(shifts)], -self._of_prices[: len(shifts)]
+    def added_drifts(self, years: int) -> Floats:
+        shifts = super().added_drifts(years)
+        shifts[:, RATE], shifts[:, PRICES] = -self._rate_drifts[: len(shifts)], -self._price_drifts[: len(shifts)]
         return shifts
 
 
 @dataclass(frozen=True, eq=False)
 class ExactFit(FittedBonds):
-    """Under the pricing measure the states are the unfitted model's, plus a function of time."""
+    """Under the pricing measure the states are the unfitted model's, plus offsets that depend on the date alone.
+
+    With G the gaps, the rate's offset is -G', and expected inflation's follows from it through the reversion M. Then
+    phi(maturity, date) = the unfitted intercept + G(date + maturity) - G(date) - Psi(maturity) . offsets(date).
+    """
 
     @cached_property
-    def _of_rate(self) -> Floats:
+    def _rate_offsets(self) -> Floats:
         """By year: the gap between the two forward rates just before then."""
         years, moment = np.arange(1.0, LONGEST_MATURITY + 1), 2.0**-16
         return np.append(0.0, (self._gaps(years - moment, False) - self._gaps(years, False)) / moment)
 
     @cached_property
-    def _of_inflation(self) -> Floats:
-        """By month: what the rate's shift has done to expected inflation."""
+    def _inflation_offsets(self) -> Floats:
+        """By month: what the rate's offset has done to expected inflation."""
         _, on_rate, reversion = self.model.reversion(is_priced=True)[2]
         half_kept, shifts = np.exp(-reversion / MONTHS / 2), [0.0]
         for rise in np.diff(self._gaps(_GRID, False)):
             shifts.append((shifts[-1] * half_kept + on_rate * rise) * half_kept)
         return np.array(shifts)
 
-    def _of_states(self, dates: Integers) -> Floats:
-        return np.column_stack([np.zeros(len(dates)), self._of_rate[dates], self._of_inflation[dates * MONTHS]])
+    def _state_offsets(self, dates: Integers) -> Floats:
+        return np.column_stack(
+            [np.zeros(len(dates)), self._rate_offsets[dates], self._inflation_offsets[dates * MONTHS]]
+        )
 
     def _total_gaps(self, times: Floats, real: bool) -> Floats:
         if not real or self.curves.inflation is not None:
             return self._gaps(times, real)
-        of_prices = np.cumsum(np.append(0.0, self._of_inflation[1:] + self._of_inflation[:-1])) / (2 * MONTHS)
+        of_prices = np.cumsum(np.append(0.0, self._inflation_offsets[1:] + self._inflation_offsets[:-1])) / (2 * MONTHS)
         return np.asarray(self._gaps(times, False) + np.interp(times, _GRID, of_prices))
 
     def phi(self, dates: Integers, maturities: Floats, real: bool) -> Floats:
         intercepts, loadings = self.model.bond_terms(maturities, real)
         forward_gaps = self._total_gaps(dates + maturities, real) - self._total_gaps(dates.astype(np.float64), real)
-        return np.asarray(intercepts + forward_gaps - (loadings * self._of_states(dates)).sum(axis=1))
+        return np.asarray(intercepts + forward_gaps - (loadings * self._state_offsets(dates)).sum(axis=1))
 
-    def level_shifts(self, years: int) -> Floats:
-        shifts, dates = super().level_shifts(years), np.arange(years + 1)
+    def added_levels(self, years: int) -> Floats:
+        shifts, dates = super().added_levels(years), np.arange(years + 1)
         nominal, real = (self._total_gaps(dates.astype(np.float64), is_real) for is_real in (False, True))
-        shifts[[RATE, INFLATION]] = self._of_states(dates).T[1:]
+        shifts[[RATE, INFLATION]] = self._state_offsets(dates).T[1:]
         shifts[BANK], shifts[EQUITY], shifts[PRICES] = -nominal, -nominal, real - nominal
         return shifts

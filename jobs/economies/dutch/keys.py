@@ -94,6 +94,10 @@ class Cp2022(FileKeys, ModelSpec):
             inputs.state(
                 f"The model is fitted to economy.initial_curve. Remove that to use the phi of {self.parameters}."
             )
+        if economy.start.method.shift and is_simulated and not is_priced:
+            inputs.state(
+                "A shift moves today's curve, but not CP2022's real-world rates: most of it is gone after a year."
+            )
         if use.reads_prices and economy.start.inflation is None:
             inputs.state(
                 "The curve has no break-evens, so index-linked bonds are the model's own, and not the market's."

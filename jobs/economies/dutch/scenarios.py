@@ -59,7 +59,12 @@ def _euler(model: Model, is_priced: bool) -> tuple[VarianceStep, Floats, Floats,
 
 
 def _exact_means(model: Model, is_priced: bool) -> tuple[VarianceStep, Floats, Floats, Floats]:
-    """As `_euler`. Each variable gets its exact mean, and its regression on the variance's surprise."""
+    """As `_euler`. Each variable gets its exact mean, and its regression on the variance's surprise.
+
+    The drift is linear, so a month's means and covariances are those of a Gaussian system. The first shock's part of
+    them is proportional to v, which therefore cancels from the regression. The regression leaves a log index short of
+    a variance V, so its exponential would fall short by V / 2, and that is added to its drift.
+    """
     (constant, drift), variance = model.drift(is_priced), _variance_step(model, is_priced, weight_of_next=0.5)
     size, indices = len(VARIABLES), [EQUITY, PRICES]
     # One more variable is that surprise over omega, so that omega may be 0.
@@ -71,7 +76,6 @@ def _exact_means(model: Model, is_priced: bool) -> tuple[VarianceStep, Floats, F
     offset, matrix, covariance = offsets[0, :size], matrices[0, :size, :size], covariances[0]
     loadings = matrices[1, :size, :size] @ model.loadings  # the other shocks fall in the middle of the month
     loadings[:, 0] = covariance[:size, size] / covariance[size, size]
-    # The regression misses a sliver of an index's variance. Its drift makes up for that, so that its mean is kept.
     missed = (np.diag(covariance)[:size] - loadings[:, 0] ** 2 * covariance[size, size])[indices] / 2
     offset[indices] += missed * variance.mean / 2
     matrix[indices, VARIANCE] += missed * (1 + variance.kept) / 2
@@ -102,13 +106,13 @@ class Cp2022Scenarios(ScenarioSet):
         )
         offsets = np.tile(offset, (self.years * MONTHS, 1))
         if self._fit:
-            offsets += self._fit.drift_shifts(self.years) * _MONTH
+            offsets += self._fit.added_drifts(self.years) * _MONTH
         initial, on_states = np.append(self._model.start, np.zeros(3)), np.ascontiguousarray(matrix[:, :3])
         return Steps(initial, variance, offsets, on_states, np.ascontiguousarray(loadings), self._model.slopes)
 
     @cached_property
-    def _level_shifts(self) -> Floats | None:
-        shifts = self._fit.level_shifts(self.years) if self._fit else None
+    def _added_levels(self) -> Floats | None:
+        shifts = self._fit.added_levels(self.years) if self._fit else None
         return shifts[..., np.newaxis] if shifts is not None and shifts.any() else None
 
     def _normals(self, first_path: int, paths: int) -> Floats:
@@ -134,7 +138,7 @@ class Cp2022Scenarios(ScenarioSet):
             normals = self._normals(first_path + start, min(tile, paths - start))
             chances_above = ndtr(-normals[:, :MONTHS]) if may_touch_zero else np.empty((0, 0, 0))
             evolve_monthly(steps=self._steps, normals=normals, chances_above=chances_above, start=start, out=states)
-        if self._level_shifts is not None:
-            states += self._level_shifts
+        if self._added_levels is not None:
+            states += self._added_levels
         # In the real world cash rolls at the one-year bond, so the short rate's own account is left out.
         return dict(zip(VARIABLES if self._is_priced else VARIABLES[:-1], states, strict=False))

@@ -12,6 +12,7 @@ from annuum.kernels import Floats
 Values = dict[str, float]  # by the key within [economy]
 
 _AT_A_BOUND = 1e-4  # times the typical size
+_NO_INFORMATION = 1e-5
 _DIFFERENCE_STEP = 1e-3  # likewise
 
 
@@ -58,6 +59,9 @@ class Estimates:
 
 def errors_from(information: Floats, unknowns: Sequence[Unknown]) -> Values:
     """From the information in units of the typical sizes. There are none where it leaves some direction open."""
+    is_informed = np.abs(np.diag(information)) > _NO_INFORMATION  # such as a long-run rate without reversion
+    information = information[np.ix_(is_informed, is_informed)]
+    unknowns = [unknown for unknown, is_kept in zip(unknowns, is_informed, strict=True) if is_kept]
     if not np.isfinite(information).all() or (len(information) and np.linalg.eigvalsh(information)[0] <= 0):
         return {}
     errors = np.sqrt(np.diag(np.linalg.inv(information)))

@@ -2,6 +2,7 @@
 
 from annuum.jobs.studies.annuity_book.answer import answer
 from annuum.jobs.studies.annuity_book.charts import charts
+from annuum.jobs.studies.annuity_book.lead import lead
 from annuum.jobs.studies.annuity_book.metrics import METRICS
 from annuum.jobs.studies.annuity_book.planning import plan_point
 from annuum.jobs.studies.annuity_book.projection import BookCalculation
@@ -14,6 +15,7 @@ STUDY = Study(
     metrics=METRICS,
     plan=plan_point,
     calculation=BookCalculation,
+    lead=lead,
     answer=answer,
     charts=charts,
 )

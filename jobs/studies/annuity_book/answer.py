@@ -1,13 +1,15 @@
 """What an annuity book run prints."""
 
+from annuum.jobs.spec.units import CURRENCY
+from annuum.jobs.spec.wording import spoken
 from annuum.jobs.studies.annuity_book.year_end import MOVEMENT
-from annuum.jobs.studies.contract.answers import Answer, Highlight, Table, headline
+from annuum.jobs.studies.contract.answers import Answer, Estimate, Highlight, Table, headline
 from annuum.jobs.studies.contract.results import Results
 
 _TOTALS = ("members", "contributions", "reserve", "accumulated_guarantee", "duration", "stress_increase")
 _BALANCE = ("assets", "pensions_due", "projected_reserve", "funding_ratio")
 _RECONCILIATION = (
-    "At every date, funding_ratio = (assets + pensions_due) / projected_reserve.",
+    "At every date, the funding ratio is the assets and the pensions due, over the projected reserve.",
     "The projection pays at whole years, so its reserve is close to the book's.",
 )
 
@@ -25,17 +27,17 @@ def answer(results: Results) -> Answer:
     if MOVEMENT in results.metrics:
         parts.append(_movement(_without_rules(results, "fund.guaranteed_share")))
     if set(_BALANCE) <= set(results.rows(time=0)["metric"].unique()):
-        balance = [Highlight(name, 0, title=name) for name in (*_BALANCE, "free_funds")]
+        balance = [Highlight(name, 0) for name in (*_BALANCE, "free_funds")]
         start = headline(
             _without_rules(results, "fund.guaranteed_share", "fund.free_funds"), balance, "The fund at year 0"
         )
         parts.append(start.noting(*_RECONCILIATION))
     if is_projected:
         outlook = [
+            Highlight("lowest_funding_ratio", statistic="below1", title="chance of ever being underfunded"),
             Highlight("funding_ratio", with_quantiles=True),
-            Highlight("indexation"),
             Highlight("real_pension", with_quantiles=True),
-            Highlight("lowest_funding_ratio", statistic="below1"),
+            Highlight("indexation"),
         ]
         parts.append(headline(results, outlook, "The fund at the end of the projection"))
     return parts
@@ -47,7 +49,12 @@ def _movement(results: Results) -> Table | str:
         return f"{title}: see the metric {MOVEMENT} for each grid point."
     rows = results.rows(metric=MOVEMENT, point=results.points["point"][0])
     steps = [*rows.select("label", "value").iter_rows(), ("this_year", rows["value"].sum())]
-    return Table.of(title, ["step", "amount"], ([step, f"{amount:,.2f}"] for step, amount in steps), len(steps))
+    return Table.of(
+        title,
+        ["step", "amount"],
+        ([spoken(step), Estimate(amount, unit=CURRENCY)] for step, amount in steps),
+        len(steps),
+    )
 
 
 def _without_rules(results: Results, *kept: str) -> Results:

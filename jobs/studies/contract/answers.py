@@ -1,14 +1,14 @@
-"""The short answer that ends a run, as data: tables and paragraphs. The report lays them out."""
+"""The answer that ends a run, as data: its lead, then tables and paragraphs. The report lays them out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from annuum.jobs.spec.units import CURRENCY
-from annuum.jobs.spec.wording import key_titles, plain
-from annuum.jobs.studies.contract.results import SERIES_COLUMNS, Results, series_name
+from annuum.jobs.spec.units import CURRENCY, Unit
+from annuum.jobs.spec.wording import listed, plain
+from annuum.jobs.studies.contract.results import SERIES_COLUMNS, Results
 
 _CENTRAL = ("value", "mean")
 _SPREAD = ("q0.05", "q0.5", "q0.95")
@@ -22,6 +22,7 @@ class Estimate(NamedTuple):
     value: float | None
     stderr: float | None = None
     doubt: str | None = None
+    unit: Unit | None = None  # without one, it is shown as the summary has it
 
 
 Paragraph = str | tuple[str | Estimate, ...]  # its parts are joined as they are
@@ -44,16 +45,41 @@ class Table(NamedTuple):
         return self._replace(notes=[*self.notes, *notes])
 
 
-Answer = list[Table | Paragraph]
+class KeyFigure(NamedTuple):
+    title: str
+    figure: Estimate
+    metric: str
+
+
+class Lead(NamedTuple):
+    """What was asked and what came out, for a reader who reads nothing else."""
+
+    question: str
+    sentences: Sequence[Paragraph]
+    key_figures: Sequence[KeyFigure] = ()
+    point: int = 0  # the one that the key figures are of, and that charts hold other keys at
+    choice: str = ""  # that point in words, if there are several
+
+
+Answer = list[Lead | Table | Paragraph]
+
+
+def estimate_of(
+    results: Results, row: Mapping[str, Any], columns: Sequence[str] = ("value", "stderr", "doubt")
+) -> Estimate:
+    """From a row of the summary."""
+    value, stderr, doubt = (row[name] for name in columns)
+    return Estimate(value, stderr, doubt, results.glossary.unit(row["metric"], row["statistic"]))
 
 
 def units_note(results: Results, metrics: Iterable[str]) -> list[str]:
-    """One note, or none if these metrics are all plain numbers or amounts."""
-    names_by_unit: dict[str, list[str]] = {}
-    for name in dict.fromkeys(metrics):
-        if (unit := results.declared[name].unit.name) not in ("", CURRENCY.name):
-            names_by_unit.setdefault(unit, []).append(name)
-    parts = [f"{plain(unit)} for {', '.join(names)}" for unit, names in names_by_unit.items()]
+    """One note, or none if their figures already show their units."""
+    titles_by_unit: dict[str, list[str]] = {}
+    for metric in map(results.glossary.metric, dict.fromkeys(metrics)):
+        if metric.unit.name not in ("", CURRENCY.name):
+            unit = f"amounts {metric.unit.words_after}" if metric.unit.is_money else plain(metric.unit.name)
+            titles_by_unit.setdefault(unit, []).append(metric.title)
+    parts = [f"{unit} for the {listed(titles)}" for unit, titles in titles_by_unit.items()]
     return [f"Units: {'; '.join(parts)}."] if parts else []
 
 
@@ -69,7 +95,7 @@ class Highlight(NamedTuple):
 
     def rows(self, summary: pl.DataFrame) -> pl.DataFrame:
         statistic = pl.col("statistic")
-        wanted = statistic.is_in(["value", self.statistic]) | (
+        wanted = statistic.is_in([self.statistic, *["value"] * (not self.statistic.startswith("below"))]) | (
             self.with_quantiles & (statistic.is_in(_SPREAD) | statistic.str.starts_with("ce"))
         )
         rows = summary.filter(pl.col("metric") == self.metric, wanted)
@@ -79,13 +105,12 @@ class Highlight(NamedTuple):
             return rows.filter(pl.col("time").eq_missing(pl.col("time").max().over("point")))
         return rows.filter(pl.col("time") == self.time)
 
-    def named_rows(self, summary: pl.DataFrame) -> pl.DataFrame:
+    def named_rows(self, summary: pl.DataFrame, results: Results) -> pl.DataFrame:
         """With a `name` for each figure. Points that end at different dates share one."""
         rows = self.rows(summary)
         ends_differ = rows["time"].n_unique() > 1
         names = [
-            self.title
-            or series_name(metric + " at the end" * ends_differ, label, None if ends_differ else time, statistic)
+            self.title or results.glossary.figure(metric, label, "at the end" if ends_differ else time, statistic)
             for metric, label, time, statistic in rows.select(SERIES_COLUMNS).iter_rows()
         ]
         return rows.with_columns(name=pl.Series(names, dtype=pl.String))
@@ -109,27 +134,30 @@ def differences(results: Results, highlights: Sequence[Highlight]) -> list[Table
 
 def _figure_table(results: Results, highlights: Sequence[Highlight], title: str, columns: Sequence[str]) -> Table:
     summary = results.rows_of(results.points["point"].head(ANSWER_ROWS))
-    rows = pl.concat([highlight.named_rows(summary) for highlight in highlights])
+    rows = pl.concat([highlight.named_rows(summary, results) for highlight in highlights])
     if rows.is_empty():
         first = pl.col("time").eq_missing(pl.col("time").min().over("metric"))
         rows = summary.filter(first, pl.col("statistic").is_in(_CENTRAL))
-        names = [series_name(*series) for series in rows.select(SERIES_COLUMNS).iter_rows()]
+        names = [results.glossary.figure(*series) for series in rows.select(SERIES_COLUMNS).iter_rows()]
         rows = rows.with_columns(name=pl.Series(names, dtype=pl.String))
     cells: dict[str, dict[int, Estimate]] = {}
     metric_of: dict[str, str] = {}
-    for point, name, metric, *figure in rows.select("point", "name", "metric", *columns).iter_rows():
-        cells.setdefault(name, {})[point], metric_of[name] = Estimate(*figure), metric
+    for row in rows.iter_rows(named=True):
+        cells.setdefault(row["name"], {})[row["point"]] = estimate_of(results, row, columns)
+        metric_of[row["name"]] = row["metric"]
     if len(results.points) == 1:
         figures: list[list[Cell]] = [[name, *found.values()] for name, found in cells.items()]
         table = Table.of(title, ["figure", "value"], figures, len(cells))
         return table.noting(*units_note(results, [*metric_of.values()][:ANSWER_ROWS]))
     # With more figures than fit, each metric's central one comes before any quantile.
-    central = set(pl.concat([one._replace(with_quantiles=False).named_rows(summary) for one in highlights])["name"])
+    central = set(
+        pl.concat([one._replace(with_quantiles=False).named_rows(summary, results) for one in highlights])["name"]
+    )
     names = sorted(cells, key=lambda name: name not in central)[:_MOST_COLUMNS]
     names = [name for name in cells if name in names]
     lines: Iterable[list[Cell]] = (
-        [*map(plain, values), *(cells[name].get(point, "-") for name in names)]
-        for point, *values in results.points.select("point", *results.keys).iter_rows()
+        [*results.settings(point), *(cells[name].get(point["point"], "-") for name in names)]
+        for point in results.points.iter_rows(named=True)
     )
-    table = Table.of(title, [*key_titles(results.keys), *names], lines, len(results.points))
+    table = Table.of(title, [*results.key_headings, *names], lines, len(results.points))
     return table.noting(*units_note(results, map(metric_of.__getitem__, names)))

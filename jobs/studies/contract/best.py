@@ -7,12 +7,13 @@ from typing import NamedTuple
 import polars as pl
 
 from annuum.jobs.statistics.differences import is_within_noise
-from annuum.jobs.studies.contract.answers import Estimate
+from annuum.jobs.studies.contract.answers import Estimate, estimate_of
 from annuum.jobs.studies.contract.results import Results
 
 
 class Best(NamedTuple):
     design: int
+    point: int
     figure: Estimate
     ties: list[int]  # in order, with the best itself
     designs: list[int]  # all that were compared
@@ -33,6 +34,6 @@ def best_of(
     found = {}
     for group, rows in compared.partition_by(within, as_dict=True).items():
         ties = rows.filter(is_within_noise(len(rows) - 1))[design].unique().sort().to_list()
-        figure = Estimate(*rows["value", "stderr", "doubt"].row(0))
-        found[group] = Best(rows[design][0], figure, ties, rows[design].unique().sort().to_list())
+        figure = estimate_of(results, rows.row(0, named=True))
+        found[group] = Best(rows[design][0], rows["point"][0], figure, ties, rows[design].unique().sort().to_list())
     return found

@@ -12,12 +12,14 @@ from annuum.jobs.spec.wording import capitalised, plain, spoken
 from annuum.jobs.statistics.doubts import bound_of
 from annuum.jobs.studies.contract.charts import Axis, Chart, Charts, Line
 from annuum.jobs.studies.contract.glossary import Glossary, statistic_name
+from annuum.jobs.studies.contract.story import keys_that_matter
 from annuum.kernels import Floats
 
 Item = TypeVar("Item")
 RunFiles = Mapping[str, Callable[[], bytes | None]]  # by name, each read when it is needed
 
 CENTRAL = pl.col("statistic").is_in(["value", "mean"])
+_MEANS_ONLY = "These are means, which do not show the risk. "
 _MOST_LINES, _MOST_NAMES, _MOST_POSITIONS = 6, 40, 300
 
 
@@ -38,12 +40,43 @@ def line_of(name: str, rows: pl.DataFrame, x: str) -> Line:
     rows = rows.sort(x)
     rows = rows[thinned(range(len(rows)), _MOST_POSITIONS)]
     errors = np.where([bound_of(doubt) is None for doubt in rows["doubt"]], numbers(rows["stderr"]), np.nan)
-    return Line(name, numbers(rows[x]), numbers(rows["value"]), errors, doubted=rows["doubt"].is_not_null().to_numpy())
+    line = Line(name, numbers(rows[x]), numbers(rows["value"]), errors, doubted=rows["doubt"].is_not_null().to_numpy())
+    if "low" in rows.columns:  # beside the risk, the simulation's error would only be taken for more of it
+        return line._replace(stderr=None, outcomes=(numbers(rows["low"]), numbers(rows["high"])))
+    return line
+
+
+def _share_between(low: str, high: str) -> str:
+    """From two quantiles' names."""
+    first, last = (100 * float(name[1:]) for name in (low, high))
+    return f"the middle {last - first:g}%" if abs(first + last - 100) < 1e-9 else f"from {first:g}% to {last:g}%"
+
+
+def _with_outcomes(rows: pl.DataFrame) -> tuple[pl.DataFrame, tuple[str, str] | None]:
+    """Each point's central figure. With a quantile on either side of the median, the outermost are `low` and `high`."""
+    centres = rows.filter(CENTRAL)
+    levels = sorted((name for name in distinct(rows["statistic"]) if name[0] == "q"), key=lambda name: float(name[1:]))
+    if not levels or not float(levels[0][1:]) < 0.5 < float(levels[-1][1:]):
+        return centres, None
+    ends = rows.filter(pl.col("statistic").is_in([levels[0], levels[-1]]))
+    if ends["value"].is_in([0.0, 1.0]).all():  # an outcome that is true or false
+        return centres, None
+    for column, level in (("low", levels[0]), ("high", levels[-1])):
+        centres = centres.join(
+            ends.filter(statistic=level).select("point", pl.col("value").alias(column)),
+            "point",
+            "left",
+            maintain_order="left",
+        )
+    return centres, (levels[0], levels[-1])
 
 
 class ChartMaker:
-    def __init__(self, summary: pl.DataFrame, glossary: Glossary, files: RunFiles | None = None) -> None:
-        self.summary, self.glossary, self._files = summary, glossary, files or {}
+    def __init__(
+        self, summary: pl.DataFrame, glossary: Glossary, files: RunFiles | None = None, featured: int = 0
+    ) -> None:
+        """A chart holds the keys that it does not show at the `featured` point."""
+        self.summary, self.glossary, self._files, self.featured = summary, glossary, files or {}, featured
         self.points = summary.select(summary.columns[: summary.columns.index("metric")]).unique(
             "point", maintain_order=True
         )
@@ -56,7 +89,7 @@ class ChartMaker:
 
     def of_rows(self, rows: pl.DataFrame) -> "ChartMaker":
         """For part of the summary. Its captions still name every key that varies."""
-        maker = ChartMaker(rows, self.glossary, self._files)
+        maker = ChartMaker(rows, self.glossary, self._files, self.featured)
         maker.keys = self.keys
         return maker
 
@@ -68,10 +101,13 @@ class ChartMaker:
                 yield self._at(points[0], self.keys) if points else "", pl.read_csv(content, infer_schema_length=None)
 
     def _at(self, point: Mapping[str, Any], keys: Sequence[str]) -> str:
-        return f"At {', '.join(f'{spoken(key)} = {self.glossary.setting(key, point[key])}' for key in keys)}. "
+        return f"With {self.glossary.choice(point, keys)}. "
+
+    def amounts(self, title: str) -> Axis:
+        return Axis(title + f" ({self.glossary.currency})" * bool(self.glossary.currency))
 
     def rows(self, metrics: Sequence[str], free: Sequence[str] = ()) -> tuple[pl.DataFrame, str]:
-        """With every other key at the first point that has these metrics, and the words that say so."""
+        """With every other key at the featured point, or the first that has these metrics; and the words for that."""
         rows, fixed = (
             self.summary.filter(pl.col("metric").is_in(list(metrics))),
             [k for k in self.keys if k not in free],
@@ -79,8 +115,10 @@ class ChartMaker:
         rows = rows.filter(pl.col("value").is_not_null())
         if rows.is_empty() or not fixed:
             return rows, ""
-        first = rows.row(0, named=True)
-        return rows.filter(pl.col(key).eq_missing(first[key]) for key in fixed), self._at(first, fixed)
+        first = rows.row(int((rows["point"] == self.featured).arg_max() or 0), named=True)
+        by_metric = rows.partition_by("metric")
+        named = [key for key in fixed if any(keys_that_matter(part, self.keys, [key]) for part in by_metric)]
+        return rows.filter(pl.col(key).eq_missing(first[key]) for key in fixed), self._at(first, named) if named else ""
 
     def over_time(self, *metrics: str, title: str = "", label: str | None = None, y_title: str = "") -> Charts:
         """A line for each metric or label; one or two get their fans."""
@@ -101,9 +139,12 @@ class ChartMaker:
             pairs = list(zip(levels[: len(levels) // 2], reversed(levels), strict=False))
             if len(series) <= 2 and pairs:
                 edges = {name: self._along(series_rows.filter(statistic=name), x, line) for name in levels}
-                line = line._replace(bands=[(edges[low], edges[high]) for low, high in pairs])
-                spans = " and ".join(f"{100 * float(low[1:]):g} to {100 * float(high[1:]):g}%" for low, high in pairs)
-                fans = f"Lines are {'means' if has_means else 'medians'}; bands hold the quantiles {spans}. "
+                line = line._replace(stderr=None, bands=[(edges[low], edges[high]) for low, high in pairs])
+                spans = " and ".join(_share_between(low, high) for low, high in pairs)
+                centre = "means" if has_means else "medians"
+                fans = f"Lines are {centre}. The bands show the risk: {spans} of the scenarios. "
+            elif "mean" in series_rows["statistic"]:
+                fans = _MEANS_ONLY
             lines.append(line)
         caption += fans + f"{_MOST_LINES} of {len(series)} series are shown. " * (len(series) > _MOST_LINES)
         y = self.glossary.axis(metrics[0])
@@ -120,6 +161,7 @@ class ChartMaker:
                     line_of(self.glossary.setting(key, v), rows.filter(pl.col(key).eq_missing(v)), x) for v in values
                 ]
                 title = f"{self._titled(metric, x)} and {spoken(key)}"
+                caption += _MEANS_ONLY * ("mean" in rows["statistic"])
                 yield Chart(title, _time_axis(x), self.glossary.axis(metric), lines, caption, legend=spoken(key))
 
     def by_label(
@@ -136,6 +178,7 @@ class ChartMaker:
             axis = Axis("", names=[plain(label) for label in rows["label"]])
         if len(rows):
             line = line_of("", rows, "x")._replace(style="bars" if bars else "line")
+            caption += _MEANS_ONLY * ("mean" in rows["statistic"])
             yield Chart(title, axis, y or self.glossary.axis(metric), [line], caption)
 
     def by_quantile(self, metric: str, title: str) -> Charts:
@@ -152,9 +195,10 @@ class ChartMaker:
         if not keys or rows.is_empty():
             return
         date = pl.col("time").max() if last else pl.col("time").min()
-        rows = rows.filter(CENTRAL, pl.col("label").eq_missing(rows["label"][0]))
-        rows = rows.filter(pl.col("time").eq_missing(date.over("point")))
-        if rows.is_empty():
+        rows = rows.filter(pl.col("label").eq_missing(rows["label"][0]))
+        rows, outcomes = _with_outcomes(rows.filter(pl.col("time").eq_missing(date.over("point"))))
+        keys = keys_that_matter(rows, keys) or keys[:1]
+        if (rows := rows.unique(keys, keep="first", maintain_order=True)).is_empty():
             return
         dates = distinct(rows["time"])
         caption += (
@@ -165,7 +209,10 @@ class ChartMaker:
         title = f"{capitalised(self.glossary.title(metric))} by {' and '.join(map(spoken, keys))}"
         groups = distinct(rows[keys[-1]]) if len(keys) > 1 else [None]
         if len(groups) > _MOST_LINES:
-            yield self._heat_map(rows, keys, metric, title, caption)
+            yield self._heat_map(rows, keys, metric, title, caption + _MEANS_ONLY * ("mean" in rows["statistic"]))
+            if outcomes:
+                bad_cases = rows.with_columns(value="low", stderr=None, doubt=None)
+                yield self._heat_map(bad_cases, keys, metric, f"{title}: {statistic_name(outcomes[0])}", caption)
             return
         x = self.glossary.axis(keys[0])
         if rows[keys[0]].dtype.is_numeric() and not rows[keys[0]].has_nulls():
@@ -177,6 +224,12 @@ class ChartMaker:
             line_of(self.glossary.setting(keys[-1], group), part, "x")
             for group, part in zip(groups, parts, strict=True)
         ]
+        if outcomes:
+            caption += (
+                f"Dots are means. The shaded ranges show the risk: {_share_between(*outcomes)} of the scenarios. "
+            )
+        elif "mean" in rows["statistic"]:
+            caption += _MEANS_ONLY
         yield Chart(
             title,
             x,

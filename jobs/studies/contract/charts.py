@@ -25,6 +25,7 @@ class Line(NamedTuple):
     style: Literal["line", "bars", "dots"] = "line"
     doubted: NDArray[np.bool_] | None = None
     starts: Floats | None = None  # of bars that do not stand on 0, as in a waterfall
+    outcomes: tuple[Floats, Floats] | None = None  # the range of each point's outcomes, which is risk and not error
     observed: Floats | None = None  # drawn as dots around the line
 
 

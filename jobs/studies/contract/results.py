@@ -7,8 +7,9 @@ from typing import Any
 
 import polars as pl
 
+from annuum.jobs.spec.document import is_within
 from annuum.jobs.spec.wording import plain
-from annuum.jobs.studies.contract.metrics import Metric
+from annuum.jobs.studies.contract.glossary import Glossary, key_words
 
 SERIES_COLUMNS = ("metric", "label", "time", "statistic")
 
@@ -17,11 +18,25 @@ def varying_keys(points: pl.DataFrame) -> list[str]:
     return [name for name in points.columns[1:] if points[name].n_unique() > 1]
 
 
+def fixed_value(spec: Mapping[str, Any], points: pl.DataFrame, key: str) -> Any:
+    if key in points.columns:
+        return points[key][0] if points[key].n_unique() == 1 else None
+    varied = [*spec.get("grid", {}), *(name for case in spec.get("cases", []) for name in case)]
+    if any(is_within(key, name) for name in varied):
+        return None
+    value: Any = spec
+    for name in key.split("."):
+        value = value.get(name) if isinstance(value, Mapping) else None
+    return value
+
+
 @dataclass(frozen=True)
 class Results:
     summary: pl.LazyFrame  # which may not fit in memory
     points: pl.DataFrame
-    declared: Mapping[str, Metric]
+    glossary: Glossary
+    spec: Mapping[str, Any]  # with its defaults
+    paths: int
     has_replicates: bool  # so that the standard errors are themselves rough
     baseline: str  # in words, if the summary has differences from one
     figures_of: Callable[[pl.Series], pl.DataFrame]  # of some points, with what `against` needs
@@ -31,6 +46,18 @@ class Results:
     def keys(self) -> list[str]:
         """The columns that tell grid points apart."""
         return varying_keys(self.points)
+
+    @property
+    def key_headings(self) -> list[str]:
+        return key_words(self.keys)
+
+    def settings(self, point: Mapping[str, Any]) -> list[str]:
+        """Its value of each key, in words."""
+        return [self.glossary.setting(key, point[key]) for key in self.keys]
+
+    def fixed(self, key: str) -> Any:
+        """The value of a dotted key, or None unless all points have the same."""
+        return fixed_value(self.spec, self.points, key)
 
     def rows(self, *conditions: pl.Expr, **values: Any) -> pl.DataFrame:
         return self.summary.filter(*conditions, **values).collect(engine="streaming")

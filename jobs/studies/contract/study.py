@@ -9,11 +9,12 @@ import polars as pl
 from annuum.jobs.scenarios.sets import Paths, ScenarioUse
 from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import StudySpec
-from annuum.jobs.studies.contract.answers import Answer
+from annuum.jobs.studies.contract.answers import Answer, Lead
 from annuum.jobs.studies.contract.chart_maker import ChartMaker
 from annuum.jobs.studies.contract.charts import Charts
 from annuum.jobs.studies.contract.metrics import Metric, Series
 from annuum.jobs.studies.contract.results import Results
+from annuum.jobs.studies.contract.story import Story
 from annuum.kernels import Floats
 
 Spec = TypeVar("Spec", bound=StudySpec)
@@ -120,9 +121,11 @@ class Study(Generic[Spec, Setup]):
     # Their results reach the batch's calculation in this order.
     preparations: Callable[[Sequence[PointWork[Setup]]], list[Preparation]] = _no_preparations
     calculation: type[Calculation[Setup]]
-    # What a person wants to read when the run ends.
+    # What a person wants to read when the run ends: the question and its answer in plain words, and then tables.
+    lead: Callable[[Story], Lead]
     answer: Callable[[Results], Answer]
-    # From the summary and the resolved spec. If there are none, the report draws each metric in a general way.
+    # The first is the one that matters most. From the summary and the resolved spec.
+    # If there are none, the report draws each metric in a general way.
     charts: Callable[[ChartMaker, dict[str, Any]], Charts] = _no_charts
     # For a study of a member file: from a point's spec, an id and whether to list each payment, a table to audit.
     member_payments: Callable[[Spec, Inputs, str, bool], pl.DataFrame] | None = None
@@ -131,6 +134,9 @@ class Study(Generic[Spec, Setup]):
     # for the run to keep.
     fingerprint: Callable[[], str] | None = None
     source_files: Mapping[str, bytes] = field(default_factory=dict)
+
+    def whole_answer(self, results: Results) -> Answer:
+        return [self.lead(Story(results)), *self.answer(results)]
 
     @property
     def is_users(self) -> bool:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from annuum.jobs.economies.curves import MarketCurves
+from annuum.jobs.economies.curves import Curve
 from annuum.jobs.economies.interface import CashFlows, Economy
 from annuum.jobs.economies.swaptions import Swaptions
 from annuum.kernels import Floats, Integers
@@ -20,16 +20,16 @@ def todays_swaptions(economy: Economy, expiries: Floats, tenors: Integers) -> Sw
 @dataclass(frozen=True, eq=False)
 class Benchmarks:
     economy: Economy
-    curves: MarketCurves | None
+    curve: Curve | None
     swaptions: SwaptionQuotes | None
 
     @cached_property
     def figures(self) -> dict[str, dict[str, float]]:
         """By metric and label."""
         found: dict[str, tuple[list[str], Floats]] = {}
-        if self.curves is not None:
-            tenors = np.array(self.curves.tenors)
-            market, own = self.curves.nominal.yearly[tenors], self.economy.today(CashFlows.bonds(0, tenors))
+        if self.curve is not None:
+            tenors = np.array(self.curve.recipe.tenors)
+            market, own = self.curve.yearly[tenors], self.economy.today(CashFlows.bonds(0, tenors))
             market_rates, own_rates = (discounts ** (-1 / tenors) - 1 for discounts in (market, own))
             errors = np.round((own_rates - market_rates) * 1e4, 8) + 0.0  # so that an exact fit shows as one
             labels = list(map(str, tenors))

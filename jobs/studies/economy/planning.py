@@ -2,6 +2,7 @@
 
 from annuum.jobs.economies.common_keys import EconomyUse, use_curve_keys
 from annuum.jobs.economies.curve_keys import CurveKeys
+from annuum.jobs.economies.curves import Curve, CurveRecipe, MarketCurves
 from annuum.jobs.economies.interface import Economy
 from annuum.jobs.spec.fields import MOST_YEARS
 from annuum.jobs.spec.inputs import Inputs
@@ -44,9 +45,18 @@ def _benchmarks(spec: EconomyStudySpec, economy: Economy, inputs: Inputs) -> Ben
         curves = inputs.once(CurveKeys.curves, market.curve, inputs, "market.curve")
         use_curve_keys(inputs, curves.method, curves.method.forward_tail is not None, ("market.curve", "market.curve"))
         inputs.use("market.curve.shift")
-        return inputs.once(Benchmarks, economy, curves, swaptions)
+        return inputs.once(Benchmarks, economy, curves.nominal, swaptions)
     is_fitted = spec.economy.model != "curve"  # which is its own market
-    return inputs.once(Benchmarks, economy, getattr(economy, "start", None) if is_fitted else None, swaptions)
+    start: MarketCurves | None = getattr(economy, "start", None) if is_fitted else None
+    if start and (start.method.shift or start.nominal.recipe.extrapolates_from < start.nominal.recipe.tenors[-1]):
+        inputs.state(
+            "The curve was moved off its quotes by a shift or an extrapolation, and the test shows by how much."
+        )
+    return inputs.once(Benchmarks, economy, start and inputs.once(_as_quoted, start.nominal), swaptions)
+
+
+def _as_quoted(curve: Curve) -> Curve:
+    return Curve.from_quotes(curve.quotes, CurveRecipe(curve.recipe.rule))
 
 
 def _labels(spec: EconomyStudySpec, inspection: Inspection, years: int) -> tuple[tuple[str, tuple[str, ...]], ...]:
@@ -80,5 +90,5 @@ def _record_use(spec: EconomyStudySpec, series: tuple[Series, ...], years: int |
     inputs.use("simulation.measure", when=not metrics.isdisjoint([*PRICED_METRICS, "fit"]))
     has_own_swaptions = "swaption_volatility" in metrics and "market_swaption_volatility" not in metrics
     inputs.use("output.maturities", when=has_own_swaptions or not metrics.isdisjoint(BY_MATURITY))
-    inputs.use("market.swaptions", when=bool(swaptions))
+    inputs.use("market.swaptions", when=not metrics.isdisjoint(["swaption_volatility", "model_swaption_volatility"]))
     inputs.use("market.curve", when=not metrics.isdisjoint(["curve_error", "market_zero_rate"]))

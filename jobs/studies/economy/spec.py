@@ -23,7 +23,7 @@ class Market(SwaptionKeys):
     curve: CurveKeys | None = None
     idle_because: ClassVar = {
         "curve": "no chosen metric compares today's curve with it",
-        "swaptions": "no chosen metric is a swaption's volatility",
+        "swaptions": 'no chosen metric prices a swaption, which on paths needs simulation.measure = "pricing"',
     }
 
     @model_validator(mode="after")

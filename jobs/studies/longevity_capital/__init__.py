@@ -4,6 +4,7 @@ from annuum.jobs.studies.contract.study import Study
 from annuum.jobs.studies.longevity_capital.answer import answer
 from annuum.jobs.studies.longevity_capital.calculation import CapitalCalculation, batch_preparations
 from annuum.jobs.studies.longevity_capital.charts import charts
+from annuum.jobs.studies.longevity_capital.lead import lead
 from annuum.jobs.studies.longevity_capital.metrics import METRICS
 from annuum.jobs.studies.longevity_capital.planning import plan_point
 from annuum.jobs.studies.longevity_capital.spec import LongevityCapitalSpec
@@ -14,6 +15,7 @@ STUDY = Study(
     metrics=METRICS,
     plan=plan_point,
     calculation=CapitalCalculation,
+    lead=lead,
     answer=answer,
     charts=charts,
     preparations=batch_preparations,

@@ -4,6 +4,7 @@ from annuum.jobs.studies.contract.study import Study
 from annuum.jobs.studies.mortality.answer import answer
 from annuum.jobs.studies.mortality.calculation import MortalityCalculation
 from annuum.jobs.studies.mortality.charts import charts
+from annuum.jobs.studies.mortality.lead import lead
 from annuum.jobs.studies.mortality.metrics import METRICS
 from annuum.jobs.studies.mortality.planning import plan_point
 from annuum.jobs.studies.mortality.spec import MortalityStudySpec
@@ -14,6 +15,7 @@ STUDY = Study(
     metrics=METRICS,
     plan=plan_point,
     calculation=MortalityCalculation,
+    lead=lead,
     answer=answer,
     charts=charts,
 )

@@ -2,12 +2,13 @@
 
 import polars as pl
 
-from annuum.jobs.spec.wording import key_titles, plain
+from annuum.jobs.spec.units import NO_UNIT
 from annuum.jobs.studies.contract.answers import ANSWER_ROWS, Answer, Cell, Estimate, Highlight, Table, headline
+from annuum.jobs.studies.contract.glossary import key_words
 from annuum.jobs.studies.contract.results import Results
 
 _FIT_FIGURES_SHOWN = 7
-_MODEL = "mortality.model"
+MODEL_KEY = "mortality.model"
 _MOST_POINTS_RANKED = 1000
 _RANKED_APART = (
     "BIC compares only fits to the same cells, so each number of cells is ranked apart. To rank all together, "
@@ -35,14 +36,14 @@ def answer(results: Results) -> Answer:
 
 def _ranking(results: Results) -> list[Table]:
     """Of the models that share all other keys and their cells."""
-    if _MODEL not in results.keys or len(results.points) > _MOST_POINTS_RANKED:
+    if MODEL_KEY not in results.keys or len(results.points) > _MOST_POINTS_RANKED:
         return []
     is_wanted = pl.col("label").is_in(["bic", "cells", "parameters"]) | pl.col("metric").str.starts_with("backtest")
     rows = results.rows(is_wanted | ((pl.col("metric") == "annuity_due") & (pl.col("time") == 0)))
     figures = rows.with_columns(name=pl.coalesce("label", "metric")).pivot("name", index="point", values="value")
     if "bic" not in figures.columns:
         return []
-    others = [key for key in results.keys if key != _MODEL]
+    others = [key for key in results.keys if key != MODEL_KEY]
     rivals = [*others, "cells"]
     ranked = (
         results.points.join(figures.drop_nulls("bic"), "point")
@@ -63,17 +64,17 @@ def _ranking(results: Results) -> list[Table]:
 
     def cell(name: str, value: float | None) -> Cell:
         if value is None or name == "annuity_due":
-            return Estimate(value)
+            return Estimate(value, unit=NO_UNIT)
         return {"change": f"{value:+z.1%}", "backtest_error": f"{value:.1%}"}.get(name, f"{value:,.0f}")
 
-    keys = [*others, _MODEL]
+    keys = [*others, MODEL_KEY]
     lines = (
-        [*(plain(row[key]) for key in keys), *(cell(name, row[name]) for name in columns)]
+        [*(results.glossary.setting(key, row[key]) for key in keys), *(cell(name, row[name]) for name in columns)]
         for row in ranked.iter_rows(named=True)
     )
     table = Table.of(
         "The models by BIC, with the annuity-due at the start",
-        [*key_titles(keys), *columns.values()],
+        [*key_words(keys), *columns.values()],
         lines,
         len(ranked),
     )

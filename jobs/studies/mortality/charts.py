@@ -26,6 +26,7 @@ _MOST_FITS, _AGES_SHOWN = 8, 4
 
 
 def charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
+    yield from maker.by_grid("annuity_due", False)
     for metric in ("survival", "survival_index", "life_expectancy", "path_life_expectancy", "death_probability"):
         yield from maker.over_time(metric)
     for name, x, y in _PARAMETERS:
@@ -35,7 +36,7 @@ def charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
         if number == 0:
             yield _observed_and_fitted(cells, caption)
         yield _residuals(cells, caption)
-    for metric in ("life_expectancy", "annuity_due", "backtest_error"):
+    for metric in ("life_expectancy", "backtest_error"):
         yield from maker.by_grid(metric, False)
 
 

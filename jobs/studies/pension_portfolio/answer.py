@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from annuum.jobs.spec.wording import key_titles, plain
+from annuum.jobs.spec.units import CURRENCY
+from annuum.jobs.spec.wording import spoken
 from annuum.jobs.studies.contract.answers import Answer, Cell, Estimate, Highlight, Table, headline
 from annuum.jobs.studies.contract.results import Results
 from annuum.jobs.studies.pension_portfolio.metrics import BY_RISK_METRICS, DATA_METRICS, FUND_METRICS
@@ -34,9 +35,7 @@ def answer(results: Results) -> Answer:
 
 def _first_point(results: Results) -> tuple[pl.DataFrame, str]:
     """Its rows, and the words for it that end a title."""
-    first = results.points.row(0, named=True)
-    titles = zip(results.keys, key_titles(results.keys), strict=True)
-    where = ", at " * bool(results.keys) + ", ".join(f"{title} = {plain(first[key])}" for key, title in titles)
+    where = f", with {results.glossary.choice(results.points.row(0, named=True), results.keys)}" * bool(results.keys)
     return results.rows_of(results.points["point"].head(1)), where
 
 
@@ -53,7 +52,7 @@ def _fund(results: Results) -> list[Table]:
     first, where = _first_point(results)
     changes = first.filter(metric="total_surplus_change")
     by_cause = {
-        (label, statistic): Estimate(*figure)
+        (label, statistic): _amount(*figure)
         for label, statistic, *figure in changes["label", "statistic", "value", "stderr", "doubt"].rows()
     }
     statistics = ["mean", "std"] if "std" in changes["statistic"] else ["value"]
@@ -64,10 +63,12 @@ def _fund(results: Results) -> list[Table]:
     risks.sort(key=sizes.__getitem__, reverse=True)
     lines: list[list[Cell]] = [[cause, *(by_cause[cause, name] for name in statistics)] for cause in [*risks, "carry"]]
     table = Table.of(
-        f"The change in surplus over all the years, by cause{where}", ["cause", *statistics], lines, len(lines)
+        f"The change in surplus over all the years, by cause{where}",
+        ["cause", *(results.glossary.statistic("surplus", name) for name in statistics)],
+        lines,
+        len(lines),
     )
-    verdict = f"The risk that matters most is {risks[0]}." if sizes[risks[0]] else "No risk moves the surplus."
-    return [*tables, table.noting(f"{verdict} Carry is the interest on the surplus itself.")]
+    return [*tables, table.noting("The largest risk comes first. Carry is the interest on the surplus itself.")]
 
 
 def _by_risk(rows: pl.DataFrame, where: str) -> list[Table]:
@@ -75,8 +76,8 @@ def _by_risk(rows: pl.DataFrame, where: str) -> list[Table]:
     by_risk: dict[str, list[Cell]] = {}
     for metric in metrics:
         for label, *figure in rows.filter(metric=metric)["label", "value", "stderr", "doubt"].iter_rows():
-            by_risk.setdefault(label, [label.replace("_", " ")]).append(Estimate(*figure))
-    headings = ["risk", *(name.removesuffix("_by_risk") for name in metrics)]
+            by_risk.setdefault(label, [label.replace("_", " ")]).append(_amount(*figure))
+    headings = ["risk", *(spoken(name.removesuffix("_by_risk")) for name in metrics)]
     table = Table.of(f"Capital for each risk apart{where}", headings, by_risk.values(), len(by_risk))
     return [table.noting("These do not add up, since the risks partly offset each other.")] if by_risk else []
 
@@ -86,14 +87,17 @@ def _sensitivities(rows: pl.DataFrame, where: str) -> list[Table]:
     for metric, name in (("rate_delta", "interest rates"), ("inflation_delta", "inflation")):
         if len(deltas := rows.filter(metric=metric).drop_nulls("value")):
             largest = deltas.sort(pl.col("value").abs(), descending=True, maintain_order=True).head(_LARGEST_DELTAS)
-            tenors = ", ".join(f"{tenor}y: {_amount(value)}" for tenor, value in largest["label", "value"].iter_rows())
+            steps = enumerate(largest["label", "value"].iter_rows())
+            tenors = tuple(
+                part for at, (tenor, value) in steps for part in (f"{'; ' * bool(at)}{tenor}y: ", _amount(value))
+            )
             lines.append([name, _amount(float(deltas["value"].sum())), tenors])
     title = f"What a rise of one basis point does to the best estimate{where}"
     return [Table.of(title, ["in", "all tenors", "the largest"], lines, len(lines))] if lines else []
 
 
-def _amount(value: float) -> str:
-    return f"{value:+,.0f}" if abs(value) >= 100 else f"{value:+z.3g}"
+def _amount(value: float | None, stderr: float | None = None, doubt: str | None = None) -> Estimate:
+    return Estimate(value, stderr, doubt, CURRENCY)
 
 
 def _data(rows: pl.DataFrame, where: str) -> list[Table]:
@@ -111,8 +115,8 @@ def _data(rows: pl.DataFrame, where: str) -> list[Table]:
             ),
         ]
     )
-    lines = [
-        [status, f"{members:,.10g}", f"{pensions:,.0f}", f"{spouses:,.0f}", "" if age is None else f"{age:.1f}"]
+    lines: list[list[Cell]] = [
+        [status, f"{members:,.10g}", _amount(pensions), _amount(spouses), "" if age is None else f"{age:.1f}"]
         for status, members, pensions, spouses, age in table.iter_rows()
     ]
     return [

@@ -15,10 +15,11 @@ _CAPITALS = ("standard_formula_capital", "one_year_capital", "run_off_capital", 
 
 
 def charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
+    yield from maker.by_grid("underfunded")
     yield from maker.over_time("funding_ratio")
+    yield from maker.by_grid("funding_ratio")
     yield from _causes(maker)
     yield from _surplus_against_risk(maker)
-    yield from maker.by_grid("underfunded")
     yield from maker.over_time("surplus")
     yield from maker.over_time("cash_flow")
     yield from _capitals(maker, spec)
@@ -46,7 +47,7 @@ def _causes(maker: ChartMaker) -> Charts:
         yield Chart(
             "What moves the surplus, over all the years",
             Axis("", names=CAUSES),
-            Axis("Amount (currency)"),
+            maker.amounts("Amount"),
             lines,
             caption,
         )
@@ -67,7 +68,7 @@ def _surplus_against_risk(maker: ChartMaker) -> Charts:
     ]
     ends = " to ".join(maker.glossary.setting(keys[0], points[keys[0]][place]) for place in (0, -1))
     caption += f"At year {rows['time'][0]}. Along a line, {spoken(keys[0])} runs from {ends}."
-    axes = Axis("Standard deviation of the surplus (currency)"), Axis("Expected surplus (currency)")
+    axes = maker.amounts("Standard deviation of the surplus"), maker.amounts("Expected surplus")
     yield Chart("Expected surplus against risk", *axes, lines, caption, legend=spoken(keys[-1]))
 
 
@@ -80,4 +81,4 @@ def _capitals(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
             "", np.arange(len(rows), dtype=np.float64), numbers(rows["value"]), numbers(rows["stderr"]), style="bars"
         )
         names = Axis("", names=[maker.glossary.title(metric) for metric in rows["metric"]])
-        yield Chart("Longevity capital and its cost", names, Axis("Amount (currency)"), [line], caption)
+        yield Chart("Longevity capital and its cost", names, maker.amounts("Amount"), [line], caption)

@@ -18,7 +18,7 @@ DATA_METRICS = {
 BY_RISK_METRICS = ("run_off_capital_by_risk", "one_year_capital_by_risk")
 CAPITAL_METRICS = ("run_off_value", "run_off_capital", "one_year_capital", *BY_RISK_METRICS)
 _STATUS = "sex and status"
-_BY_RISK = "The same for the trend alone, for the trend with uncertain parameters, and for individual deaths alone."
+_BY_RISK = "That capital for the trend alone, for the trend with uncertain parameters, and for individual deaths alone."
 
 FUND_METRICS = declared(
     Metric(
@@ -39,7 +39,7 @@ FUND_METRICS = declared(
         "underfunded",
         "chance of ever being underfunded",
         PERCENT,
-        "The share of paths on which that is below 1.",
+        "The share of paths on which the funding ratio is ever below 100%.",
         MetricKind.SHARE,
     ),
     Metric(
@@ -62,7 +62,7 @@ FUND_METRICS = declared(
         "payments",
         "payments",
         CURRENCY,
-        "The part of it that falls in the year from the date.",
+        "The part of the liability that falls in the year from the date.",
         MetricKind.DISTRIBUTION,
     ),
     Metric(
@@ -77,7 +77,7 @@ FUND_METRICS = declared(
         "total_surplus_change",
         "total change in surplus",
         CURRENCY,
-        "The same, summed over all the years.",
+        "The change in the surplus over all the years.",
         MetricKind.DISTRIBUTION,
         label_title="cause",
     ),
@@ -85,7 +85,11 @@ FUND_METRICS = declared(
 METRICS = declared(
     Metric("best_estimate", "best estimate", CURRENCY, "The present value of all expected payments."),
     Metric(
-        "best_estimate_by_group", "best estimate", CURRENCY, "The same for each group in the file.", label_title="group"
+        "best_estimate_by_group",
+        "best estimate",
+        CURRENCY,
+        "The best estimate of each group in the file.",
+        label_title="group",
     ),
     Metric("duration", "duration", YEARS, "The mean time of payment, weighted by present value."),
     Metric(
@@ -94,7 +98,12 @@ METRICS = declared(
         CURRENCY,
         "The rise in the best estimate, if any, when every yearly death probability below 1 falls by 20%.",
     ),
-    Metric("risk_margin", "risk margin", CURRENCY, "The cost of holding that capital until the last pension is paid."),
+    Metric(
+        "risk_margin",
+        "risk margin",
+        CURRENCY,
+        "The cost of holding the standard formula's capital until the last pension is paid.",
+    ),
     Metric(
         "run_off_value",
         "run-off value",
@@ -114,7 +123,7 @@ METRICS = declared(
         "one_year_capital",
         "one-year capital",
         CURRENCY,
-        "That quantile of one year's payments and the best estimate after that year's news, less today's.",
+        "The quantile at capital.confidence of one year's payments and the best estimate after that year's news, less today's.",
         MetricKind.QUANTILE,
     ),
     Metric("one_year_capital_by_risk", "one-year capital", CURRENCY, _BY_RISK, MetricKind.QUANTILE, label_title="risk"),
@@ -134,7 +143,7 @@ METRICS = declared(
         label_title="tenor",
     ),
     Metric("members", "members", NO_UNIT, "The number of people with a pension of their own. Tranches count once."),
-    Metric("members_by_status", "members", NO_UNIT, "The same by sex and status.", label_title=_STATUS),
+    Metric("members_by_status", "members", NO_UNIT, "Their number by sex and status.", label_title=_STATUS),
     Metric("pensions_by_status", "pensions", CURRENCY_A_YEAR, "Their own pensions today.", label_title=_STATUS),
     Metric(
         "spouse_pensions_by_status",

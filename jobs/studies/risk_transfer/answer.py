@@ -7,8 +7,8 @@ from annuum.jobs.studies.risk_transfer.spec import SHARE_KEY
 _DECISION = {
     "optimal_share": "best share",
     "optimal_cost": "its cost",
-    "unhedged_var": "VaR before",
-    "optimal_var": "VaR after",
+    "unhedged_var": "value at risk before",
+    "optimal_var": "value at risk after",
 }
 
 
@@ -23,5 +23,5 @@ def answer(results: Results) -> Answer:
         highlights = [
             Highlight(name) for name in ("overall_var", "diversified_var", "delta_gamma_var", "simulated_var")
         ]
-        parts.append(headline(results, highlights, f"Value at risk at {SHARE_KEY}, by method"))
+        parts.append(headline(results, highlights, "Value at risk at the given share, by method"))
     return parts

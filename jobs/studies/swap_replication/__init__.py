@@ -4,6 +4,7 @@ from annuum.jobs.studies.contract.study import Study
 from annuum.jobs.studies.swap_replication.answer import answer
 from annuum.jobs.studies.swap_replication.calculation import ReplicationCalculation
 from annuum.jobs.studies.swap_replication.charts import charts
+from annuum.jobs.studies.swap_replication.lead import lead
 from annuum.jobs.studies.swap_replication.metrics import METRICS
 from annuum.jobs.studies.swap_replication.planning import plan_point
 from annuum.jobs.studies.swap_replication.spec import SwapReplicationSpec
@@ -14,6 +15,7 @@ STUDY = Study(
     metrics=METRICS,
     plan=plan_point,
     calculation=ReplicationCalculation,
+    lead=lead,
     answer=answer,
     charts=charts,
 )

@@ -5,7 +5,8 @@ from annuum.jobs.studies.contract.results import Results
 
 
 def answer(results: Results) -> Answer:
-    highlights = [Highlight("funding_ratio", with_quantiles=True), Highlight("funding_ratio", statistic="std")]
+    highlights = [Highlight("funding_ratio", with_quantiles=True), Highlight("funding_ratio", statistic="below1")]
+    highlights += [Highlight("funding_ratio", statistic=name) for name in ("q0.05", "std")]
     highlights += [
         Highlight("worst_collateral", statistic="q0.05"),
         Highlight("benefit"),

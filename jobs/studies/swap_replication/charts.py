@@ -9,7 +9,7 @@ from annuum.jobs.studies.contract.charts import Charts
 
 
 def charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
-    yield from chain(maker.over_time("funding_ratio"), maker.by_grid("funding_ratio"))
+    yield from chain(maker.by_grid("funding_ratio"), maker.over_time("funding_ratio"))
     for metric in ("rate_delta", "inflation_delta"):
         yield from maker.over_time(metric, title=f"{capitalised(maker.glossary.title(metric))} over time, by tenor")
     yield from maker.over_time("collateral")

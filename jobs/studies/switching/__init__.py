@@ -4,6 +4,7 @@ from annuum.jobs.studies.contract.study import Study
 from annuum.jobs.studies.switching.answer import answer
 from annuum.jobs.studies.switching.calculation import SwitchingCalculation
 from annuum.jobs.studies.switching.charts import charts
+from annuum.jobs.studies.switching.lead import lead
 from annuum.jobs.studies.switching.metrics import METRICS
 from annuum.jobs.studies.switching.planning import plan_point
 from annuum.jobs.studies.switching.spec import SwitchingSpec
@@ -14,6 +15,7 @@ STUDY = Study(
     metrics=METRICS,
     plan=plan_point,
     calculation=SwitchingCalculation,
+    lead=lead,
     answer=answer,
     charts=charts,
 )

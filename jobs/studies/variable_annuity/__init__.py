@@ -4,6 +4,7 @@ from annuum.jobs.studies.contract.study import Study
 from annuum.jobs.studies.variable_annuity.answer import answer
 from annuum.jobs.studies.variable_annuity.calculation import VariableAnnuityCalculation
 from annuum.jobs.studies.variable_annuity.charts import charts
+from annuum.jobs.studies.variable_annuity.lead import lead
 from annuum.jobs.studies.variable_annuity.metrics import METRICS
 from annuum.jobs.studies.variable_annuity.planning import plan_point
 from annuum.jobs.studies.variable_annuity.spec import VariableAnnuitySpec
@@ -14,6 +15,7 @@ STUDY = Study(
     metrics=METRICS,
     plan=plan_point,
     calculation=VariableAnnuityCalculation,
+    lead=lead,
     answer=answer,
     charts=charts,
 )

@@ -3,7 +3,6 @@
 from itertools import chain
 from typing import Any
 
-from annuum.jobs.spec.units import CURRENCY_A_YEAR
 from annuum.jobs.studies.contract.chart_maker import ChartMaker
 from annuum.jobs.studies.contract.charts import Charts
 
@@ -13,7 +12,7 @@ def charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
         "guaranteed_payment",
         "unguaranteed_payment",
         title="Both products' payments",
-        y_title=f"Payment ({CURRENCY_A_YEAR.name})",
+        y_title=maker.glossary.axis("guaranteed_payment").title.replace("Guaranteed payment", "Payment"),
     )
     yield from chain(maker.over_time("update_factor"), maker.over_time("provider_longevity_cost"))
     yield from chain(maker.by_grid("guaranteed_payment"), maker.by_grid("compensation"))

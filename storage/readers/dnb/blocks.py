@@ -65,6 +65,7 @@ class Rows(NamedTuple):
     def of(cls, values: Floats, numbers: Integers) -> "Rows":
         """From [cell, row], with NaN where a cell is empty."""
         is_number = np.isfinite(values)
+        # Nearly every row has 100 numbers or 101, which its last cell settles. Only the others are counted out.
         filled = YEARS + is_number[YEARS].astype(np.int64)
         reach = YEARS + (is_number[YEARS] & (values[YEARS] != 0)).astype(np.int64)
         is_short = ~is_number[:YEARS].all(axis=0) | ((values[YEARS - 1] == 0) & (reach == YEARS))
@@ -89,7 +90,8 @@ def numbers_of(sheet: Sheet) -> Floats:
             raise sheet.error(
                 f"this row has more than the {WIDEST} cells of DNB's layout. Use the file as published.", row
             )
-        cells = cells[: WIDEST - (cells[YEARS:WIDEST] == [""])]
+        is_padded = cells[YEARS:WIDEST] == [""]  # without that one empty cell, the row is plain numbers
+        cells = cells[: YEARS if is_padded else WIDEST]
         if set(map(type, cells)) == {float}:
             values[row, : len(cells)] = cells
         else:

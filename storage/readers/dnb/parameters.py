@@ -65,7 +65,7 @@ def read_parameters(source: Source, sheet_name: str | None, mark: DecimalMark | 
     rows = [row for row in range(first, len(sheet.rows)) if _is_parameter(sheet, row, column)]
     if len(rows) != len(NAMES):
         raise sheet.error(
-            f"there are {len(rows)} parameters, and the model has {len(NAMES)}. Use DNB's whole sheet.", first
+            f"there are {len(rows)} parameters, and the model has {len(NAMES)}. Use DNB's whole sheet.", first - 1
         )
     by_name = {_name_of(sheet.cell(row, column)): row for row in rows}
     if has_labels := by_name.keys() == set(NAMES):

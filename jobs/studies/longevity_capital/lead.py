@@ -1,0 +1,25 @@
+"""The question that a longevity capital run answers, and its answer in plain words."""
+
+from annuum.jobs.studies.contract.answers import Highlight, Lead
+from annuum.jobs.studies.contract.story import Story
+from annuum.jobs.studies.longevity_capital.answer import confidence_of
+
+
+def lead(story: Story) -> Lead:
+    confidence = confidence_of(story.results.spec, story.results.points)
+    capital = Highlight("capital", 0, title=f"capital at the start, {confidence}")
+    one_year = Highlight("one_year_capital", title="capital for the first year alone")
+    standard = Highlight("standard_formula_capital", title="capital by the standard formula")
+    median_return = Highlight("irr", statistic="q0.5", title="median yearly return on the capital")
+    both_measures = story.says(
+        "The first year's risk alone needs {one_year}, and Solvency II's standard formula asks for {standard}.",
+        one_year=one_year,
+        standard=standard,
+    )
+    sentences = [
+        story.tells(capital, f"the capital that pays every benefit {confidence}", with_trends=True),
+        both_measures or story.tells(standard, "the capital by Solvency II's standard formula"),
+        story.tells(median_return, "the median yearly return on the capital"),
+    ]
+    question = "How much capital does this annuity need against longer lives?"
+    return story.lead(question, sentences, [capital, one_year, standard, median_return])
