@@ -2,10 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 SYSTEMS ?= linux win32
 
-.PHONY: demo test test-all test-slow lint
+.PHONY: demo docs test test-all test-slow lint
 
 demo: .venv/has-annuum
 	$(BIN)/annuum run example:rolling-annuity
+
+# The manual as a searchable site, in build/site. A broken link fails it.
+docs: .venv/has-dev
+	$(BIN)/mkdocs build
 
 test: .venv/has-test
 	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not slow"

@@ -28,7 +28,6 @@ FAMILIES = {
     "economy": (EconomySpec, ECONOMY_MODELS, ECONOMIES),
     "mortality": (MortalitySpec, MORTALITY_MODELS, MORTALITIES),
 }
-STUDY_PAGES = {"switching": "variable-annuity", "mortality": "assumptions", "economy": "assumptions"}
 
 # Keys that several sections take, and the heading under which they are listed once.
 GROUPS = {CurveKeys: "Curve keys", TableKeys: "Table keys"}
@@ -171,7 +170,7 @@ def study_blocks(name: str) -> Iterator[str]:
             inherited = shared.model_fields.keys() - inspect.get_annotations(section).keys() if extends else ()
             lines += [] if section is shared else rows(section, f"{key}.", inherited)
     yield f"### Study `{name}`"
-    page = STUDY_PAGES.get(name, name.replace("_", "-"))
+    page = name.replace("_", "-")
     yield f"[Its page](studies/{page}.md) explains the keys and the method. It takes these sections:"
     yield "\n".join(taken)
     if lines:

@@ -27,6 +27,10 @@ def stored_description(store: Place | None, key: str) -> dict[str, Any]:
     return attributes if attributes.pop("checksum", None) == _checksum(attributes) else {}
 
 
+def first_stored_block(store: Place | None, key: str, years: int, variable: str) -> Floats | None:
+    return None if store is None else StoredScenarios(store, key, years).read(variable, 0)
+
+
 def _checksum(attributes: Mapping[str, Any]) -> int:
     return zlib.crc32(json.dumps(attributes, sort_keys=True).encode())
 

@@ -33,7 +33,7 @@ from annuum.jobs.studies.contract.study import Study
 from annuum.jobs.studies.registry import find_study
 from annuum.storage.errors import InputError
 from annuum.storage.place import Place
-from annuum.storage.scenarios import BLOCK_PATHS, blocks_for, stored_description
+from annuum.storage.scenarios import BLOCK_PATHS, blocks_for, first_stored_block, stored_description
 
 MOST_TASKS = 5_000_000
 _BASELINE_KEY = "output.baseline"
@@ -218,7 +218,14 @@ def _baseline_of(document: Document, first: StudySpec, points: pl.DataFrame) -> 
 
 
 def _make_plan(document: Document, store: Place | None, parsed: dict[Hashable, Any]) -> Plan:
-    new_inputs = partial(Inputs, document.folder, document.named_files, partial(stored_description, store), parsed)
+    new_inputs = partial(
+        Inputs,
+        document.folder,
+        document.named_files,
+        partial(stored_description, store),
+        parsed,
+        partial(first_stored_block, store),
+    )
     inputs, dates, sweep = new_inputs(), DateCheck(), None
     study = find_study(document.study, inputs)
     grid = Grid(document, study.spec)

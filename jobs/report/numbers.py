@@ -27,7 +27,7 @@ def in_table(figure: Estimate, currency: str | None) -> str:
         decimals = _decimals_for(value, 4 if unit.as_percent else 5)
         if unit.is_money and abs(value) >= 1:
             decimals = 0 if abs(value) >= 1000 else 2
-        number = _trimmed(value, decimals, unit)
+        number = _trimmed(value, decimals, unit.is_money)
     error = f" ±{stderr:,.{decimals}f}{'%' * unit.as_percent}" if stderr and not bound else ""
     return (bound.value if bound else "") + _with_unit(number, unit, currency) + error + DOUBT_MARK * bool(doubt)
 
@@ -46,7 +46,11 @@ def in_sentence(figure: Estimate, currency: str | None) -> str:
     decimals = _decimals_for(value / scale, 3 + has_fourth_digit)
     if stderr:
         decimals = min(decimals, max(-math.floor(math.log10(2 * stderr / scale)), 0))
-    number = f"{value / scale:z,.{decimals}f}" if stderr else _trimmed(value / scale, decimals, unit)
+    if unit.is_money and scale == 1 and decimals == 1:  # cents come in pairs
+        decimals = 2
+    number = (
+        f"{value / scale:z,.{decimals}f}" if stderr else _trimmed(value / scale, decimals, unit.is_money and scale == 1)
+    )
     words = _BOUND_WORDS[bound] if bound else ""
     return words + _with_unit(number, unit, currency) + word + DOUBT_MARK * bool(doubt)
 
@@ -77,10 +81,11 @@ def _decimals_for(value: float, digits: int) -> int:
     return max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
 
 
-def _trimmed(value: float, decimals: int, unit: Unit) -> str:
+def _trimmed(value: float, decimals: int, has_cents: bool) -> str:
+    """Without zeros at the end, except that cents come in pairs."""
     text = f"{value:z,.{decimals}f}"
     text = text.rstrip("0").removesuffix(".") if decimals else text
-    return text + "0" * (unit.is_money and text[-2:-1] == "." and decimals > 1)  # cents come in pairs
+    return text + "0" * (has_cents and text[-2:-1] == ".")
 
 
 def currency_prefix(currency: str | None) -> str:

@@ -10,8 +10,9 @@ from annuum.storage.summaries import SummaryReader
 _MOST_ROWS = 1_000_000
 
 
-def reported_rows(reader: SummaryReader, most_rows: int = _MOST_ROWS) -> tuple[pl.DataFrame, str | None]:
+def reported_rows(reader: SummaryReader, most_rows: int | None = None) -> tuple[pl.DataFrame, str | None]:
     """With the words for what is kept, if some grid points are left out."""
+    most_rows = most_rows or _MOST_ROWS
     if (rows := reader.count()) <= most_rows:
         return pl.concat(reader.rows()), None
     names = reader.scan.collect_schema().names()

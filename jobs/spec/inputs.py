@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar, TypeVarTuple
 import polars as pl
 
 from annuum.jobs.spec.problems import SpecError
+from annuum.kernels import Floats
 from annuum.storage.readers.cells.source import Source
 from annuum.storage.readers.cells.zarr_tables import ZarrSource
 from annuum.storage.readers.readings import Reading
@@ -32,10 +33,12 @@ class Inputs:
         named: Mapping[str, Path] | None = None,
         stored: Callable[[str], dict[str, Any]] = lambda key: {},
         parsed: dict[Hashable, Any] | None = None,
+        stored_paths: Callable[[str, int, str], Floats | None] = lambda key, years, variable: None,
     ) -> None:
         """`parsed` holds what has been read from files, and may be shared with other plannings of the same job."""
         self._parsed = {} if parsed is None else parsed
         self.stored = stored  # from a scenario set's key to what the store already knows of it
+        self.stored_paths = stored_paths  # and from its key, its years and a variable, to the first block of paths
         self._folder, self._named = folder, named or {}
         self._built: dict[Hashable, Any] = {}
         self.files: dict[str, Source] = {}

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -69,3 +70,11 @@ def test_the_guide_to_a_study_of_your_own():
     Path("saving.py").write_text(fenced(page, "python")[0])
     Path("saving.toml").write_text(fenced(page, "toml")[0])
     assert "final," in shell(fenced(page, "sh")[0])
+
+
+@pytest.mark.parametrize("page", sorted(path.name for path in (ROOT / "docs/studies").glob("*.md")))
+def test_each_studys_page_has_the_answer_that_its_spec_gives(page, tmp_path):
+    script = runpy.run_path(str(ROOT / "docs/make_answers.py"))
+    answer, _ = script["answer_of"](path := ROOT / "docs/studies" / page, tmp_path)
+    assert answer in path.read_text(encoding="utf-8"), "Run python docs/make_answers.py"
+    assert "in doubt" not in answer

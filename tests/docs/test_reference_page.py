@@ -35,7 +35,7 @@ def test_the_models_listed_are_those_that_a_spec_may_choose(page, refused, famil
     "row",
     [
         "| `paths` | whole number | 1 to 100,000,000 | `10000` |",
-        "| `inflation.correlation` | ratio | -1 to 1 | `0` |",
+        "| `inflation.correlation` | ratio | -1 to 1 | unset |",
         "| `product.guarantee_period` | years | 1 to 150 | required |",
         "| `tails` | list of ratio | > 0, < 1 | `[]` |",
     ],

@@ -27,7 +27,7 @@ def test_a_difference_has_the_error_of_the_paths_differences(run):
     gaps = outcomes[2:] - outcomes[:2]
     assert means["difference"].to_list() == pytest.approx([0, 0, *gaps.mean(axis=1)])
     assert means["difference_stderr"].to_list() == pytest.approx([0, 0, *stats.sem(gaps, axis=1)], rel=0.35)
-    assert "Less the same at product.guarantee_period = 15" in result.manifest["answer"]
+    assert "Less the same at guarantee period 15 years" in result.manifest["answer"]
 
 
 def test_twice_the_contribution_differs_by_the_figure_itself_with_its_own_error(run):

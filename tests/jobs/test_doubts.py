@@ -93,7 +93,7 @@ def test_the_main_examples_high_risk_aversions_are_doubted(run):
     assert found["ce2"]["doubt"] is None
     assert "too high" in found["ce10"]["doubt"]  # 188.5 by importance sampling
     assert found["ce20"]["doubt"] == doubts.TOO_HIGH  # 71.6
-    assert "±" not in result.manifest["answer"].split("ce20")[1].splitlines()[0]
+    assert "±" not in result.manifest["answer"].split("at risk aversion 20")[1].splitlines()[0]
 
 
 def exact_compensation(exposure, aversion):

@@ -70,7 +70,7 @@ def test_the_martingale_test_fails_on_scenarios_with_an_arbitrage(run):
     result = run(
         {"study": "economy", "economy": {"model": "file", "path": "s.csv"}, "simulation": {"measure": "pricing"}}
     )
-    assert "FAILED: the mean of deflated_equity" in result.manifest["answer"]
+    assert "FAILED: the mean of the deflated equity" in result.manifest["answer"]
 
 
 def test_knw_bonds_follow_the_published_formulas(run):

@@ -5,11 +5,12 @@ from specs import VASICEK, changed
 from annuum.jobs.economies.interface import MarketVariable
 from annuum.jobs.economies.vasicek import Vasicek
 from annuum.jobs.scenarios.gaussian import symmetric_root
+from annuum.jobs.spec.inputs import Inputs
 from annuum.jobs.spec.sections import Simulation
 
 
 def economy(**changes):
-    return Vasicek.model_validate(changed(VASICEK, **changes)).unshifted()
+    return Vasicek.model_validate(changed(VASICEK, **changes)).unshifted(Inputs(None))
 
 
 def paths(model, count, years=10):

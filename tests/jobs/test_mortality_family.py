@@ -271,15 +271,15 @@ def test_a_grid_over_models_is_ranked_and_its_report_has_the_diagnostics(run):
     ranking = result.manifest["answer"].partition("The models by BIC")[2]
     by_bic = result.summary.filter(label="bic").sort("value")["mortality.model"]
     for rivals in (("lee_carter", "cbd"), ("apc", "m6")):
-        assert sorted(rivals, key=lambda name: ranking.index(f"\n{name} ")) == [
+        assert sorted(rivals, key=lambda name: ranking.index(f"\n{name.replace('_', ' ')} ")) == [
             name for name in by_bic if name in rivals
         ]
     assert "ranked apart" in " ".join(ranking.split())
     files = {name: (Path(result.location) / name).read_bytes for name in result.manifest["files"]}
     charts = charts_of(ChartMaker(result.summary, glossary_of(result.manifest), files), result.manifest["spec"])
     captions = {chart.title: chart.caption for chart in charts}
-    assert "model = m6" in captions["Residuals by age and year"]
-    assert "model = apc" in captions["The fitted gamma"]
+    assert 'model "m6"' in captions["Residuals by age and year"]
+    assert 'model "apc"' in captions["The fitted gamma"]
     assert {"Observed and fitted death rates", "Death probability by age", "The fitted k2"} <= captions.keys()
 
 

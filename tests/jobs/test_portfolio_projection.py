@@ -171,4 +171,4 @@ def test_by_default_an_old_fund_is_followed_only_while_it_has_a_liability(run):
 def test_funds_of_different_lengths_share_the_columns_of_the_answer(run):
     answer = run(fund(grid={"assets.years": [3, 8]})).manifest["answer"]
     assert "underfunded" in answer
-    assert "at the end" in answer
+    assert "at year" not in answer

@@ -30,7 +30,7 @@ def test_the_papers_table_5_and_its_optimum(run):
     }
     published |= {"bond_rate_delta": -6.617, "optimal_share": 0.53, "optimal_utility": -2.13, "unhedged_var": 0.96}
     assert {metric: value(result, metric) for metric in published} == pytest.approx(published, abs=0.005)
-    assert "best share  0.532" in result.manifest["answer"]
+    assert "best to reinsure 53.2%" in result.manifest["answer"]
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ def assert_same_figures(model, file):
         model.summary["metric", "label", "time", "statistic"]
     )
     is_steady = ~model.summary["statistic"].is_in(["skew", "kurtosis"])
+    is_steady &= model.summary["metric"] != "correlation"  # which a file of few paths centres on fewer of them
     for column in ("value", "stderr"):
         found, expected = (result.summary.filter(is_steady)[column].fill_null(0) for result in (file, model))
         np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-11)

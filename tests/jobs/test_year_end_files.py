@@ -146,7 +146,7 @@ def test_the_reserve_is_reconciled_to_last_years(run, payments):
     assert steps["new_assumptions"] == pytest.approx(0, abs=1e-5)
     assert steps["transfers_in"] == pytest.approx(pl.read_parquet(written(result))["reserve"][-1])
     assert steps["contributions"] == 1050
-    assert "this_year" in result.manifest["answer"]
+    assert "this year  " in result.manifest["answer"]
 
     lower = movement(valued(path, 2026, rate=0.02))
     assert lower["new_assumptions"] > 1000

@@ -13,7 +13,7 @@ from odf.table import Table, TableCell, TableRow
 from odf.text import P
 from specs import value, values, warned
 
-from annuum.jobs.report.page import _readings
+from annuum.jobs.report.page import _background
 
 ROWS = [("age", "qx"), *((age, q(age)) for age in AGES)]
 
@@ -96,7 +96,7 @@ def test_the_manifest_and_the_report_say_what_was_read(run):
     (reading,) = manifest["readings"]
     assert (reading["facts"]["sheet"], reading["facts"]["ages"]) == ("Rates", "60 to 100")
     assert f"q at 65 = {q(65)}" in reading["facts"]["figures"]
-    assert "qx &lt;ours&gt;" in _readings(manifest)
+    assert "qx &lt;ours&gt;" in _background(manifest)
 
 
 @pytest.mark.parametrize(("compounding", "yearly"), [("continuous", math.expm1(0.04)), ("half_yearly", 1.02**2 - 1)])

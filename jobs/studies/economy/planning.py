@@ -11,7 +11,7 @@ from annuum.jobs.studies.contract.study import PointWork
 from annuum.jobs.studies.economy.benchmarks import Benchmarks
 from annuum.jobs.studies.economy.calculation import Inspection, swaption_of
 from annuum.jobs.studies.economy.metrics import BY_MATURITY, PRICED_METRICS, VARIABLES_NEEDED, Outline, series_of
-from annuum.jobs.studies.economy.moves import Moves, needs_of_moves
+from annuum.jobs.studies.economy.moves import LONG_RATE, Moves, needs_of_moves
 from annuum.jobs.studies.economy.spec import EconomyStudySpec
 
 _DEFAULT_YEARS = 30
@@ -22,7 +22,7 @@ def plan_point(spec: EconomyStudySpec, inputs: Inputs) -> PointWork[Inspection]:
     if years is None:
         years = max(spec.output.times or [economy.last_year if economy.last_year < MOST_YEARS else _DEFAULT_YEARS])
     wants_moves = spec.output.metrics is None or "correlation" in spec.output.metrics
-    moves = inputs.once(Moves.of, economy, spec.simulation, years if wants_moves else 0)
+    moves = inputs.once(Moves.of, economy, spec.simulation, years if wants_moves else 0, inputs)
     inspection = Inspection(economy, _benchmarks(spec, economy, inputs), spec.economy.estimates(inputs), moves)
     outline = Outline(economy.offers, spec.simulation.measure == "pricing", years, _labels(spec, inspection, years))
     series = inputs.once(series_of, spec.output, outline)
@@ -74,7 +74,9 @@ def _labels(spec: EconomyStudySpec, inspection: Inspection, years: int) -> tuple
 def _record_use(spec: EconomyStudySpec, series: tuple[Series, ...], years: int | None, inputs: Inputs) -> None:
     metrics = {item.metric for item in series}
     swaptions = [swaption_of(item) for item in series if item.metric.endswith("swaption_volatility")]
-    longest = max([*spec.output.maturities, *(tenor for _, tenor in swaptions)])
+    longest = max(
+        [*spec.output.maturities, *(tenor for _, tenor in swaptions), *[LONG_RATE] * ("correlation" in metrics)]
+    )
     last_payment = max(
         [(years or 0) + max(spec.output.maturities), *(int(expiry) + tenor for expiry, tenor in swaptions)]
     )

@@ -123,7 +123,8 @@ METRICS = declared(
         "one_year_capital",
         "one-year capital",
         CURRENCY,
-        "The quantile at capital.confidence of one year's payments and the best estimate after that year's news, less today's.",
+        "The quantile at capital.confidence of one year's payments and the best estimate after that year's news, "
+        "less today's.",
         MetricKind.QUANTILE,
     ),
     Metric("one_year_capital_by_risk", "one-year capital", CURRENCY, _BY_RISK, MetricKind.QUANTILE, label_title="risk"),
