@@ -117,7 +117,7 @@ def _front(
 
 def _tile(key: KeyFigure, currency: str | None) -> str:
     value, below = in_sentence(key.figure, currency), error_of(key.figure, currency)
-    below = " ".join(filter(None, [key.figure.unit.words_after if key.figure.unit else "", below]))
+    below = " ".join(filter(None, [below, key.figure.unit.words_after if key.figure.unit else ""]))
     return f"<div>{element('p', key.title)}{element('strong', value)}{element('p', below)}</div>"
 
 

@@ -39,3 +39,8 @@ def payout_of(mortality: Mortality, cohort: Cohort, retirement_age: int, mode: P
             "Lower the age, or check the mortality.",
         )
     return Payout(annuity, retirement, expected)
+
+
+def stress_in_words(fall: float | None) -> str:
+    """Of `product.longevity_stress`, which is None if grid points differ in it."""
+    return "the longevity stress" if fall is None else f"{100 * fall:g}% lower mortality"

@@ -2,14 +2,16 @@
 
 from annuum.jobs.studies.contract.answers import Highlight, Lead
 from annuum.jobs.studies.contract.story import Story
+from annuum.jobs.studies.payout import stress_in_words
 
 
 def lead(story: Story) -> Lead:
     reserve, members, stress = (Highlight(name, 0) for name in ("reserve", "members", "stress_increase"))
     worth = story.says(
-        "The guarantees of {members} members are worth {reserve}, and the longevity stress would add {stress}.",
+        "The guarantees of {members} members are worth {reserve}, and {fall} would add {stress}.",
         members=members,
         reserve=reserve,
+        fall=stress_in_words(story.results.fixed("product.longevity_stress")),
         stress=stress,
     ) or story.tells(reserve, "the value of the guaranteed pensions")
     if not {"funding_ratio", "lowest_funding_ratio"} & set(story.results.metrics):

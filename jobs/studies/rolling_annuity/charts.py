@@ -1,8 +1,9 @@
 """The charts of the rolling annuity, after the paper's figures."""
 
+from dataclasses import replace
 from typing import Any
 
-from annuum.jobs.spec.wording import counted
+from annuum.jobs.spec.wording import counted, spoken
 from annuum.jobs.studies.contract.chart_maker import ChartMaker, numbers, thinned
 from annuum.jobs.studies.contract.charts import Axis, Chart, Charts, Line
 from annuum.jobs.studies.rolling_annuity.spec import PERIOD_KEY
@@ -12,7 +13,8 @@ def charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
     metric = "real_annuity" if "real_annuity" in maker.summary["metric"] else "nominal_annuity"
     yield from maker.statistics_by_key(metric, PERIOD_KEY, "ce", "Certainty equivalents by guarantee period")
     yield from _median_against_tail(maker, metric)
-    yield from maker.over_time("guarantee_by_step", title="How the guarantee builds up")
+    for chart in maker.over_time("guarantee_by_step", title="How the guarantee builds up"):
+        yield replace(chart, lines=[line._replace(name=spoken(line.name)) for line in chart.lines])
     for dated in ("accumulated_guarantee", "reserve", "duration"):
         yield from maker.over_time(dated)
     yield from maker.by_grid(metric)

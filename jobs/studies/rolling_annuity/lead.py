@@ -4,6 +4,7 @@ from annuum.jobs.spec.wording import capitalised, counted, listed
 from annuum.jobs.studies.contract.answers import Highlight, Lead, Paragraph
 from annuum.jobs.studies.contract.best import Best
 from annuum.jobs.studies.contract.story import Story
+from annuum.jobs.studies.payout import stress_in_words
 from annuum.jobs.studies.rolling_annuity.answer import BestPeriods, best_periods, pension_metric
 from annuum.jobs.studies.rolling_annuity.spec import PERIOD_KEY
 
@@ -18,8 +19,9 @@ def lead(story: Story) -> Lead:
         Highlight("stress_increase", 0),
     )
     reserve = story.says(
-        "Today the reserve behaves like a bond of {duration} years, and the longevity stress would add {stress}.",
+        "Today the reserve behaves like a bond of {duration} years, and {fall} would add {stress}.",
         duration=duration,
+        fall=stress_in_words(story.results.fixed("product.longevity_stress")),
         stress=stress,
     )
     worth = Highlight("money_worth")
