@@ -59,7 +59,7 @@ def check_of(plan: Plan, workers: int | None) -> Check:
     for reading in notes["readings"]:
         lines += ["", f"Read from {plain(reading['file'])}, as {reading['kind']}:"]
         for name, fact in reading["facts"].items():
-            start = f"  {name:<{_NAME_WIDTH}}"
+            start = f"  {name:<{_NAME_WIDTH - 1}} "
             lines.append(
                 textwrap.fill(plain(fact), _WIDTH, initial_indent=start, subsequent_indent=" " * (_NAME_WIDTH + 2))
             )

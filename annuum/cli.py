@@ -432,7 +432,7 @@ def init(
     try:
         plan_of(name)
     except InputError as error:
-        print(f"\nOne thing to settle in it first:\n{error}\n\nThen: annuum check {quoted(name)}")
+        print(f"\nSettle this in it first:\n{error}\n\nThen: annuum check {quoted(name)}")
     else:
         print(f"\nSee what it reads from your files: annuum check {quoted(name)}\nRun it: annuum run {quoted(name)}")
 

@@ -130,7 +130,8 @@ class CurveKeys(FileKeys, CurveMethodKeys):
 
     @model_validator(mode="after")
     def _check_quotes(self) -> Self:
-        for key in _FILE_KEYS if self.path is None else _INLINE_KEYS:
+        may_go_with_file = ["break_evens"] if len(self.break_evens or ()) == 1 else []  # as one rate for all tenors
+        for key in _FILE_KEYS if self.path is None else [key for key in _INLINE_KEYS if key not in may_go_with_file]:
             if getattr(self, key) is not None:
                 cause = "belongs with path, to a file" if self.path is None else "cannot stand beside path"
                 raise SpecError(key, f"this key {cause}. Give the quotes either here or in a file.")
@@ -209,4 +210,9 @@ class CurveKeys(FileKeys, CurveMethodKeys):
         inputs.has_read(quotes.reading, quotes.warnings)
         if left_out := dict(quotes.reading.facts).get("left out"):
             inputs.state(f"{path}: {left_out} are left out.")
+        if self.break_evens and quotes.break_evens:
+            raise SpecError(f"{section}.break_evens", f"{path} has break-evens of its own. Remove this key.")
+        if self.break_evens:
+            inputs.state(f"Break-even inflation is taken as {self.break_evens[0]:.2%} at every maturity.")
+            quotes = replace(quotes, break_evens={max(quotes.rates): Quote(self.break_evens[0], "")})
         return quotes

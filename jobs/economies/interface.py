@@ -195,7 +195,10 @@ class Economy(ABC):
 
 
 def lacks(market: MarketVariable) -> str:
-    return f"needs {market.value}, which this economy lacks. Choose an economy that has it, or do without."
+    advice = "Choose an economy that has it, or do without."
+    if market in (MarketVariable.BREAK_EVEN, MarketVariable.PRICE_INDEX):
+        advice += ' A curve\'s file takes a column break_even, or one rate beside its path, as in break_evens = "2%".'
+    return f"needs {market.value}, which this economy lacks. {advice}"
 
 
 def todays_discounts(economy: Economy, years: int) -> Floats:

@@ -132,6 +132,7 @@ def _answer(ending: RunEnding, summary: pl.LazyFrame, paired: PairedFigures, pat
         baseline=glossary.choice(ending.baseline.values, list(ending.baseline.values)) if ending.baseline else "",
         figures_of=paired.rows_of,
         against=paired.against,
+        base_point=ending.baseline.base_points[0] if ending.baseline else None,
     )
     answer_of_study = ending.study.whole_answer
     return ending.solutions.answer(results, answer_of_study) if ending.solutions else answer_of_study(results)

@@ -132,7 +132,7 @@ class Solutions:
             Highlight(SOLUTION, title=f"the {spoken(self.request.keys.key)} found"),
         )
         unsolved = sum(not found.is_found for found in self.found)
-        sentences: list[Paragraph | None] = [story.tells(solution, f"that {key}")]
+        sentences: list[Paragraph | None] = [story.describe(solution, f"that {key}")]
         if unsolved:
             where = f" at {unsolved:,} of the {len(self.found):,} grid points" * (len(self.found) > 1)
             sentences.append(

@@ -128,6 +128,8 @@ def _label(drawn: Any, axis: Axis) -> None:
 def _draw(axes: Any, line: Line, number: int, lines: int, sideways: bool) -> Any:
     colour = COLOURS[number % len(COLOURS)]
     errors = None if line.stderr is None or np.isnan(line.stderr).all() else _Z95 * np.nan_to_num(line.stderr)
+    if errors is not None and np.nanmin(line.y) == 0:  # such as a chance, which cannot be less
+        errors = np.array([np.minimum(errors, line.y), errors])
     places = line.x + 0.7 * (number - (lines - 1) / 2) / lines if sideways else line.x
     if line.outcomes is not None:
         places = _draw_outcomes(axes, line, places, colour, (number - (lines - 1) / 2) / lines, sideways)

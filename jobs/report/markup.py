@@ -15,6 +15,7 @@ from annuum.jobs.studies.contract.answers import Cell, Estimate, Table
 from annuum.jobs.studies.contract.charts import Chart
 
 _LONGEST_VALUE = 300
+_MOST_ROWS_KEPT_TOGETHER = 20  # in print, where a longer table would leave most of a sheet empty
 
 
 def asset(name: str) -> str:
@@ -84,10 +85,12 @@ def table(shown: Table, currency: str | None, heading_tag: str = "h3") -> str:
     """With its doubts spelt out."""
     rows = [[cell_text(cell, currency) for cell in row] for row in shown.rows]
     is_numeric = [any(isinstance(row[at], Estimate) for row in shown.rows) for at in range(len(shown.headings))]
-    doubts = dict.fromkeys(figure.doubt for row in shown.rows for figure in _estimates_in(row) if figure.doubt)
+    doubted = (figure.doubt for row in shown.rows for figure in _estimates_in(row) if figure.doubt)
+    doubts = dict.fromkeys(reason for doubt in doubted for reason in doubt.split(". "))  # each reason once
     notes = [f"The first {len(rows):,} of {shown.row_count:,} rows."] * (shown.row_count > len(rows))
     notes += [f"{DOUBT_MARK} In doubt. {'. '.join(map(plain, doubts))}."] * bool(doubts)
     notes += [BOUNDS_LEGEND] * has_bound(cell for row in rows for cell in row if cell.endswith(DOUBT_MARK))
     grid = _grid([capitalised(heading) for heading in shown.headings], rows, is_numeric)
-    own = f"<section>{element(heading_tag, shown.title)}{grid}{''.join(map(note, [*notes, *shown.notes]))}</section>"
+    section = "<section class=long>" if len(rows) > _MOST_ROWS_KEPT_TOGETHER else "<section>"
+    own = f"{section}{element(heading_tag, shown.title)}{grid}{''.join(map(note, [*notes, *shown.notes]))}</section>"
     return own + "".join(table(later, currency, heading_tag) for later in shown.followed_by)

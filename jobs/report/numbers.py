@@ -18,7 +18,7 @@ def in_table(figure: Estimate, currency: str | None) -> str:
     """To the digits that its error supports, and with that error."""
     value, stderr, doubt, unit = figure
     if value is None or unit is None or _is_extreme(value):
-        return marked(value, stderr, doubt)
+        return _without_unit(figure)
     value, stderr, bound = _as_shown(figure, unit)
     if stderr:
         decimals = max(-math.floor(math.log10(stderr / 3)), 0)  # two digits of an error that starts with 1 or 2
@@ -36,7 +36,7 @@ def in_sentence(figure: Estimate, currency: str | None) -> str:
     """To no more than four digits, and only those that its error leaves standing."""
     value, stderr, doubt, unit = figure
     if value is None or unit is None or _is_extreme(value):
-        return marked(value, stderr, doubt)
+        return _without_unit(figure)
     value, stderr, bound = _as_shown(figure, unit)
     if unit.as_percent and stderr and not value and not bound:  # an event that no scenario shows may still happen
         step = 10.0 ** math.floor(math.log10(BOUND_ERRORS * stderr))
@@ -63,6 +63,12 @@ def error_of(figure: Estimate, currency: str | None) -> str:
     if bound or not stderr:
         return ""
     return "±" + _with_unit(f"{float(f'{stderr:.1g}'):,.{_decimals_for(stderr, 1)}f}", figure.unit, currency)
+
+
+def _without_unit(figure: Estimate) -> str:
+    if figure.value is None:
+        return "undefined" + DOUBT_MARK * bool(figure.doubt)
+    return marked(figure.value, figure.stderr, figure.doubt)
 
 
 def _is_extreme(value: float) -> bool:

@@ -1,6 +1,7 @@
 """A run as one HTML page that needs nothing else. Its first page stands alone, and in print it is kept short."""
 
 import json
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import PureWindowsPath
@@ -24,7 +25,7 @@ from annuum.jobs.studies.contract.charts import Chart
 from annuum.storage.summaries import SummaryReader
 
 _MOST_WARNINGS, _MOST_ASSUMPTIONS, _LONGEST_SPEC = 200, 1000, 200_000
-_MOST_REMARKS_IN_FRONT = 4
+_MOST_REMARKS_IN_FRONT, _LONGEST_WARNING_IN_FRONT = 4, 220
 _PRINTED_CHARTS = 6
 _PRINTED_LINES, _LINES_AROUND_A_TABLE = 140, 6  # of all tables together, which is then under three pages
 _ERRORS = "± is one standard error: how far a figure may be off because it is estimated. It is not the risk."
@@ -101,8 +102,11 @@ def _front(
     remarks: Sequence[str],
 ) -> str:
     tiles = "".join(_tile(figure, keys.currency) for figure in lead.key_figures)
-    count = len(manifest["warnings"])
-    cautions = [f"The run gave {counted(count, 'warning')}, listed under Warnings below."] * bool(count)
+    warnings = manifest["warnings"]
+    cautions = [
+        f"Warning: {textwrap.shorten(warning, _LONGEST_WARNING_IN_FRONT, placeholder=' …')}" for warning in warnings[:1]
+    ]
+    cautions += [f"There are {len(warnings):,} warnings in all, listed under Warnings."] * (len(warnings) > 1)
     cautions += remarks[:_MOST_REMARKS_IN_FRONT]
     parts = [
         element("h1", title_of(manifest, keys)) + _facts(manifest, keys, corrections),

@@ -48,6 +48,8 @@ def chart_of(reader: SummaryReader, glossary: Glossary, metric: str, by: str | N
     if rows.is_empty():
         raise InputError(f"No figure of {metric} meets all of where. Give fewer conditions.")
     metric, statistics = rows["metric"][0], rows["statistic"].unique().to_list()
+    if len(statistics) > 1 and {"value", "mean"}.isdisjoint(statistics):
+        raise InputError("where: give one statistic, or include the mean to draw the quantiles as a range around it.")
     if len(statistics) == 1 and statistics != ["value"]:  # which is then drawn as the figure itself
         words = glossary.metric(metric)
         words = replace(

@@ -32,6 +32,7 @@ RESULT_COLUMNS = ("best_estimate", "spouse_best_estimate")
 _MEANINGS = {
     name: name for name in ("member_id", "sex", "age", "pension", "retirement_age", "guaranteed_years", "indexation")
 }
+_MEANINGS |= {name: name for name in ("indexation_cap", "indexation_floor")}
 _MEANINGS |= {"date_of_birth": "birth_date", "spouse_date_of_birth": "birth_date"}
 _MEANINGS |= {f"spouse_{meaning}": meaning for meaning in ("pension", "share", "age", "sex")}
 

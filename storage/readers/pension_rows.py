@@ -1,5 +1,6 @@
 """One piece of a file of pensions: its cells checked, and its gaps filled from the spec."""
 
+import re
 from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import lru_cache
@@ -73,6 +74,7 @@ def _increase_of(text: str, divisor: float) -> float:
         return PRICES if is_just(text, "prices") else 0.0
     if is_missing(text) and not text.startswith("#"):  # #N/A is a failed lookup, and no wish for the default
         return np.nan
+    text = re.sub(r"(?i)^fixed\s+|\s+fixed$", "", text)
     numbers = [number for number in readings(text) if number is not None]
     return min(numbers, key=abs) / (1.0 if has_unit(text) else divisor) if numbers else _UNREADABLE
 
@@ -260,7 +262,9 @@ class RowReader:
         texts = self._texts(name)
         rates = {text: _increase_of(text, self._divisor(name)) for text in texts.drop_nulls().unique()}
         found: Floats = texts.replace_strict(rates, default=None, return_dtype=pl.Float64).to_numpy()
-        self._fault(found == _UNREADABLE, f"{name} is neither a rate nor the word prices. Give a cap as indexation_cap")
+        if unreadable := sorted(text for text, rate in rates.items() if rate == _UNREADABLE):
+            cause = f"{name} is neither a rate nor the word prices, as in {unreadable[0][:30]!r}"
+            self._fault(found == _UNREADABLE, f"{cause}. Give a cap in a column of its own, indexation_cap")
         self._check_rates(name, found)
         self._note_if_tiny(name, found, 0.001)
         return found

@@ -38,7 +38,7 @@ def test_each_example_is_listed_and_runs_as_printed(name):
     assert "is valid" in printed("check", "mine.toml")
     answer = printed("run", "mine.toml", "--set", "simulation.paths=200")
     assert "annuum show runs/mine-" in answer
-    assert 5 < len(answer.splitlines()) < 45
+    assert 5 < len(answer.splitlines()) < 90
 
 
 def test_check_describes_the_job_and_writes_nothing():

@@ -53,3 +53,30 @@ def test_nothing_is_overwritten_and_no_option_is_idle():
         with pytest.raises(annuum.InputError, match=words):
             init(**arguments)
     assert Path("mortality.toml").read_text() == "mine"
+
+
+def test_a_stand_in_beside_the_users_own_files_is_still_named(capsys):
+    table = write("table.csv", delimited([("age", "qx"), *((age, q(age)) for age in range(121))]))
+    init("longevity_capital", mortality=table, curve=write("curve.csv", "tenor,zero_rate\n1,0.02\n50,0.025\n"))
+    assert "stand-in mortality volatility" in capsys.readouterr().out
+
+
+def test_a_published_curve_takes_one_break_even_for_indexed_pensions(run, refused):
+    rows = [
+        ("Member No", "Sex", "Age", "Pension", "Increase", "Increase cap"),
+        ("A", "F", 70, 100, "CPI", "5%"),
+        ("B", "M", 70, 100, "Fixed 3%", ""),
+    ]
+    init(
+        "pension_portfolio",
+        write("members.csv", delimited(rows)),
+        curve=write("curve.csv", "tenor,zero_rate\n1,0.03\n50,0.03\n"),
+    )
+    spec = tomllib.loads(Path("pension_portfolio.toml").read_text(encoding="utf-8"))
+    spec["product"]["inflation_volatility"] = 0.01
+    refused(spec, 'break_evens = "2%"')
+    spec["economy"]["break_evens"] = "2%"
+    inline = {"model": "curve", "tenors": [1, 50], "zero_rates": [0.03] * 2, "break_evens": [0.02] * 2}
+    result = run(spec)
+    assert value(result, "best_estimate") == pytest.approx(value(run(spec | {"economy": inline}), "best_estimate"))
+    assert not [warning for warning in result.manifest["warnings"] if "not used" in warning]

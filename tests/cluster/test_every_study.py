@@ -8,10 +8,21 @@ from annuum.execution import submit
 from annuum.jobs.studies.registry import STUDIES
 from annuum.specs import examples
 
+# These send nothing to a worker that another example does not.
+VARIANTS = (
+    "longevity-capital-",
+    "capital-by",
+    "swap-replication-sens",
+    "variable-annuity-sweep",
+    "safe-",
+    "longevity-swap",
+    "mortality-models",
+)
+
 
 def test_every_study_is_submitted_to_object_storage_and_gives_the_same_bits(s3, cluster, run, subtests):
     cluster.add_worker()
-    specs = {name: example(name) for name in examples()}
+    specs = {name: example(name) for name in examples() if not name.startswith(VARIANTS)}
     assert {spec["study"] for spec in specs.values()} >= set(STUDIES)
     address, store = ClusterAddress(cluster.address), f"{s3.url}/store"
     jobs = {name: submit(spec, f"{s3.url}/{name}", store, address, []) for name, spec in specs.items()}

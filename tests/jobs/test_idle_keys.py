@@ -14,6 +14,7 @@ from annuum.specs import example_path, examples, plan_of
 REASONS = {
     "longevity-capital-terms:cohort.max_age": "product.term ends the payments first",
     "longevity-capital-terms:method.nesting": "output.times asks only for inception, where nothing is nested",
+    "capital-by-model:method.nesting": "as above",
     "rolling-annuity:product.longevity_stress": "output.metrics leaves out stress_increase",
     "rolling-annuity-member:product.floor": "no return is negative at a flat 3%, so the floor costs nothing",
 }
@@ -31,7 +32,8 @@ OTHER_VALUES = {
     "capital.rules": "2016",
     "product.timing": "arrears",
     "mortality.cohort_trend": "free",
-    "mortality.parameter_risk": "none",
+    "mortality.parameter_risk": {"none": "drift", "drift": "none"},
+    "economy.scheme": "unbiased",
     "method.confidence": 0.99,
     "method.confidence_rule": "compounded",
     "method.nesting": "full",
@@ -46,12 +48,12 @@ OTHER_VALUES = {
     "economy.extrapolation": {"method": "smith_wilson", "ultimate_forward_rate": 0.02, "alpha": 0.2},
     "output.risk_aversion": [3],
     "output.tails": [0.9],
-    "output.thresholds": [1],
+    "output.thresholds": [1.07],
 }
 # Keys that the resolved spec leaves out while they are unset.
 OPTIONAL_KEYS = ("cohort.year", "cohort.size", "economy.interpolation", "economy.extrapolation")
 # Another of these would need other keys or files with it. None can be idle: each names what is computed or read.
-NAMES = ("study", "*.model", "*.preset", "*.path", "data.outcome", "members.columns.*", "strategy.kind")
+NAMES = ("study", "*.model", "*.preset", "*.path", "*.swaptions", "data.outcome", "members.columns.*", "strategy.kind")
 
 
 def small(name):

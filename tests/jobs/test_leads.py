@@ -1,7 +1,7 @@
 """The sentences that open an answer: built from the figures, and honest about ties and doubts."""
 
 import pytest
-from specs import changed, example, rolling, simulated, value
+from specs import CURVE, changed, example, rolling, simulated, value
 
 from annuum.jobs.report.numbers import in_sentence, in_table
 from annuum.jobs.spec.units import CURRENCY, NO_UNIT, PERCENT
@@ -24,7 +24,7 @@ def lead(result):
         (Estimate(-1234.56, 12.0, None, CURRENCY), "DKK", "-DKK 1,235", "-DKK 1,235 ±12"),
         (Estimate(12.5, None, None, CURRENCY), None, "12.50", "12.50"),
         (Estimate(300.0, 5.0, doubts.TOO_HIGH, CURRENCY), "£", "at most £310*", "<£310*"),
-        (Estimate(None, None, "Overflow", NO_UNIT), None, "null*", "null*"),
+        (Estimate(None, None, "Overflow", NO_UNIT), None, "undefined*", "undefined*"),
     ],
 )
 def test_figures_read_as_people_write_them(figure, currency, sentence, cell):
@@ -68,3 +68,39 @@ def test_a_solve_asks_its_own_question(run):
     result = run(rolling(solve=solve))
     assert result.manifest["answer"].startswith("Which contribution makes the nominal annuity equal to 2,000?")
     assert lead(result).startswith(f"That contribution is {value(result, 'solution'):.0f} a year.")
+
+
+def test_points_that_end_at_different_dates_are_not_taken_for_ties(run):
+    spec = example("swap-replication", cases=None, strategy__hedge_inflation=False, grid={"product.deferral": [5, 30]})
+    assert "at each choice's last date runs from" in (text := lead(run(spec)))
+    assert "too close" not in text.split("On average")[0]
+
+
+def test_a_figure_that_output_times_cuts_short_is_told_with_its_date(run):
+    assert "can buy after 5 years is" in lead(run(example("swap-replication", cases=None, output={"times": [0, 5]})))
+
+
+def test_figures_that_differ_by_rounding_are_one_figure(run):
+    assert "a bond of 15 years" in lead(
+        run(
+            rolling(
+                grid={"product.retirement_age": [60, 70]},
+                output={"metrics": ["duration", "stress_increase"]},
+                product__longevity_stress=0,
+            )
+        )
+    )
+
+
+@pytest.mark.parametrize(("output", "point"), [({}, 1), ({"baseline": {"economy.shift": 0.01}}, 2)])
+def test_key_figures_are_those_of_the_baseline_or_of_the_unshifted_curve(run, output, point):
+    result = run(rolling(economy=CURVE, grid={"economy.shift": [-0.01, 0, 0.01]}, output=output))
+    assert result.manifest["answer_parts"][0]["point"] == point
+
+
+@pytest.mark.slow
+def test_capital_by_other_methods_stays_out_of_the_range(run):
+    result = run("example:longevity-capital-paper", set={"simulation.paths": 50, "method.inner_paths": 2000})
+    assert "at 99.5% confidence runs from" in lead(result)
+    assert "independent dates" not in lead(result)
+    assert "dates sampled independently, which understates capital" in lead(result)

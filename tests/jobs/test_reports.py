@@ -66,7 +66,7 @@ def test_a_grid_is_a_heat_map_of_a_stated_slice(run):
     grid = {"product.contribution": list(range(1, 10)), "economy.rate": [rate / 100 for rate in range(7)]}
     result = run(rolling(grid=grid | {"product.floor": [True, False]}, output={"metrics": ["nominal_annuity"]}))
     chart = charts(result)["Nominal annuity by contribution and rate"]
-    assert (chart.caption, chart.y.names[3]) == ("With floor true. ", "3%")
+    assert (chart.caption, chart.y.names[3]) == ("", "3%")  # the floor moves nothing here
     where = {"product__contribution": 5, "economy__rate": 0.03, "product__floor": True}
     assert [chart.heat[0][3, 4]] == values(result, "nominal_annuity", **where).tolist()
 

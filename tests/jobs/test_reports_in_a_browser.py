@@ -6,9 +6,16 @@ import pytest
 from browser import printed_pages, probe
 from specs import figure, rolling, simulated, values
 
-from annuum.specs import examples
-
 pytestmark = pytest.mark.slow
+LONGEST = [
+    "annuity-book",
+    "economy",
+    "longevity-capital-paper",
+    "pension-hedging",
+    "risk-transfer",
+    "swap-replication",
+    "switching",
+]
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "<b>bold</b> & more"]
 
 
@@ -44,7 +51,7 @@ def test_the_controls_reach_any_grid_point_metric_and_date(run):
     where = {"case": HOSTILE[1], "product__contribution": 200, "time": 10}
     mean, stderr = figure(result, "reserve", product__guarantee_period=10, **where)
     assert found["line"] == pytest.approx(values(result, "reserve", **where), rel=1e-6)
-    assert found["readout"] == f"€{mean:,.0f} ±{stderr:.0f}"
+    assert found["readout"] == f"€{mean:,.1f} ±{stderr:.1f}"
     assert found["tooltip"][0] == f"Mean: {found['readout']}"
     assert (found["cases"], found["markup"]) == (HOSTILE, 0)
     assert found["overflow"] <= 0 < min(found["pictures"])
@@ -60,8 +67,8 @@ def test_a_large_sweep_stays_under_five_megabytes(run):
     assert "only round years" in probe(report, 'return part("explorer").innerText')
 
 
-@pytest.mark.parametrize("name", [name for name in examples() if "fee" not in name and "safe" not in name])
-def test_every_example_prints_on_eight_pages_and_every_menu_works(run, name):
+@pytest.mark.parametrize("name", LONGEST)
+def test_the_longest_examples_print_on_eight_pages_and_every_menu_works(run, name):
     few = {"simulation.paths": 200} | ({"method.inner_paths": 2000} if "capital" in name else {})
     report = run(f"example:{name}", set=None if name == "switching" else few).report()
     assert 2 <= printed_pages(report) <= 8

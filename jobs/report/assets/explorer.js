@@ -27,7 +27,9 @@
       { id: "label", title: metric.labelTitle, names: metric.labels, numbers: numbered ? metric.labels.map(Number) : null },
     ].filter((dimension) => dimension.names.length > 1);
     chosen.label = 0;
-    chosen.time = metric.times.includes(year) && year !== null ? metric.times.indexOf(year) : metric.times.length - 1;
+    const point = pointAt.get(data.keys.map((_, at) => chosen[`key${at}`]).join());
+    const lastDate = metric.time.findLast((_, row) => metric.point[row] === point) ?? metric.times.length - 1;
+    chosen.time = year !== null && metric.times.includes(year) ? metric.times.indexOf(year) : lastDate;
     statistic = outerQuantiles() && centre() >= 0 ? RANGE : Math.max(centre(), 0);
     along = dimensions[0]?.id;
     compared = "";

@@ -39,7 +39,7 @@ def answer(results: Results) -> Answer:
             Highlight("real_pension", with_quantiles=True),
             Highlight("indexation"),
         ]
-        parts.append(headline(results, outlook, "The fund at the end of the projection"))
+        parts.append(headline(results, outlook, "The projected fund"))
     return parts
 
 

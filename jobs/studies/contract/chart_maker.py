@@ -215,7 +215,9 @@ class ChartMaker:
                 yield self._heat_map(bad_cases, keys, metric, f"{title}: {statistic_name(outcomes[0])}", caption)
             return
         x = self.glossary.axis(keys[0])
-        if rows[keys[0]].dtype.is_numeric() and not rows[keys[0]].has_nulls():
+        if (
+            rows[keys[0]].dtype.is_numeric() and not rows[keys[0]].has_nulls() and not keys[0].endswith("_every")
+        ):  # 0 is never
             rows = rows.with_columns(x=pl.col(keys[0]))
         else:
             rows, x = self._positions(rows, keys[0], "x", _MOST_NAMES)

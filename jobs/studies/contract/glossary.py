@@ -68,6 +68,8 @@ class Glossary:
 
     def setting(self, key: str, value: Any) -> str:
         """A key's value. One of Annuum's own choices reads as words, and a name that the user gave stays as it is."""
+        if key.endswith("_every") and value == 0:
+            return "never"
         if isinstance(value, int | float) and not isinstance(value, bool):
             if self.axis(key).percent:
                 return f"{100 * value:.10g}%"
@@ -82,6 +84,8 @@ class Glossary:
                 return f'"{plain(point[key])}"'
             if isinstance(point[key], str):
                 return f'{title} "{self.setting(key, point[key])}"'
+            if self.setting(key, point[key]) == "never":
+                return f"no {title.removesuffix(' every')}"
             is_term = self.key_units.get(key) == YEARS and not key.endswith(("age", "years"))
             years = " year" if point[key] == 1 else " years"
             return f"{title} {self.setting(key, point[key])}{years * is_term}"

@@ -41,6 +41,7 @@ class Results:
     baseline: str  # in words, if the summary has differences from one
     figures_of: Callable[[pl.Series], pl.DataFrame]  # of some points, with what `against` needs
     against: Callable[[pl.DataFrame], pl.DataFrame]  # adds each row's difference from that at its `base_point`
+    base_point: int | None = None  # the first point's baseline, if there is one
 
     @cached_property
     def keys(self) -> list[str]:

@@ -14,7 +14,11 @@ from annuum.jobs.studies.contract.glossary import key_words
 from annuum.jobs.studies.contract.results import SERIES_COLUMNS, Results
 
 _MOST_SENTENCES, _MOST_KEY_FIGURES = 3, 4
+_SIGNIFICANT_DIGITS = 11  # figures that agree this far differ only by rounding
 _MOST_RIVALS = 30  # that are held against the highest or lowest figure
+
+
+_ROUNDED = pl.col("value").round_sig_figs(_SIGNIFICANT_DIGITS)
 
 
 def keys_that_matter(rows: pl.DataFrame, keys: Sequence[str], among: Sequence[str] | None = None) -> list[str]:
@@ -22,7 +26,7 @@ def keys_that_matter(rows: pl.DataFrame, keys: Sequence[str], among: Sequence[st
 
     def matters(key: str) -> bool:
         alike = [*(other for other in keys if other != key), *SERIES_COLUMNS]
-        return bool(rows.select((pl.col("value").n_unique().over(alike) > 1).any()).item())
+        return bool(rows.select((_ROUNDED.n_unique().over(alike) > 1).any()).item())
 
     return [key for key in (keys if among is None else among) if matters(key)]
 
@@ -36,12 +40,22 @@ class Extreme(NamedTuple):
 class Story:
     """Each method gives None where the run lacks a figure that it needs, so a study can offer several in turn."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, points: pl.DataFrame | None = None) -> None:
         self.results = results
+        self.points = results.points if points is None else points
         self.rows = cache(self._rows)
 
+    def only(self, key: str, value: str) -> "Story":
+        """The story of the grid points that have this value. It is this very story unless others lack it."""
+        if key not in self.points.columns or self.points[key].n_unique() == 1 or value not in self.points[key]:
+            return self
+        return Story(self.results, self.points.filter(pl.col(key) == value))
+
     def _rows(self, wanted: Highlight) -> pl.DataFrame:
-        """One for each grid point that has the figure, with the point's keys."""
+        """One for each grid point that has the figure, with the point's keys.
+
+        Without a date it is at the last that the run has, which `output.times` may have cut short: see `when`.
+        """
         statistics = ["value", "mean"] if wanted.statistic == "mean" else [wanted.statistic]
         rows = self.results.summary.filter(pl.col("statistic").is_in(statistics), metric=wanted.metric)
         rows = rows.select("point", *SERIES_COLUMNS, "value", "stderr", "doubt")
@@ -55,23 +69,32 @@ class Story:
             last_dates = rows.group_by("point").agg(pl.col("time").max())
             rows = rows.join(last_dates, ["point", "time"], "semi")
         found = rows.collect(engine="streaming").drop_nulls("value")
-        return found.join(self.results.points, "point").sort("point")
+        return found.join(self.points, "point").sort("point")
 
     def has(self, wanted: Highlight) -> bool:
         return not self.rows(wanted).is_empty()
 
+    def when(self, wanted: Highlight) -> str:
+        """The figure's date in words, for a sentence that must not pass it off as another."""
+        dates = self.rows(wanted)["time"].unique().to_list()
+        if len(dates) != 1 or dates[0] is None:
+            return "at each choice's last date"
+        return f"after {counted(dates[0], 'year')}" if dates[0] else "at the start"
+
     def figure(self, wanted: Highlight, point: int | None = None) -> Estimate | None:
         """At that point. Without one, the figure must be the same at all."""
         rows = self.rows(wanted) if point is None else self.rows(wanted).filter(point=point)
-        return estimate_of(self.results, rows.row(0, named=True)) if rows["value"].n_unique() == 1 else None
+        return (
+            estimate_of(self.results, rows.row(0, named=True)) if rows.select(_ROUNDED.n_unique()).item() == 1 else None
+        )
 
-    def says(self, template: str, **parts: Highlight | Estimate | str | None) -> Paragraph | None:
+    def fill_in(self, template: str, **parts: Highlight | Estimate | str | None) -> Paragraph | None:
         """The template with each {name} filled in, if no part is missing or differs between grid points."""
         filled = {name: self.figure(part) if isinstance(part, Highlight) else part for name, part in parts.items()}
         pieces = (filled[piece] if at % 2 else piece for at, piece in enumerate(re.split(r"\{(\w+)\}", template)))
         return None if None in filled.values() else tuple(piece for piece in pieces if piece is not None)
 
-    def tells(self, wanted: Highlight, subject: str = "", with_trends: bool = False) -> Paragraph | None:
+    def describe(self, wanted: Highlight, subject: str = "", with_trends: bool = False) -> Paragraph | None:
         """What the figure is, with the range of its outcomes; or, on a grid, where it is lowest and highest."""
         if not self.has(wanted):
             return None
@@ -89,7 +112,7 @@ class Story:
     def _name(self, wanted: Highlight) -> str:
         rows = self.rows(wanted)
         metric, label, time, statistic = rows.select(SERIES_COLUMNS).row(0)
-        when = "at the end" if rows["time"].n_unique() > 1 else time
+        when = self.when(wanted) if rows["time"].n_unique() > 1 else time
         name = self.results.glossary.figure(metric, label, when)
         return (
             name if statistic in ("value", "mean") else f"{name} ({self.results.glossary.statistic(metric, statistic)})"
@@ -148,15 +171,33 @@ class Story:
     def _extreme(self, wanted: Highlight, is_highest: bool) -> Extreme:
         choices = self._choices(wanted)
         nearest = choices.sort("value", descending=is_highest, maintain_order=True).head(1 + _MOST_RIVALS)
+        end, rivals = nearest.row(0, named=True), nearest[1:]
+        # Paths are paired only at one date. Figures of other dates are taken as independent.
+        is_paired = pl.col("time").eq_missing(end["time"])
         figures = self.results.figures_of(nearest["point"].sort())
-        figures = figures.join(
-            nearest.select("point", *SERIES_COLUMNS), ["point", *SERIES_COLUMNS], "semi", nulls_equal=True
+        figures = figures.join(rivals.filter(is_paired), ["point", *SERIES_COLUMNS], "semi", nulls_equal=True)
+        unpaired = rivals.filter(~is_paired).with_columns(
+            base_value=end["value"],
+            difference=pl.col("value") - end["value"],
+            difference_stderr=(pl.col("stderr").fill_null(0.0) ** 2 + (end["stderr"] or 0.0) ** 2).sqrt(),
         )
-        compared = self.results.against(
-            figures.with_columns(base_point=pl.lit(nearest["point"][0], figures["point"].dtype))
-        )
-        ties = len(compared.filter(is_within_noise(len(choices) - 1))) - 1
-        return Extreme(nearest.row(0, named=True), max(ties, 0), len(nearest) - 1)
+        ties = len(unpaired.filter(is_within_noise(len(choices) - 1)))
+        if len(figures):
+            compared = self.results.against(
+                figures.with_columns(base_point=pl.lit(end["point"], figures["point"].dtype))
+            )
+            ties += len(compared.filter(is_within_noise(len(choices) - 1)))
+        return Extreme(end, ties, len(rivals))
+
+    def usual_point(self) -> int:
+        """The baseline's; or else the first at which nothing is shifted or scaled."""
+        points = self.points
+        for key, neutral in (("shift", 0), ("multiplier", 1)):
+            for column in (
+                name for name in self.results.keys if name.endswith(f".{key}") and points[name].dtype.is_numeric()
+            ):
+                points = found if len(found := points.filter(pl.col(column) == neutral)) else points
+        return int(points["point"][0]) if self.results.base_point is None else self.results.base_point
 
     def point_of(self, wanted: Highlight, is_highest: bool) -> int:
         """Where the figure is highest or lowest."""
@@ -173,13 +214,17 @@ class Story:
         question: str,
         sentences: Iterable[Paragraph | None],
         key_figures: Sequence[Highlight],
-        point: int = 0,
+        point: int | None = None,
         certainty: str = "",
     ) -> Lead:
-        """Missing sentences and figures are passed over. A last sentence says how sure they all are."""
+        """The first three sentences that exist, and one on how sure they are. With none, it tells of the first metrics.
+
+        The key figures are at the baseline if there is one, and otherwise at `point` or the usual one.
+        """
+        point = self.usual_point() if point is None or self.results.base_point is not None else point
         usual = [Highlight(metric, self._telling_date(metric)) for metric in self.results.metrics[:_MOST_KEY_FIGURES]]
         told = [sentence for sentence in sentences if sentence] or [
-            *filter(None, (self.tells(one, with_trends=one is usual[0]) for one in usual))
+            *filter(None, (self.describe(one, with_trends=one is usual[0]) for one in usual))
         ][:2]
         told = told[:_MOST_SENTENCES] or ["The run gave no figure that answers this; the warnings say why."]
         figures = (self._key_figures(key_figures, point) or self._key_figures(usual, point))[:_MOST_KEY_FIGURES]

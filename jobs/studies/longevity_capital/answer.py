@@ -17,7 +17,7 @@ def confidence_of(spec: Mapping[str, Any], points: pl.DataFrame) -> str:
     if level is None:
         return "at each point's own confidence"
     return f"at {100 * level:g}% confidence" + {"constant": "", "compounded": " for each year"}.get(
-        rule, " (or that for each year)"
+        rule, ", over the term or for each year,"
     )
 
 
@@ -25,7 +25,7 @@ def answer(results: Results) -> Answer:
     capitals = [Highlight("capital", 0), Highlight("one_year_capital"), Highlight("standard_formula_capital")]
     capitals += [Highlight("capital", date, with_quantiles=True) for date in (5, 10, 20)]
     tables = {
-        f"Capital {confidence_of(results.spec, results.points)}": capitals,
+        f"Capital {confidence_of(results.spec, results.points)}".rstrip(","): capitals,
         "The benefit, and the shareholders' return": _OF_THE_POLICY,
     }
     wanted = {title: shown for title, shown in tables.items() if any(one.metric in results.metrics for one in shown)}

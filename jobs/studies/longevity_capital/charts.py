@@ -11,5 +11,5 @@ from annuum.jobs.studies.longevity_capital.answer import confidence_of
 
 def charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
     for chart in chain(maker.by_grid("capital", False), maker.over_time("capital"), maker.over_time_by_key("capital")):
-        yield replace(chart, caption=f"Capital is {confidence_of(spec, maker.points)}. {chart.caption}")
+        yield replace(chart, caption=f"Capital is {confidence_of(spec, maker.points).rstrip(',')}. {chart.caption}")
     yield from maker.by_quantile("irr", "Distribution of the return on capital")

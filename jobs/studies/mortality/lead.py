@@ -11,8 +11,8 @@ def lead(story: Story) -> Lead:
         Highlight("annuity_due", 0, title="value of 1 a year for life"),
     )
     age = story.results.fixed("cohort.age")
-    lives = story.tells(expectancy, "life expectancy" + (f" at age {age}" if age is not None else ""))
-    price = story.tells(
+    lives = story.describe(expectancy, "life expectancy" + (f" at age {age}" if age is not None else ""))
+    price = story.describe(
         annuity, "the value of a pension for life" + ", without interest," * ("economy" not in story.results.spec)
     )
     key_figures = [
@@ -27,11 +27,11 @@ def lead(story: Story) -> Lead:
         question = "Which mortality model fits best, and what does the choice do to a pension's value?"
         return story.lead(
             question,
-            [fits, price, story.tells(Highlight("backtest_error"), "the error in forecasting past death rates")],
+            [fits, price, story.describe(Highlight("backtest_error"), "the error in forecasting past death rates")],
             key_figures,
             best,
         )
-    later = story.tells(Highlight("path_life_expectancy", 0), "as death rates may turn out, it")
+    later = story.describe(Highlight("path_life_expectancy", 0), "as death rates may turn out, life expectancy")
     return story.lead(
         "How long will these people live, and what is a pension for life worth?", [lives, later, price], key_figures
     )

@@ -21,14 +21,14 @@ def _valuation(story: Story) -> Lead:
     date, level = story.results.fixed("valuation.date"), story.results.fixed("capital.confidence")
     confidence = f"at {100 * level:g}% confidence" if level else "at each point's confidence"
     one_year = Highlight("one_year_capital", title=f"capital for one year, {confidence}")
-    worth = story.says(
+    worth = story.fill_in(
         "The pensions of {members} members are worth {worth}{when}, and fall due in {duration} years on average.",
         members=_MEMBERS,
         worth=_WORTH,
         when=f" on {date_in_words(date)}" if date else "",
         duration=_DURATION,
     )
-    both_capitals = story.says(
+    both_capitals = story.fill_in(
         "The risk that they live longer needs {one_year} of capital for one year {confidence}, against {standard} by "
         "Solvency II's standard formula.",
         one_year=one_year,
@@ -36,8 +36,8 @@ def _valuation(story: Story) -> Lead:
         standard=_STANDARD,
     )
     sentences = [
-        worth or story.tells(_WORTH, "the value of the pensions"),
-        both_capitals or story.tells(_STANDARD, "the capital for longer lives, by Solvency II's standard formula,"),
+        worth or story.describe(_WORTH, "the value of the pensions"),
+        both_capitals or story.describe(_STANDARD, "the capital for longer lives, by Solvency II's standard formula,"),
         _sensitivity(story),
     ]
     key_figures = [
@@ -63,17 +63,17 @@ def _sensitivity(story: Story) -> Paragraph | None:
 def _fund(story: Story) -> Lead:
     underfunded = Highlight("underfunded", title="chance of ever being underfunded")
     ratio, bad_case = Highlight("funding_ratio"), Highlight("funding_ratio", statistic="q0.05")
-    years = story.results.fixed("assets.years") or (
-        story.has(ratio) and story.rows(ratio)["time"].n_unique() == 1 and story.rows(ratio)["time"][0]
-    )
+    years, last_dates = story.results.fixed("assets.years"), story.rows(ratio)["time"].unique()
+    if years is None and len(last_dates) == 1 and story.results.fixed("output.times") is None:
+        years = last_dates[0]
     span = f"in the next {years} years" if years else "in the projection"
     has_choices = story.figure(bad_case) is None and story.has(bad_case)
     sentences = [
-        story.tells(underfunded, f"the chance of a deficit at some time {span}"),
-        story.tells(bad_case, "the final funding ratio in a bad case (one scenario in twenty)")
+        story.describe(underfunded, f"the chance of a deficit at some time {span}"),
+        story.describe(bad_case, f"in a bad case (one scenario in twenty), the funding ratio {story.when(ratio)}")
         if has_choices
-        else story.tells(ratio, "the final funding ratio"),
-        _largest_risk(story),
+        else story.describe(ratio, f"the funding ratio {story.when(ratio)}"),
+        _largest_risk(story, story.point_of(underfunded, is_highest=True)),
     ]
     point = story.point_of(underfunded, is_highest=False) if story.has(underfunded) else story.point_of(bad_case, True)
     return story.lead(
@@ -81,16 +81,17 @@ def _fund(story: Story) -> Lead:
     )
 
 
-def _largest_risk(story: Story) -> Paragraph | None:
+def _largest_risk(story: Story, point: int) -> Paragraph | None:
     spreads = story.results.rows(
-        pl.col("label").is_in(list(_RISKS)), metric="total_surplus_change", statistic="std", point=0
+        pl.col("label").is_in(list(_RISKS)), metric="total_surplus_change", statistic="std", point=point
     )
     spreads = spreads.drop_nulls("value").sort("value", descending=True)
     if len(spreads) < 2 or not spreads["value"][0]:
         return None
     (first, size, error), (second, next_size, next_error) = spreads["label", "value", "stderr"].rows()[:2]
     is_close = size - next_size < 2 * ((error or 0.0) + (next_error or 0.0))
-    where = f"with {choice}, " if (choice := story.choice(0)) else ""
+    where = f"with {choice}, " if (choice := story.choice(point)) else ""
+    where = "where a deficit is likeliest, " + where if where and story.has(Highlight("underfunded")) else where
     return capitalised(
         f"{where}the surplus is moved most by {_RISKS[first]}{f' and {_RISKS[second]} alike' * is_close}."
     )

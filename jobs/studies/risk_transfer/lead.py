@@ -14,23 +14,23 @@ def lead(story: Story) -> Lead:
     at_risk = "the value at risk" + (
         f" (the loss that is passed with a chance of {100 - 100 * level:.3g}%)" if level else ""
     )
-    decision = story.says(
+    decision = story.fill_in(
         "It is best to reinsure {share} of the longevity risk, which costs {cost} times the yearly payment.",
         share=_SHARE,
         cost=_COST,
     )
-    effect = story.says(
+    effect = story.fill_in(
         "That takes {at_risk} from {before} to {after} times the yearly payment.",
         at_risk=at_risk,
         before=_BEFORE,
         after=_AFTER,
     )
     sentences = [
-        decision or story.tells(_SHARE, "the best share of the longevity risk to reinsure", with_trends=True),
+        decision or story.describe(_SHARE, "the best share of the longevity risk to reinsure", with_trends=True),
         effect
-        or story.tells(_AFTER, f"with the best share, {at_risk}")
-        or story.tells(Highlight("overall_var"), at_risk),
-        None if effect else story.tells(_BEFORE, "without reinsurance it"),
+        or story.describe(_AFTER, f"with the best share, {at_risk}")
+        or story.describe(Highlight("overall_var"), at_risk),
+        None if effect else story.describe(_BEFORE, "without reinsurance it"),
     ]
     question = "Is reinsuring the annuity's longevity risk worth its price, and how much of it?"
     return story.lead(question, sentences, [_SHARE, _COST, _BEFORE, _AFTER], _middle_choice(story))

@@ -18,7 +18,7 @@ def lead(story: Story) -> Lead:
         Highlight("duration", 0),
         Highlight("stress_increase", 0),
     )
-    reserve = story.says(
+    reserve = story.fill_in(
         "Today the reserve behaves like a bond of {duration} years, and {fall} would add {stress}.",
         duration=duration,
         fall=stress_in_words(story.results.fixed("product.longevity_stress")),
@@ -26,9 +26,9 @@ def lead(story: Story) -> Lead:
     )
     worth = Highlight("money_worth")
     sentences = [
-        story.tells(pension, "the final pension" + ", in today's prices," * (metric == "real_annuity")),
-        reserve or story.tells(duration),
-        story.tells(worth, "the market value of the benefits, for each 1 paid in,"),
+        story.describe(pension, "the final pension" + ", in today's prices," * (metric == "real_annuity")),
+        reserve or story.describe(duration),
+        story.describe(worth, "the market value of the benefits, for each 1 paid in,"),
     ]
     key_figures = [
         pension,

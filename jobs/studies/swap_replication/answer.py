@@ -12,4 +12,4 @@ def answer(results: Results) -> Answer:
         Highlight("benefit"),
         Highlight("value_components", label="costs"),
     ]
-    return [headline(results, highlights, "The funding ratio at retirement, and what it takes")]
+    return [headline(results, highlights, "The funding ratio, and what it takes")]

@@ -15,7 +15,10 @@ _CERTAINTY = "These are links in this one file, and not proof of causes; ± is t
 
 def lead(story: Story) -> Lead:
     results = story.results
-    changes = results.rows(metric="probability_change", point=0).drop_nulls(["value", "stderr"])
+    # A run of release 0.1.0, or one with few metrics, may have only the derivatives.
+    metric = "probability_change" if "probability_change" in results.metrics else "marginal_effect"
+    against = "than in its reference group" if metric == "probability_change" else "for each unit of it"
+    changes = results.rows(metric=metric, point=0).drop_nulls(["value", "stderr"])
     changes = changes.sort(pl.col("value").abs(), descending=True)
     is_clear = pl.col("value").abs() > errors_to_tell_apart(len(changes)) * pl.col("stderr")
     clear, unclear = changes.filter(is_clear), changes.filter(~is_clear)
@@ -27,7 +30,7 @@ def lead(story: Story) -> Lead:
             (
                 f"{opening} {plain(row['label'])}: the chance is ",
                 size,
-                f" percentage points {direction} than in its reference group.",
+                f" percentage points {direction} {against}.",
             )
         )
     if len(unclear):
@@ -40,7 +43,7 @@ def lead(story: Story) -> Lead:
         sentences[2:] = [f"All this is with {story.choice(0)}; the tables have the other grid points."]
     key_figures = [
         Highlight("members"),
-        *(Highlight("probability_change", label=label) for label in clear["label"][:3]),
+        *(Highlight(metric, label=label) for label in clear["label"][:3]),
     ]
     outcome = plain(results.fixed("data.outcome") or "the outcome")
     return story.lead(

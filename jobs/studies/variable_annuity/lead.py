@@ -11,21 +11,26 @@ def lead(story: Story) -> Lead:
     floor = Highlight("guaranteed_floor", title="guaranteed minimum")
     guaranteed, unguaranteed = Highlight("guaranteed_payment", year), Highlight("unguaranteed_payment", year)
     bad_case = unguaranteed._replace(statistic="q0.05")
-    when = f"after {year} years" if year else "at the last date"
-    with_guarantee = story.says(
+    when = story.when(unguaranteed if story.has(unguaranteed) else guaranteed)
+    spread = story.figure(unguaranteed._replace(statistic="std"))
+    is_certain = spread is not None and not (spread.value or 0.0) > 1e-6
+    with_guarantee = story.fill_in(
         "With the guarantee, the pension {when} is {mean} a year on average, and never below {floor}.",
         when=when,
         mean=guaranteed,
         floor=floor,
     )
-    without = story.says(
+    without = story.fill_in(
         "Without it, the pension is {mean} on average, but below {low} in one scenario out of twenty.",
         mean=unguaranteed,
         low=bad_case,
     )
+    if is_certain:
+        without = story.fill_in("Without it, the pension is a certain {mean}.", mean=unguaranteed)
     sentences = [
-        with_guarantee or story.tells(guaranteed, f"the guaranteed pension {when}"),
-        without or story.tells(bad_case, "without the guarantee, the pension in a bad case (one scenario in twenty)"),
+        with_guarantee or story.describe(guaranteed, f"the guaranteed pension {when}"),
+        without
+        or story.describe(bad_case, "without the guarantee, the pension in a bad case (one scenario in twenty)"),
         _compensation(story),
     ]
     question = "What does a member gain and lose by giving up a guaranteed pension"
@@ -38,7 +43,7 @@ def _compensation(story: Story) -> Paragraph | None:
         return None
     member = f"a member with risk aversion {story.rows(wanted)['label'][0]}"
     if (amount := story.figure(wanted)) is None or amount.value is None or amount.doubt:
-        return story.tells(
+        return story.describe(
             wanted, f"the extra wealth that {member} needs to do without the guarantee (negative if better off)"
         )
     if abs(amount.value) < 2 * (amount.stderr or 0.0):
