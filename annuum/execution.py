@@ -130,7 +130,7 @@ def _is_done(job: Job, say: Say) -> bool:
     if done := job.is_done():
         job.folder.keep_report_keys(job.report_keys)
         made_by = job.folder.manifest()["versions"]["annuum"]
-        older = f" Annuum {made_by} made it; give another folder to compute it anew." * (made_by != __version__)
+        older = f" Annuum {made_by} made it; give another folder to compute it anew." if made_by != __version__ else ""
         say(f"This job is already done.{older}")
     return done
 
@@ -146,7 +146,7 @@ def _opened(
         if client is not None:
             from annuum.cluster.connection import check_cluster
 
-            places = [job.folder.place, *[job.store] * (bool(plan.scenario_sets) and job.has_shared_store)]
+            places = [job.folder.place, *([job.store] if plan.scenario_sets and job.has_shared_store else [])]
             for warning in check_cluster(client, places, places[:detached]):
                 say(f"Warning: {warning}") if say is _say else logging.getLogger("annuum").warning("%s", warning)
         graph, ending = job.open(attempt)

@@ -90,10 +90,13 @@ def starting_spec(study: str, folder: Path, files: dict[str, str | None], day: s
     valued_on = _date_of(day) if day else date(date.today().year - 1, 12, 31)
     dated = "" if day else f" {_MARK}: the last year end"
     stand_ins = [option for option in ("mortality", "curve") if takes[option] and option not in paths]
-    stand_ins += ["mortality volatility"] * ("random_mortality" in slots and "mortality" in paths)
-    stand_ins += ["economic model"] * (_MARK in template.template)
-    stand_ins += ["date"] * (takes["date"] and not day)
-    title = capitalised(spoken(study)) + f" (trial, with a stand-in {listed(stand_ins)})" * bool(stand_ins)
+    if "random_mortality" in slots and "mortality" in paths:
+        stand_ins.append("mortality volatility")
+    if _MARK in template.template:
+        stand_ins.append("economic model")
+    if takes["date"] and not day:
+        stand_ins.append("date")
+    title = capitalised(spoken(study)) + (f" (trial, with a stand-in {listed(stand_ins)})" if stand_ins else "")
     parts = {
         "report": f'[report]\ntitle = {json.dumps(title)}\n# currency = "€"\n# prepared_for = "The trustees"',
         "members": paths.get("members", ""),

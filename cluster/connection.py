@@ -137,7 +137,7 @@ def check_cluster(client: Client, places: Sequence[Place], scheduler_places: Seq
             raise AnnuumError(f"{who} {found}")
     if not silent:
         return []
-    others = f" and {len(silent) - 1} more" * (len(silent) > 1)
+    others = f" and {len(silent) - 1} more" if len(silent) > 1 else ""
     return [
         f"The worker at {silent[0]}{others} did not answer. The job goes on, but tasks sent to a frozen worker wait "
         "until the scheduler drops it, after five minutes by default. Stop it to spare that."

@@ -30,7 +30,7 @@ def keys_of(figures: pl.DataFrame) -> list[str]:
 def changes_table(changes: pl.DataFrame) -> Table | str:
     def shortened(kind: str, text: str | None) -> str:
         length = _HASH_DIGITS if kind == "file" else _LONGEST_VALUE
-        return "-" if text is None else text[:length] + "..." * (len(text) > length)
+        return "-" if text is None else text[:length] + ("..." if len(text) > length else "")
 
     if changes.is_empty():
         return "The specs, the input files and the versions are the same."
@@ -69,7 +69,7 @@ def figures_table(figures: pl.DataFrame, title: str, sides: Sequence[str], most_
     ]
     table = Table(title, [*key_titles(keys), "figure", *sides, "difference", ""], rows, len(moved))
     note = "A difference is noise if chance could give one as large among so many figures, at 95% confidence."
-    return [table.noting(*[note] * (NOISE in moved["verdict"]))] if rows else []
+    return [table.noting(*([note] if NOISE in moved["verdict"] else []))] if rows else []
 
 
 def leading_figures(figures: pl.DataFrame) -> list[dict[str, Any]]:

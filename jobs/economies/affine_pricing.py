@@ -47,7 +47,11 @@ class AffineEconomy(FactorEconomy):
     def offers(self) -> frozenset[MarketVariable]:
         indices = {market for market, name in LOG_INDEX.items() if name in self.pricing.variables}
         return frozenset(
-            {MarketVariable.DISCOUNT, *indices, *[MarketVariable.BREAK_EVEN] * (MarketVariable.PRICE_INDEX in indices)}
+            {
+                MarketVariable.DISCOUNT,
+                *indices,
+                *([MarketVariable.BREAK_EVEN] if MarketVariable.PRICE_INDEX in indices else []),
+            }
         )
 
     @cached_property

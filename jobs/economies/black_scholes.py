@@ -38,7 +38,7 @@ class BlackScholes(GaussianSpec):
         return inputs.once(BlackScholes._fitted, self, self.fit_to, inputs) if self.fit_to else None
 
     def _fitted(self, fit_to: FitTo, inputs: Inputs) -> Estimates | None:
-        history = fit_to.market_history(inputs, "equity_index", *["short_rate"] * (self.rate is None))
+        history = fit_to.market_history(inputs, "equity_index", *(["short_rate"] if self.rate is None else []))
         return fit_equity(history, given(self, *_KEYS)) if history else None
 
     def state_assumptions(self, use: EconomyUse, is_priced: bool, inputs: Inputs) -> None:

@@ -46,7 +46,7 @@ class FileEconomy(Economy):
                 MarketVariable.DISCOUNT,
                 MarketVariable.BANK_ACCOUNT,
                 *indices,
-                *[MarketVariable.BREAK_EVEN] * bool(self._break_evens),
+                *([MarketVariable.BREAK_EVEN] if self._break_evens else []),
             }
         )
 

@@ -82,7 +82,7 @@ class Vasicek(GaussianSpec):
             start = {"pricing_mean_reversion": 0.03, "volatility": float(quotes.volatilities.mean())}
             held = given(self, *start)
             estimates = fit_to_swaptions(quotes, curves, _gaussian_rates, _PRICING, held, [start])
-        if history := fit_to.market_history(inputs, "short_rate", *["price_index"] * bool(self.inflation)):
+        if history := fit_to.market_history(inputs, "short_rate", *(["price_index"] if self.inflation else [])):
             held = _start_of(curves) | given(self, *_RATE_KEYS) | estimates.parameters
             estimates |= fit_short_rate(history, held)
             if self.inflation:
@@ -106,8 +106,8 @@ class Vasicek(GaussianSpec):
         values, is_random = self._values(inputs), use.simulated_years is not None or use.reads_rate_risk
         for key in _REAL_WORLD_KEYS if use.reads_rate_risk or (is_random and not is_priced) else ():
             if key not in values:
-                advice = "Add it or economy.fit_to.history" + ', or set simulation.measure = "pricing"' * (
-                    not is_priced
+                advice = "Add it or economy.fit_to.history" + (
+                    ', or set simulation.measure = "pricing"' if not is_priced else ""
                 )
                 raise SpecError(
                     f"economy.{key}", f"swaptions say nothing of the real world, which needs this key. {advice}."

@@ -127,6 +127,6 @@ def grid_value(column: pl.Series, written: Any, where: str) -> Any:
             found = [value for value in present if value == number]
             found = found or [value for value in present if abs(value - number) <= 1e-12 * abs(number)]
     if not found:
-        listed = ", ".join(map(plain, present[:_MOST_LISTED])) + " and more" * (len(present) > _MOST_LISTED)
+        listed = ", ".join(map(plain, present[:_MOST_LISTED])) + (" and more" if len(present) > _MOST_LISTED else "")
         raise SpecError(where, f"no grid point has {column.name} = {shown(written)}. It has {listed}.")
     return found[0]

@@ -118,7 +118,7 @@ class Solutions:
                 f"{100 * keys.target:.10g}%" if glossary.unit(metric, statistic).as_percent else f"{keys.target:,.10g}"
             )
         if keys.relative_to is None:
-            return f"{figure} {'equal to ' * (not isinstance(keys.target, str))}{target}"
+            return f"{figure} {target}" if isinstance(keys.target, str) else f"{figure} equal to {target}"
         changes = listed([f"a {_in_words(key)} of {plain(value)}" for key, value in keys.relative_to])
         return (
             f"{figure} the same as with {changes}"
@@ -134,7 +134,7 @@ class Solutions:
         unsolved = sum(not found.is_found for found in self.found)
         sentences: list[Paragraph | None] = [story.describe(solution, f"that {key}")]
         if unsolved:
-            where = f" at {unsolved:,} of the {len(self.found):,} grid points" * (len(self.found) > 1)
+            where = f" at {unsolved:,} of the {len(self.found):,} grid points" if len(self.found) > 1 else ""
             sentences.append(
                 f"No single {key} within solve.between does so{where}, and the warnings say what was seen."
             )
@@ -159,7 +159,7 @@ class Solutions:
     def _table(self, results: Results) -> Table:
         rows = results.rows_of(results.points["point"].head(ANSWER_ROWS))
         figures = {row["point"]: estimate_of(results, row) for row in self.request.rows(rows).iter_rows(named=True)}
-        columns = [_FIGURE, *[["difference", "difference_stderr", "difference_doubt"]] * bool(results.baseline)]
+        columns = [_FIGURE, *([["difference", "difference_stderr", "difference_doubt"]] if results.baseline else [])]
         lines: Iterable[list[Cell]] = (
             [
                 *results.settings(row),
@@ -169,7 +169,7 @@ class Solutions:
             for row in rows.filter(metric=SOLUTION).iter_rows(named=True)
         )
         key = spoken(self.request.keys.key)
-        headings = [*results.key_headings, key, *["less the baseline's"] * bool(results.baseline)]
+        headings = [*results.key_headings, key, *(["less the baseline's"] if results.baseline else [])]
         there = "the figure itself, with nothing taken off" if self.request.keys.relative_to else "the figure there"
         table = Table.of(f"The {key} that makes {self._goal(results)}", [*headings, there], lines, len(results.points))
         remarks = (

@@ -109,7 +109,7 @@ class SolveJob(Job):
             job.claim()
             graph, ending = job.open(attempt, number - 1)
         points = len({point for point, _ in wanted})
-        where = f" at {counted(points, 'grid point')}" * (len(self._request.points) > 1)
+        where = f" at {counted(points, 'grid point')}" if len(self._request.points) > 1 else ""
         return graph, replace(ending, sequel=f"Round {number}: tried {counted(len(wanted), 'value')}{where}.")
 
     def _trials_in(self, folder: RunFolder, count: int) -> list[Trial]:

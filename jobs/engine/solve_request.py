@@ -112,7 +112,11 @@ class SolveRequest:
         is_random = any(batch.sampling.randomness is not Randomness.NONE for batch in batches)
         has_statistics = is_random and series[0].kind.has_distribution
         # Of an outcome that is certain, these statistics are all that outcome.
-        equal_to_the_value = ("mean", "value", *("q", "ce", "tail", "min", "max") * series[0].kind.has_distribution)
+        equal_to_the_value = (
+            "mean",
+            "value",
+            *(("q", "ce", "tail", "min", "max") if series[0].kind.has_distribution else ()),
+        )
         if has_statistics and keys.statistic in (None, "value"):
             keys = keys.model_copy(update={"statistic": "mean"})
         elif not has_statistics and not (keys.statistic or "mean").startswith(equal_to_the_value):
@@ -176,7 +180,7 @@ def _check_key(key: str, document: Document, sections: list[str]) -> None:
         raise SpecError("solve.key", f"{key} is not a key of this study. {advice}")
     for axis in document.axes:
         if is_within(key, axis):
-            cause = f'grid."{axis}" sets {key} too. Remove that axis' + ", or make it cases" * (axis != key)
+            cause = f'grid."{axis}" sets {key} too. Remove that axis' + (", or make it cases" if axis != key else "")
             raise SpecError("solve.key", f"{cause}.")
     if name := next((name for name, overrides in document.cases.items() if key in overrides), None):
         raise SpecError("solve.key", f"the case {name} sets {key} too. Remove it there.")

@@ -108,7 +108,7 @@ class Target:
         if verdict.judged == verdict.unmet:
             return ""
         is_near_zero = not self.are_named and (verdict.error or 0.0) > _NEAR_ZERO
-        advice = f" That one is near 0, and may never: name those that matter in {KEY}." * is_near_zero
+        advice = f" That one is near 0, and may never: name those that matter in {KEY}." if is_near_zero else ""
         return f" {verdict.judged - verdict.unmet:,} of {verdict.judged:,} figures have reached the target.{advice}"
 
 
@@ -126,7 +126,11 @@ def _aimed_at(window: pl.DataFrame, names: pl.DataFrame) -> pl.DataFrame:
 
 def _name(row: dict[str, Any], has_points: bool) -> str:
     name = series_name(*(row[column] for column in SERIES_COLUMNS))
-    return "the difference in " * bool(row["is_difference"]) + name + f" of point {row['point']}" * has_points
+    return (
+        ("the difference in " if row["is_difference"] else "")
+        + name
+        + (f" of point {row['point']}" if has_points else "")
+    )
 
 
 def target_of(simulation: Simulation, batches: Sequence[Batch], other_errors: str) -> Target | None:

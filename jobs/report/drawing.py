@@ -62,9 +62,11 @@ def shows_errors(chart: Chart) -> bool:
 
 
 def caption_of(chart: Chart) -> str:
-    errors = "Thin bars are 95% intervals of the estimates, and not the risk." * shows_errors(chart)
-    doubts = "Hollow points are in doubt." * any(
-        line.doubted is not None and line.doubted.any() for line in chart.lines
+    errors = "Thin bars are 95% intervals of the estimates, and not the risk." if shows_errors(chart) else ""
+    doubts = (
+        "Hollow points are in doubt."
+        if (any(line.doubted is not None and line.doubted.any() for line in chart.lines))
+        else ""
     )
     return " ".join(filter(None, [chart.caption.strip(), errors, doubts]))
 

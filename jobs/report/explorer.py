@@ -70,7 +70,8 @@ def _within_limit(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
         rows = rows.filter(pl.col("time").is_null() | pl.col("time").is_in(kept) | is_last)
         notes.append("To keep the file small, only round years are here.")
     rows, kept_points = reported_rows(SummaryReader(rows.lazy()), _MOST_FIGURES)
-    notes += [f"To keep the file small, this has {kept_points}."] * bool(kept_points)
+    if kept_points:
+        notes.append(f"To keep the file small, this has {kept_points}.")
     if len(rows) > _MOST_FIGURES:
         rows = rows.head(_MOST_FIGURES)
         notes.append(f"Only the first {_MOST_FIGURES:,} figures are here.")
@@ -102,7 +103,7 @@ def _metric(maker: ChartMaker, rows: pl.DataFrame, doubts: list[str]) -> dict[st
                 "name": name,
                 "title": capitalised(glossary.statistic(metric.name, name)),
                 "percent": (unit := glossary.unit(metric.name, name)).as_percent,
-                "prefix": currency_prefix(glossary.currency) * unit.is_money,
+                "prefix": currency_prefix(glossary.currency) if unit.is_money else "",
             }
             for name in distinct(rows["statistic"])
         ],

@@ -35,7 +35,8 @@ def head(title: str, scripts: Sequence[str] = ()) -> str:
 
 
 def element(tag: str, text: str, kind: str = "") -> str:
-    return f"<{tag}{f' class={kind}' * bool(kind)}>{escape(text)}</{tag}>"
+    opening = f"{tag} class={kind}" if kind else tag
+    return f"<{opening}>{escape(text)}</{tag}>"
 
 
 def note(text: str) -> str:
@@ -59,7 +60,7 @@ def picture(chart: Chart, is_wide: bool = False) -> str:
 
 def _grid(headings: Sequence[str], rows: Iterable[Sequence[str]], is_numeric: Sequence[bool]) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
-        kinds = ("number" * numeric for numeric in is_numeric)
+        kinds = ("number" if numeric else "" for numeric in is_numeric)
         return "<tr>" + "".join(element(tag, cell, kind) for cell, kind in zip(cells, kinds, strict=False)) + "</tr>"
 
     top = f"<thead>{row(headings, 'th')}</thead>" if headings else ""
@@ -69,7 +70,9 @@ def _grid(headings: Sequence[str], rows: Iterable[Sequence[str]], is_numeric: Se
 def pairs(items: Iterable[tuple[str, Any]]) -> str:
     texts = ((plain(name), plain(value)) for name, value in items)
     return _grid(
-        [], ([name, text[:_LONGEST_VALUE] + "…" * (len(text) > _LONGEST_VALUE)] for name, text in texts), [False] * 2
+        [],
+        ([name, text[:_LONGEST_VALUE] + ("…" if len(text) > _LONGEST_VALUE else "")] for name, text in texts),
+        [False] * 2,
     )
 
 
@@ -87,9 +90,11 @@ def table(shown: Table, currency: str | None, heading_tag: str = "h3") -> str:
     is_numeric = [any(isinstance(row[at], Estimate) for row in shown.rows) for at in range(len(shown.headings))]
     doubted = (figure.doubt for row in shown.rows for figure in _estimates_in(row) if figure.doubt)
     doubts = dict.fromkeys(reason for doubt in doubted for reason in doubt.split(". "))  # each reason once
-    notes = [f"The first {len(rows):,} of {shown.row_count:,} rows."] * (shown.row_count > len(rows))
-    notes += [f"{DOUBT_MARK} In doubt. {'. '.join(map(plain, doubts))}."] * bool(doubts)
-    notes += [BOUNDS_LEGEND] * has_bound(cell for row in rows for cell in row if cell.endswith(DOUBT_MARK))
+    notes = [f"The first {len(rows):,} of {shown.row_count:,} rows."] if shown.row_count > len(rows) else []
+    if doubts:
+        notes.append(f"{DOUBT_MARK} In doubt. {'. '.join(map(plain, doubts))}.")
+    if has_bound(cell for row in rows for cell in row if cell.endswith(DOUBT_MARK)):
+        notes.append(BOUNDS_LEGEND)
     grid = _grid([capitalised(heading) for heading in shown.headings], rows, is_numeric)
     section = "<section class=long>" if len(rows) > _MOST_ROWS_KEPT_TOGETHER else "<section>"
     own = f"{section}{element(heading_tag, shown.title)}{grid}{''.join(map(note, [*notes, *shown.notes]))}</section>"

@@ -28,8 +28,8 @@ def in_table(figure: Estimate, currency: str | None) -> str:
         if unit.is_money and abs(value) >= 1:
             decimals = 0 if abs(value) >= 1000 else 2
         number = _trimmed(value, decimals, unit.is_money)
-    error = f" ±{stderr:,.{decimals}f}{'%' * unit.as_percent}" if stderr and not bound else ""
-    return (bound.value if bound else "") + _with_unit(number, unit, currency) + error + DOUBT_MARK * bool(doubt)
+    error = f" ±{stderr:,.{decimals}f}{'%' if unit.as_percent else ''}" if stderr and not bound else ""
+    return (bound.value if bound else "") + _with_unit(number, unit, currency) + error + (DOUBT_MARK if doubt else "")
 
 
 def in_sentence(figure: Estimate, currency: str | None) -> str:
@@ -40,7 +40,7 @@ def in_sentence(figure: Estimate, currency: str | None) -> str:
     value, stderr, bound = _as_shown(figure, unit)
     if unit.as_percent and stderr and not value and not bound:  # an event that no scenario shows may still happen
         step = 10.0 ** math.floor(math.log10(BOUND_ERRORS * stderr))
-        return f"under {math.ceil(BOUND_ERRORS * stderr / step) * step:.2g}%" + DOUBT_MARK * bool(doubt)
+        return f"under {math.ceil(BOUND_ERRORS * stderr / step) * step:.2g}%" + (DOUBT_MARK if doubt else "")
     scale, word = next(((scale, word) for scale, word in _SCALES if unit.is_money and abs(value) >= scale), (1.0, ""))
     has_fourth_digit = scale > 1 or (100 <= abs(value) < 1000 and not unit.is_money)  # as in 103.2%
     decimals = _decimals_for(value / scale, 3 + has_fourth_digit)
@@ -52,7 +52,7 @@ def in_sentence(figure: Estimate, currency: str | None) -> str:
         f"{value / scale:z,.{decimals}f}" if stderr else _trimmed(value / scale, decimals, unit.is_money and scale == 1)
     )
     words = _BOUND_WORDS[bound] if bound else ""
-    return words + _with_unit(number, unit, currency) + word + DOUBT_MARK * bool(doubt)
+    return words + _with_unit(number, unit, currency) + word + (DOUBT_MARK if doubt else "")
 
 
 def error_of(figure: Estimate, currency: str | None) -> str:
@@ -67,7 +67,7 @@ def error_of(figure: Estimate, currency: str | None) -> str:
 
 def _without_unit(figure: Estimate) -> str:
     if figure.value is None:
-        return "undefined" + DOUBT_MARK * bool(figure.doubt)
+        return "undefined" + (DOUBT_MARK if figure.doubt else "")
     return marked(figure.value, figure.stderr, figure.doubt)
 
 
@@ -91,16 +91,16 @@ def _trimmed(value: float, decimals: int, has_cents: bool) -> str:
     """Without zeros at the end, except that cents come in pairs."""
     text = f"{value:z,.{decimals}f}"
     text = text.rstrip("0").removesuffix(".") if decimals else text
-    return text + "0" * (has_cents and text[-2:-1] == ".")
+    return text + ("0" if has_cents and text[-2:-1] == "." else "")
 
 
 def currency_prefix(currency: str | None) -> str:
     """A sign touches its amount, and a code does not."""
-    return plain(currency) + " " * bool(currency and (currency[-1].isalpha() or currency[-1] == "."))
+    return plain(currency) + (" " if currency and (currency[-1].isalpha() or currency[-1] == ".") else "")
 
 
 def _with_unit(number: str, unit: Unit, currency: str | None) -> str:
     if unit.as_percent:
         return f"{number}%"
     sign, digits = ("-", number[1:]) if number.startswith("-") else ("", number)
-    return sign + currency_prefix(currency) * unit.is_money + digits
+    return sign + (currency_prefix(currency) if unit.is_money else "") + digits

@@ -86,10 +86,12 @@ def title_of(manifest: dict[str, Any], keys: ReportKeys) -> str:
 
 
 def _facts(manifest: dict[str, Any], keys: ReportKeys, corrections: Sequence[str]) -> str:
-    facts = [f"Prepared for {plain(keys.prepared_for)}"] * bool(keys.prepared_for)
+    facts = [f"Prepared for {plain(keys.prepared_for)}"] if keys.prepared_for else []
     facts.append(f"Run on {date_in_words(manifest['finished'])}")
-    facts += [f"Amounts in {plain(keys.currency)}"] * bool(keys.currency)
-    facts += [f"{counted(manifest['points'], 'choice')} compared"] * (manifest["points"] > 1)
+    if keys.currency:
+        facts.append(f"Amounts in {plain(keys.currency)}")
+    if manifest["points"] > 1:
+        facts.append(f"{counted(manifest['points'], 'choice')} compared")
     return element("p", " · ".join(facts), "facts") + "".join(element("p", text, "alert") for text in corrections)
 
 
@@ -106,15 +108,16 @@ def _front(
     cautions = [
         f"Warning: {textwrap.shorten(warning, _LONGEST_WARNING_IN_FRONT, placeholder=' …')}" for warning in warnings[:1]
     ]
-    cautions += [f"There are {len(warnings):,} warnings in all, listed under Warnings."] * (len(warnings) > 1)
+    if len(warnings) > 1:
+        cautions.append(f"There are {len(warnings):,} warnings in all, listed under Warnings.")
     cautions += remarks[:_MOST_REMARKS_IN_FRONT]
     parts = [
         element("h1", title_of(manifest, keys)) + _facts(manifest, keys, corrections),
         element("h2", lead.question, "question")
         + "".join(element("p", text, "answer") for text in sentences_of(lead, keys.currency)),
-        note(f"With {lead.choice}:") * bool(lead.choice and tiles) + f'<div class="tiles">{tiles}</div>',
+        (note(f"With {lead.choice}:") if lead.choice and tiles else "") + f'<div class="tiles">{tiles}</div>',
         *(picture(chart, is_wide=True) for chart in charts),
-        f'<div class="cautions">{element("h3", "Keep in mind")}{bullets(cautions)}</div>' * bool(cautions),
+        f'<div class="cautions">{element("h3", "Keep in mind")}{bullets(cautions)}</div>' if cautions else "",
     ]
     return f'<header id="front">{"".join(parts)}</header>'
 
@@ -148,7 +151,7 @@ def _within_print(tables: Sequence[Table], lines: int, currency: str | None) -> 
 
 
 def _warnings(manifest: dict[str, Any]) -> str:
-    more = note("The rest are in manifest.json.") * (len(manifest["warnings"]) > _MOST_WARNINGS)
+    more = note("The rest are in manifest.json.") if len(manifest["warnings"]) > _MOST_WARNINGS else ""
     return bullets(manifest["warnings"][:_MOST_WARNINGS]) + more
 
 
@@ -163,12 +166,15 @@ def _background(manifest: dict[str, Any]) -> str:
     ]
     spec = json.dumps(manifest["spec"], ensure_ascii=False)
     parts = [
-        element("h2", "What was read") * bool(readings) + f'<div class="columns">{"".join(readings)}</div>',
+        (element("h2", "What was read") if readings else "") + f'<div class="columns">{"".join(readings)}</div>',
         element("h2", "Assumptions")
         + f'<div class="columns">{pairs(assumptions(manifest["spec"])[:_MOST_ASSUMPTIONS])}</div>',
         element("h2", "To reproduce this run") + pairs(provenance(manifest)),
         note("Save the spec in manifest.json as spec.json beside those files, and run: annuum run spec.json"),
-        only_on_screen(f"<details><summary>The spec</summary><pre>{escape(spec)}</pre></details>")
-        * (len(spec) <= _LONGEST_SPEC),
+        (
+            only_on_screen(f"<details><summary>The spec</summary><pre>{escape(spec)}</pre></details>")
+            if len(spec) <= _LONGEST_SPEC
+            else ""
+        ),
     ]
     return "\n".join(parts)

@@ -63,16 +63,15 @@ def chart_of(reader: SummaryReader, glossary: Glossary, metric: str, by: str | N
         )
     maker = ChartMaker(reported_rows(SummaryReader(rows.lazy()))[0], glossary)
     if (chart := next(_charts(maker, metric, by), None)) is None:
-        raise InputError(
-            f"{metric} does not vary{f' by {by}' * bool(by)} here, so there is nothing to plot. See run.summary."
-        )
+        along = f" by {by}" if by else ""
+        raise InputError(f"{metric} does not vary{along} here, so there is nothing to plot. See run.summary.")
     return chart
 
 
 def _charts(maker: ChartMaker, metric: str, by: str | None) -> Charts:
     title, labels = capitalised(maker.glossary.title(metric)), maker.summary["label"]
     is_numbered = labels.cast(pl.Float64, strict=False).null_count() == 0
-    axis = capitalised(maker.glossary.metric(metric).label_title or "label") * is_numbered
+    axis = capitalised(maker.glossary.metric(metric).label_title or "label") if is_numbered else ""
     by_label = maker.by_label(metric, title, axis, bars=not is_numbered) if labels.n_unique() > 1 else iter(())
     if by is None:
         return chain(

@@ -31,7 +31,7 @@ def condition_of(summary: pl.LazyFrame, metrics: Sequence[str], conditions: Sequ
                 pl.col(column).drop_nulls().unique(maintain_order=True).head(_LISTED_VALUES + 1)
             ).collect(engine="streaming")
             present = [plain(value) for value in values[column]]
-            listed = ", ".join(present[:_LISTED_VALUES]) + " and more" * (len(present) > _LISTED_VALUES)
+            listed = ", ".join(present[:_LISTED_VALUES]) + (" and more" if len(present) > _LISTED_VALUES else "")
             advice = suggestion(text, present) if values[column].dtype == pl.String else f"It has {listed}."
             raise InputError(f"{option}: no row has {column} = {text}. {advice if present else 'It is empty.'}")
         wanted.setdefault(column, []).append(matches)
@@ -103,14 +103,14 @@ def as_table(rows: pl.DataFrame) -> str:
         shown = shown.with_columns(difference=pl.Series(cells[len(shown) :]))
     same = [name for name in names if shown[name].n_unique() == 1 and name != "statistic"]
     varying = [name for name in names if name not in same]
-    heading = _settings(shown, same) + "\n" * bool(same)
+    heading = _settings(shown, same) + ("\n" if same else "")
     for lifted in range(len(varying)):
         blocks = shown.partition_by(varying[:lifted]) if lifted else [shown]
         text = "\n\n".join(_settings(block, varying[:lifted]) + _block(block, varying[lifted:]) for block in blocks)
         if max(map(len, text.splitlines())) <= _WIDTH:
             break
     wrapped = (textwrap.fill(footnote, _WIDTH, subsequent_indent="    ") for footnote in footnotes)
-    return "\n".join([heading + text, *[""] * bool(footnotes), *wrapped])
+    return "\n".join([heading + text, *([""] if footnotes else []), *wrapped])
 
 
 def _settings(rows: pl.DataFrame, names: Sequence[str]) -> str:

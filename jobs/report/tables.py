@@ -83,7 +83,7 @@ def _piece(maker: ChartMaker, rows: pl.DataFrame) -> Piece:
             _column(glossary, glossary.label(metric, label), rows.filter(CENTRAL, label=label), "time")
             for label in labels
         ]
-        return Piece(metric, ("time",), columns, "means" * ("mean" in statistics))
+        return Piece(metric, ("time",), columns, "means" if "mean" in statistics else "")
     along = tuple(keys) or (("time",) if has_dates else ("label",) if has_labels else ())
     if keys:
         rows = _where_points_differ_most(rows)
@@ -127,7 +127,7 @@ def _titled(glossary: Glossary, piece: Piece) -> str:
     unit, title = glossary.metric(piece.metric).unit, glossary.title(piece.metric)
     words = unit.words_after if unit.is_money or unit.as_percent else unit.name
     name = piece.remark if piece.remark not in ("", "means") else f"{title}, {piece.remark}".removesuffix(", ")
-    return capitalised(name) + f" ({words})" * bool(words)
+    return capitalised(name) + (f" ({words})" if words else "")
 
 
 def _of_constants(maker: ChartMaker, pieces: Sequence[Piece]) -> Table:
@@ -136,7 +136,7 @@ def _of_constants(maker: ChartMaker, pieces: Sequence[Piece]) -> Table:
         for piece in pieces
     ]
     kind = "Single figures" if len(pieces[0].columns) == 1 else "Outcomes over the scenarios"
-    title = kind + ", the same at every grid point" * bool(maker.keys)
+    title = kind + (", the same at every grid point" if maker.keys else "")
     return Table(title, ["", *(column.heading for column in pieces[0].columns)], rows, len(rows))
 
 
@@ -170,7 +170,8 @@ def _table(maker: ChartMaker, pieces: Sequence[Piece]) -> Table:
         [*stub, *(column.cells.get(place, "") for column in columns)] for stub, place in zip(stubs, places, strict=True)
     ]
     notes = list(_notes(maker, pieces))
-    notes += [f"{len(places)} of {len(centres):,} rows. {choice} {_ALL_THE_REST}"] * (len(places) < len(centres))
+    if len(places) < len(centres):
+        notes.append(f"{len(places)} of {len(centres):,} rows. {choice} {_ALL_THE_REST}")
     title = (
         _titled(glossary, first) if len(pieces) == 1 else f"By {listed([heading or 'name' for heading in headings])}"
     )
@@ -180,7 +181,7 @@ def _table(maker: ChartMaker, pieces: Sequence[Piece]) -> Table:
 def _notes(maker: ChartMaker, pieces: Sequence[Piece]) -> Iterator[str]:
     metrics = [maker.glossary.metric(piece.metric) for piece in pieces]
     meanings = (
-        f"{capitalised(metric.title)}: " * (len(pieces) > 1) + metric.meaning.replace("`", "")
+        (f"{capitalised(metric.title)}: " if len(pieces) > 1 else "") + metric.meaning.replace("`", "")
         for metric in metrics
         if metric.meaning
     )

@@ -43,7 +43,7 @@ def doubted(value: float | None, stderr: float | None, doubt: str | None) -> str
 
 def marked(value: float | None, stderr: float | None, doubt: str | None) -> str:
     """As `doubted`, with a mark on every figure that has a doubt."""
-    return doubted(value, stderr, doubt) + DOUBT_MARK * (doubt is not None)
+    return doubted(value, stderr, doubt) + (DOUBT_MARK if doubt is not None else "")
 
 
 def footnoted(cells: Sequence[str], doubts: Sequence[str | None]) -> tuple[list[str], list[str]]:
@@ -51,7 +51,7 @@ def footnoted(cells: Sequence[str], doubts: Sequence[str | None]) -> tuple[list[
     numbers = {doubt: f"[{number}]" for number, doubt in enumerate(dict.fromkeys(filter(None, doubts)), 1)}
     footnotes = [f"{number} {plain(doubt)}." for doubt, number in numbers.items()]
     numbered = [f"{cell} {numbers[doubt]}" if doubt else cell for cell, doubt in zip(cells, doubts, strict=True)]
-    return numbered, footnotes + [BOUNDS_LEGEND] * has_bound(cells)
+    return numbered, footnotes + ([BOUNDS_LEGEND] if has_bound(cells) else [])
 
 
 def has_bound(cells: Iterable[str]) -> bool:

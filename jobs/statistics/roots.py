@@ -45,7 +45,7 @@ def find_root(trials: Trials, target: float, is_share: bool = False) -> Solution
     may_be_flat = is_on_target and (is_certainty or not solution.stderr)
     if may_be_flat and (edge := _edge_of_flat_stretch(trials, target, solution.at)) is not None:
         cause = f"The figure is exactly {target:.6g} on a whole stretch, of which this is the edge: it is {scan}"
-        return Solution(edge, doubt=cause + ". That edge moves with the number of paths" * is_certainty)
+        return Solution(edge, doubt=cause + (". That edge moves with the number of paths" if is_certainty else ""))
     if len(crossings) > 1 and solution.is_found:
         advice = "This is the lowest that was found; narrow solve.between to the one that you want"
         return solution._replace(doubt=f"The figure meets {target:.6g} more than once: it is {scan}. {advice}")

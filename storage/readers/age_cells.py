@@ -112,7 +112,8 @@ def _first_abridged_age(series: Series) -> float:
 def _settle_years(table: AgeTable, first: AgeSeries, selection: Selection) -> None:
     name = table.source.name
     if first.year is None:
-        table.warnings += [f"{name} has no years, so the key years had no effect."] * bool(selection.years)
+        if selection.years:
+            table.warnings.append(f"{name} has no years, so the key years had no effect.")
         return
     by_birth = first.is_by_birth_year if selection.years is None else selection.years == "birth"
     # In a calendar year everyone is followed from birth; only old generations begin at a later age.

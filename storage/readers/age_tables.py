@@ -82,7 +82,9 @@ class AgeTable:
             self.flaws = {(born and born + age, age): flaw for (born, age), flaw in self.flaws.items()}
 
     def reading(self, kind: str) -> Reading:
-        ages = span({age for _, age, _ in self.cells()}) + f", with {self.open_age}+ open" * (self.open_age is not None)
+        ages = span({age for _, age, _ in self.cells()}) + (
+            f", with {self.open_age}+ open" if self.open_age is not None else ""
+        )
         years = {year - age * self.is_by_birth_year for year, age, _ in self.cells() if year}
         which = "years of birth " if self.is_by_birth_year else "calendar years "
         origin = Reading.of(self.source.name, kind, **self.origin)

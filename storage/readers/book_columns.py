@@ -130,8 +130,11 @@ class BookColumns:
             raise table.error(
                 f"{needs}, so every member needs the columns credit_0 to credit_{period - 1}, each once. The file has "
                 f"{len(found)} columns of that form. Correct the period or the columns; a new book has none."
-                + f" If {' and '.join(lookalikes)} is no credit, list it in members.other_columns."
-                * (bool(lookalikes) and not found)
+                + (
+                    f" If {' and '.join(lookalikes)} is no credit, list it in members.other_columns."
+                    if lookalikes and not found
+                    else ""
+                )
             )
         return dict(sorted(credits.items()))
 

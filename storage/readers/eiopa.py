@@ -39,7 +39,7 @@ def read_eiopa(sheet: Sheet, selection: QuoteSelection) -> Quotes:
         for key, divisor in (("ufr", 100), ("alpha", 1), ("llp", 1))
     )
     idle = [key for key in ("date_order", "date_column", "tenor_column") if getattr(selection, key)]
-    warnings = [f"{sheet.source.name} is EIOPA's workbook, so {' and '.join(idle)} had no effect."] * bool(idle)
+    warnings = [f"{sheet.source.name} is EIOPA's workbook, so {' and '.join(idle)} had no effect."] if idle else []
     reading = Reading.of(
         sheet.source.name,
         "a curve",

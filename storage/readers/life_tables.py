@@ -92,7 +92,7 @@ def read_life_table(source: Source, selection: Selection) -> LifeTable:
     quantity = settle_quantity(table, selection.quantity)
     for part in filter(None, (table, select)):
         to_probabilities(part, quantity)
-    table.origin["holds"] = MEANINGS[quantity] + ", select and ultimate" * (select is not None)
+    table.origin["holds"] = MEANINGS[quantity] + (", select and ultimate" if select is not None else "")
     table.warnings += expectancy_warnings(table, expectancies) if expectancies else []
     table.to_calendar_years()
     return LifeTable(table, select)

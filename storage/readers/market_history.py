@@ -146,11 +146,11 @@ def _step(sheet: Sheet, dated: Sequence[tuple[date, int]], column: int) -> tuple
     ):
         step, in_words, is_off = (
             months / 12,
-            f"{months} month{'s' * (months > 1)}",
+            f"{months} month{'s' if months > 1 else ''}",
             abs(gaps - months * month) > _DAYS_OF_SLACK,
         )
     else:
-        step, in_words, is_off = usual / _DAYS_A_YEAR, f"{usual} day{'s' * (usual != 1)}", gaps != usual
+        step, in_words, is_off = usual / _DAYS_A_YEAR, f"{usual} day{'' if usual == 1 else 's'}", gaps != usual
     if (is_off := is_off | (gaps == 0)).any():
         at = int(is_off.argmax())
         (earlier, _), (later, row) = dated[at : at + 2]

@@ -29,8 +29,8 @@ class Rows:
         return self
 
     def named(self, table: TableStream) -> str:
-        rows = ", ".join(map(str, self.first[:ROWS_NAMED])) + ", ..." * (self.count > ROWS_NAMED)
-        return f"{self.count:,} member{'s' * (self.count > 1)} ({table.unit} {rows})"
+        rows = ", ".join(map(str, self.first[:ROWS_NAMED])) + (", ..." if self.count > ROWS_NAMED else "")
+        return f"{self.count:,} member{'s' if self.count > 1 else ''} ({table.unit} {rows})"
 
 
 class Findings(dict[str, Rows]):

@@ -114,9 +114,10 @@ def _read_sheet(found: QuoteSheet, publisher: Publisher | None) -> Quotes:
     by_tenor = {tenor: quote.rate for tenor, quote in rates.quotes.items()}
     warnings += unit_warnings(name, by_tenor.values(), rates.divisor) + _count_warnings(nominal)
     warnings += _doubts(found, nominal.series, rates, titles)
-    warnings += [
-        f"{name} has no rate on {found.day} at the tenors {_listed(rates.blank)}; the others give the curve."
-    ] * bool(rates.blank)
+    if rates.blank:
+        warnings.append(
+            f"{name} has no rate on {found.day} at the tenors {_listed(rates.blank)}; the others give the curve."
+        )
     break_evens = _rates(found, curve, publisher, is_par=False) if (curve := found.break_evens(nominal)) else None
     if break_evens and break_evens.blank:
         warnings.append(
@@ -139,8 +140,9 @@ def _read_sheet(found: QuoteSheet, publisher: Publisher | None) -> Quotes:
             else ""
         ),
         tenors=f"{span(by_tenor)}, {len(by_tenor)} in all",
-        left_out=f"{len(rates.left_out)} tenors that are not whole years from 1 to {LONGEST_TENOR}"
-        * bool(rates.left_out),
+        left_out=(
+            f"{len(rates.left_out)} tenors that are not whole years from 1 to {LONGEST_TENOR}" if rates.left_out else ""
+        ),
         rates=telling_rates(by_tenor),
         break_evens=telling_rates({tenor: quote.rate for tenor, quote in break_evens.quotes.items()})
         if break_evens and break_evens.quotes

@@ -124,7 +124,8 @@ class ScenarioFile:
         # A column of years comes before one of months or steps, which then only repeats it.
         for position, heading in sorted(enumerate(table.headings), key=lambda item: not is_just(item[1], "years")):
             if (name := _name_of(heading)) is None or (name == "year" and name in columns):
-                unused += [heading] * bool(heading)
+                if heading:
+                    unused.append(heading)
             elif name == "between":
                 self._left_out.append(heading)
             elif columns.setdefault(name, position) != position:
@@ -177,7 +178,7 @@ class ScenarioFile:
             "scenarios",
             sheet=table.sheet_name,
             paths=f"{self.paths:,}",
-            years=f"0 to {self.years}" + ", from every twelfth month" * (self._steps_a_year > 1),
+            years=f"0 to {self.years}" + (", from every twelfth month" if self._steps_a_year > 1 else ""),
             holds=f"{kind} rates in {unit_name(divisor or 1.0)} at the tenors {span(tenors)}, "
             + in_words(self._compounding[kind]),
             also=", ".join(dict.fromkeys(name.rstrip("_0123456789") for name in self.variables[len(tenors) :])),

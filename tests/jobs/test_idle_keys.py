@@ -30,6 +30,7 @@ OTHER_VALUES = {
     "mortality.closure": "flat",
     "valuation.date": "2025-03-31",
     "capital.rules": "2016",
+    "members.values": "csv",
     "product.timing": "arrears",
     "mortality.cohort_trend": "free",
     "mortality.parameter_risk": {"none": "drift", "drift": "none"},

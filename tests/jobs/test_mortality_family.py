@@ -73,7 +73,7 @@ def indices(fit):
     return np.array([series(fit, name, YEARS) for name in ("k", "k1", "k2", "k3") if f"{name}_2000" in fit])
 
 
-@pytest.mark.parametrize(("model", "link"), itertools.product(MODELS, ["log", "logit"]))
+@pytest.mark.parametrize(("model", "link"), list(itertools.product(MODELS, ["log", "logit"])))
 def test_each_model_recovers_the_parameters_of_exact_data(model, link):
     fit, (a, k, gamma, _) = cohort_of(study(keys(model, link, exact=True, clip_cohorts=0)))[0].fit, truth(model)
     has_a, loadings, constraints = MODELS[model]

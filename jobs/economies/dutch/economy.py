@@ -25,7 +25,9 @@ class ThreeStateEconomy(FactorEconomy):
 
     @cached_property
     def offers(self) -> frozenset[MarketVariable]:
-        return frozenset({MarketVariable.DISCOUNT, *LOG_INDEX, *[MarketVariable.BREAK_EVEN] * self.bonds.has_real})
+        return frozenset(
+            {MarketVariable.DISCOUNT, *LOG_INDEX, *([MarketVariable.BREAK_EVEN] if self.bonds.has_real else [])}
+        )
 
     def bond_factors(self, real: bool) -> tuple[str, ...]:
         return STATES
@@ -59,7 +61,7 @@ class Cp2022Economy(ThreeStateEconomy):
                 "economy.initial_curve", f"the workbook's own phi does not serve for {beyond}. Add this section."
             )
         simulated = needs & (LOG_INDEX.keys() - (set() if is_priced else {MarketVariable.BANK_ACCOUNT}))
-        wanted = [LOG_INDEX[market] for market in simulated] + [*STATES] * bool(needs - simulated)
+        wanted = [LOG_INDEX[market] for market in simulated] + ([*STATES] if needs - simulated else [])
         scenarios = Cp2022Scenarios(self.model, self.scheme, self.bonds, simulation, years)
         return (ScenarioUse(scenarios, tuple(sorted(wanted))),)
 

@@ -63,7 +63,7 @@ class DnbEconomy(ThreeStateEconomy):
             return ()
         check_long_enough(self._name, self.last_year, years)
         indices = [name for market, name in self._indices.items() if market in needs]
-        return (ScenarioUse(self._imported, (*indices, *STATES * bool(needs - self._indices.keys()))),)
+        return (ScenarioUse(self._imported, (*indices, *(STATES if needs - self._indices.keys() else ()))),)
 
     def index(self, market: MarketVariable, paths: Paths, years: int) -> Floats:
         if market is MarketVariable.BANK_ACCOUNT:

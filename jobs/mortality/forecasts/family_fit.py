@@ -163,7 +163,7 @@ def _first_without_deaths(structure: Structure, cells: Cells) -> tuple[str, int]
 
 def _check_window(structure: Structure, observed: Observed, cells: Cells) -> None:
     title, indices = structure.title, 1 if structure.loadings is None else len(structure.loadings(np.zeros(1)))
-    advice = "Widen the window" + ", or lower mortality.clip_cohorts" * bool(structure.cohort)
+    advice = "Widen the window" + (", or lower mortality.clip_cohorts" if structure.cohort else "")
     if len(observed.ages) < (fewest_ages := indices + 2 * bool(structure.cohort)):
         raise SpecError("mortality.min_age", f"{title} needs at least {fewest_ages} ages. Widen the window.")
     years, ages_a_year = np.unique(cells.years, return_counts=True)

@@ -43,9 +43,10 @@ class LiLeeSpec(ForecastSpec):
             self.check_files()
             return self
         needing_data = [key for key in _ONLY_WITH_DATA if getattr(self, key) is not None]
-        needing_data += ["jump_off"] * (self.jump_off == "observed") + ["parameter_risk"] * (
-            self.parameter_risk == "full"
-        )
+        if self.jump_off == "observed":
+            needing_data.append("jump_off")
+        if self.parameter_risk == "full":
+            needing_data.append("parameter_risk")
         if needing_data:
             cause = "this needs deaths and exposures, and mortality.parameters stands in their place"
             raise SpecError(needing_data[0], f"{cause}. Remove one of the two.")

@@ -70,7 +70,7 @@ def plan_point(spec: AnnuityBookSpec, inputs: Inputs) -> PointWork[BookPoint]:
     inputs.use("fund.contribution_growth", when=will_contribute)
     if not any(item.rows for item in series):
         return PointWork(BookPoint(year_end.figures, None), series)
-    needs = {MarketVariable.DISCOUNT, *[MarketVariable.EQUITY_INDEX] * (fund.equity_share > 0)}
+    needs = {MarketVariable.DISCOUNT, *([MarketVariable.EQUITY_INDEX] if fund.equity_share > 0 else [])}
     if not needs <= economy.offers:
         raise SpecError("fund.equity_share", f"this {lacks(MarketVariable.EQUITY_INDEX)}")
     needs |= {MarketVariable.PRICE_INDEX for item in series if item.metric == "real_pension"}

@@ -95,7 +95,7 @@ class Highlight(NamedTuple):
 
     def rows(self, summary: pl.DataFrame) -> pl.DataFrame:
         statistic = pl.col("statistic")
-        wanted = statistic.is_in([self.statistic, *["value"] * (not self.statistic.startswith("below"))]) | (
+        wanted = statistic.is_in([self.statistic, *(["value"] if not self.statistic.startswith("below") else [])]) | (
             self.with_quantiles & (statistic.is_in(_SPREAD) | statistic.str.starts_with("ce"))
         )
         rows = summary.filter(pl.col("metric") == self.metric, wanted)

@@ -104,7 +104,7 @@ class ChartMaker:
         return f"With {self.glossary.choice(point, keys)}. "
 
     def amounts(self, title: str) -> Axis:
-        return Axis(title + f" ({self.glossary.currency})" * bool(self.glossary.currency))
+        return Axis(title + (f" ({self.glossary.currency})" if self.glossary.currency else ""))
 
     def rows(self, metrics: Sequence[str], free: Sequence[str] = ()) -> tuple[pl.DataFrame, str]:
         """With every other key at the featured point, or the first that has these metrics; and the words for that."""
@@ -146,7 +146,7 @@ class ChartMaker:
             elif "mean" in series_rows["statistic"]:
                 fans = _MEANS_ONLY
             lines.append(line)
-        caption += fans + f"{_MOST_LINES} of {len(series)} series are shown. " * (len(series) > _MOST_LINES)
+        caption += fans + (f"{_MOST_LINES} of {len(series)} series are shown. " if len(series) > _MOST_LINES else "")
         y = self.glossary.axis(metrics[0])
         y = y._replace(title=y_title or y.title)
         yield Chart(title or self._titled(metrics[0], x), _time_axis(x), y, lines, caption)
@@ -161,7 +161,8 @@ class ChartMaker:
                     line_of(self.glossary.setting(key, v), rows.filter(pl.col(key).eq_missing(v)), x) for v in values
                 ]
                 title = f"{self._titled(metric, x)} and {spoken(key)}"
-                caption += _MEANS_ONLY * ("mean" in rows["statistic"])
+                if "mean" in rows["statistic"]:
+                    caption += _MEANS_ONLY
                 yield Chart(title, _time_axis(x), self.glossary.axis(metric), lines, caption, legend=spoken(key))
 
     def by_label(
@@ -178,7 +179,8 @@ class ChartMaker:
             axis = Axis("", names=[plain(label) for label in rows["label"]])
         if len(rows):
             line = line_of("", rows, "x")._replace(style="bars" if bars else "line")
-            caption += _MEANS_ONLY * ("mean" in rows["statistic"])
+            if "mean" in rows["statistic"]:
+                caption += _MEANS_ONLY
             yield Chart(title, axis, y or self.glossary.axis(metric), [line], caption)
 
     def by_quantile(self, metric: str, title: str) -> Charts:
@@ -209,7 +211,9 @@ class ChartMaker:
         title = f"{capitalised(self.glossary.title(metric))} by {' and '.join(map(spoken, keys))}"
         groups = distinct(rows[keys[-1]]) if len(keys) > 1 else [None]
         if len(groups) > _MOST_LINES:
-            yield self._heat_map(rows, keys, metric, title, caption + _MEANS_ONLY * ("mean" in rows["statistic"]))
+            yield self._heat_map(
+                rows, keys, metric, title, caption + (_MEANS_ONLY if "mean" in rows["statistic"] else "")
+            )
             if outcomes:
                 bad_cases = rows.with_columns(value="low", stderr=None, doubt=None)
                 yield self._heat_map(bad_cases, keys, metric, f"{title}: {statistic_name(outcomes[0])}", caption)

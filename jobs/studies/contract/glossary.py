@@ -64,7 +64,7 @@ class Glossary:
         """For a metric or a key."""
         unit = self.key_units.get(name) or self.metric(name).unit
         words = unit.in_currency(self.currency)
-        return Axis(capitalised(self.title(name)) + f" ({words})" * bool(words), unit.as_percent)
+        return Axis(capitalised(self.title(name)) + (f" ({words})" if words else ""), unit.as_percent)
 
     def setting(self, key: str, value: Any) -> str:
         """A key's value. One of Annuum's own choices reads as words, and a name that the user gave stays as it is."""
@@ -88,7 +88,7 @@ class Glossary:
                 return f"no {title.removesuffix(' every')}"
             is_term = self.key_units.get(key) == YEARS and not key.endswith(("age", "years"))
             years = " year" if point[key] == 1 else " years"
-            return f"{title} {self.setting(key, point[key])}{years * is_term}"
+            return f"{title} {self.setting(key, point[key])}{years if is_term else ''}"
 
         return listed(
             [part(*named) for named in zip(keys, key_words(keys), strict=True) if point[named[0]] is not None]

@@ -102,7 +102,7 @@ class Story:
         is_mean = self.rows(wanted)["statistic"][0] == "mean"
         if (figure := self.figure(wanted)) is None:
             is_average = is_mean and not subject.startswith("the chance")
-            return self._range(wanted, capitalised("on average, " * is_average + subject), with_trends)
+            return self._range(wanted, capitalised(("on average, " if is_average else "") + subject), with_trends)
         start: tuple[str | Estimate, ...] = (f"{capitalised(subject)} is ", figure, _words_after(figure))
         low, high = (self.figure(wanted._replace(statistic=name)) for name in ("q0.05", "q0.95"))
         if not is_mean or low is None or high is None or low.value == high.value or (low.value, high.value) == (0, 1):
@@ -131,10 +131,10 @@ class Story:
             )
 
         def where(end: Extreme) -> str:
-            at_least = "at least " * (end.ties == end.rivals == _MOST_RIVALS)
+            at_least = "at least " if end.ties == end.rivals == _MOST_RIVALS else ""
             relation = "too close to call with" if end.row["stderr"] else "the same for"
             tie = f"; {relation} {at_least}{counted(end.ties, 'other choice')}"
-            return f" ({self.results.glossary.choice(end.row, keys)}{tie * bool(end.ties)})"
+            return f" ({self.results.glossary.choice(end.row, keys)}{tie if end.ties else ''})"
 
         trends = self._trends(wanted, keys) if with_trends and len(keys) > 1 else ""
         return (

@@ -21,7 +21,7 @@ def answer(results: Results) -> Answer:
         Highlight(metric, time) for metric in _BY_DATE for time in (0, None) if time is None or metric in RATE_METRICS
     ]
     has_dates = not set(_BY_DATE).isdisjoint(results.metrics)
-    parts: Answer = [headline(results, [Highlight("fit")], "The fit")] * ("fit" in results.metrics)
+    parts: Answer = [headline(results, [Highlight("fit")], "The fit")] if "fit" in results.metrics else []
     if has_dates:
         parts.append(_by_date(results) if len(results.points) == 1 else headline(results, highlights))
     if "correlation" in results.metrics and len(results.points) == 1:

@@ -66,6 +66,6 @@ def _swaptions(maker: ChartMaker) -> Charts:
             observed = None if market.is_empty() else numbers(of_tenor["market"])
             lines.append(line_of(f"{tenor:g} years", of_tenor, "expiry")._replace(observed=observed))
         if lines:
-            caption += f"Lines are from {how}" + ", and dots are the market" * (not market.is_empty()) + "."
+            caption += f"Lines are from {how}" + (", and dots are the market" if not market.is_empty() else "") + "."
             y = Axis("Normal volatility (basis points)")
             yield Chart(f"Swaption volatilities from {how}", Axis("Expiry (years)"), y, lines, caption, legend="tenor")

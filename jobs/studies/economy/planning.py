@@ -75,7 +75,11 @@ def _record_use(spec: EconomyStudySpec, series: tuple[Series, ...], years: int |
     metrics = {item.metric for item in series}
     swaptions = [swaption_of(item) for item in series if item.metric.endswith("swaption_volatility")]
     longest = max(
-        [*spec.output.maturities, *(tenor for _, tenor in swaptions), *[LONG_RATE] * ("correlation" in metrics)]
+        [
+            *spec.output.maturities,
+            *(tenor for _, tenor in swaptions),
+            *([LONG_RATE] if "correlation" in metrics else []),
+        ]
     )
     last_payment = max(
         [(years or 0) + max(spec.output.maturities), *(int(expiry) + tenor for expiry, tenor in swaptions)]

@@ -29,7 +29,8 @@ def martingale_test(results: Results) -> Paragraph:
         closeness = f"to within {worst['errors']:.1f} standard errors"
         return f"Martingale test passed: discounted, every asset averages its price today, {closeness}."
     where = results.glossary.figure(worst["metric"], worst["label"], worst["time"])
-    where += f" with {results.glossary.choice(worst, results.keys)}" * bool(results.keys)
+    if results.keys:
+        where += f" with {results.glossary.choice(worst, results.keys)}"
     mean = (f"the mean of the {where} is ", estimate_of(results, worst))
     if worst["statistic"] == "value":  # a model with nothing random would have passed
         return ("There is no martingale test: ", *mean, ", but one history can neither pass nor fail it.")

@@ -78,4 +78,4 @@ def _ranking(results: Results) -> list[Table]:
         lines,
         len(ranked),
     )
-    return [table.noting(*[_RANKED_APART] * is_split, "The best fit need not give the best forecast.")]
+    return [table.noting(*([_RANKED_APART] if is_split else []), "The best fit need not give the best forecast.")]

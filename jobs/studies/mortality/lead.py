@@ -13,7 +13,8 @@ def lead(story: Story) -> Lead:
     age = story.results.fixed("cohort.age")
     lives = story.describe(expectancy, "life expectancy" + (f" at age {age}" if age is not None else ""))
     price = story.describe(
-        annuity, "the value of a pension for life" + ", without interest," * ("economy" not in story.results.spec)
+        annuity,
+        "the value of a pension for life" + (", without interest," if "economy" not in story.results.spec else ""),
     )
     key_figures = [
         expectancy,

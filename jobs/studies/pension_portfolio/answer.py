@@ -35,7 +35,7 @@ def answer(results: Results) -> Answer:
 
 def _first_point(results: Results) -> tuple[pl.DataFrame, str]:
     """Its rows, and the words for it that end a title."""
-    where = f", with {results.glossary.choice(results.points.row(0, named=True), results.keys)}" * bool(results.keys)
+    where = f", with {results.glossary.choice(results.points.row(0, named=True), results.keys)}" if results.keys else ""
     return results.rows_of(results.points["point"].head(1)), where
 
 
@@ -89,7 +89,7 @@ def _sensitivities(rows: pl.DataFrame, where: str) -> list[Table]:
             largest = deltas.sort(pl.col("value").abs(), descending=True, maintain_order=True).head(_LARGEST_DELTAS)
             steps = enumerate(largest["label", "value"].iter_rows())
             tenors = tuple(
-                part for at, (tenor, value) in steps for part in (f"{'; ' * bool(at)}{tenor}y: ", _amount(value))
+                part for at, (tenor, value) in steps for part in (f"{'; ' if at else ''}{tenor}y: ", _amount(value))
             )
             lines.append([name, _amount(float(deltas["value"].sum())), tenors])
     title = f"What a rise of one basis point does to the best estimate{where}"

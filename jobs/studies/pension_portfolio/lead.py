@@ -92,6 +92,5 @@ def _largest_risk(story: Story, point: int) -> Paragraph | None:
     is_close = size - next_size < 2 * ((error or 0.0) + (next_error or 0.0))
     where = f"with {choice}, " if (choice := story.choice(point)) else ""
     where = "where a deficit is likeliest, " + where if where and story.has(Highlight("underfunded")) else where
-    return capitalised(
-        f"{where}the surplus is moved most by {_RISKS[first]}{f' and {_RISKS[second]} alike' * is_close}."
-    )
+    risks = f"{_RISKS[first]} and {_RISKS[second]} alike" if is_close else _RISKS[first]
+    return capitalised(f"{where}the surplus is moved most by {risks}.")

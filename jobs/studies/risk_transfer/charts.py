@@ -27,7 +27,8 @@ def charts(maker: ChartMaker, spec: dict[str, Any]) -> Charts:
             utility = found["optimal_utility"][0]
             lines.append(Line("indifference curve", curve, utility + aversion * curve**2))
             lines.append(Line("optimum", best, utility + aversion * best**2, style="dots"))
-    caption += f"Put {SHARE_KEY} on the grid for the whole frontier." * (len(risks) == 1)
+    if len(risks) == 1:
+        caption += f"Put {SHARE_KEY} on the grid for the whole frontier."
     yield Chart(
         "Return against risk",
         maker.glossary.axis("overall_var"),

@@ -81,7 +81,8 @@ def _table_of_bests(results: Results, metric: str) -> Table:
             continue
         is_on_edge, is_tied = not edges.isdisjoint(best.ties), len(best.ties) > 1
         has_edge, has_ties = has_edge or is_on_edge, has_ties or is_tied
-        cells[place] = (f"{best.design}{f' [{best.tied_ranges}]' * is_tied}{_EDGE * is_on_edge}: ", best.figure)
+        ties, edge = f" [{best.tied_ranges}]" if is_tied else "", _EDGE if is_on_edge else ""
+        cells[place] = (f"{best.design}{ties}{edge}: ", best.figure)
     lines: Iterable[list[Cell]] = (
         [
             *map(results.glossary.setting, others, values),
@@ -92,4 +93,4 @@ def _table_of_bests(results: Results, metric: str) -> Table:
     title = f"Best guarantee period in years: the {results.glossary.title(metric)}'s {measure}"
     table = Table.of(title, [*key_words(others), *criteria.values()], lines, len(groups))
     edge_notes = [f"{_EDGE} On the edge of the grid: a period beyond it may be better."] if has_edge else []
-    return table.noting(*units_note(results, [metric]), *[_TIES] * has_ties, *edge_notes)
+    return table.noting(*units_note(results, [metric]), *([_TIES] if has_ties else []), *edge_notes)

@@ -26,7 +26,7 @@ def lead(story: Story) -> Lead:
     )
     worth = Highlight("money_worth")
     sentences = [
-        story.describe(pension, "the final pension" + ", in today's prices," * (metric == "real_annuity")),
+        story.describe(pension, "the final pension" + (", in today's prices," if metric == "real_annuity" else "")),
         reserve or story.describe(duration),
         story.describe(worth, "the market value of the benefits, for each 1 paid in,"),
     ]
@@ -52,21 +52,23 @@ def _of_the_best_period(story: Story, metric: str, found: BestPeriods) -> Lead:
     judge = (
         f"for a member with {found.criteria[name]}" if is_utility else f"judged by the pension's {found.criteria[name]}"
     )
-    opening = capitalised(f"{f'with {setting}, ' * bool(setting)}{judge}, {_verdict(best, found)}")
+    where = f"with {setting}, " if setting else ""
+    opening = capitalised(f"{where}{judge}, {_verdict(best, found)}")
     sentences: list[Paragraph | None] = [
         (
             opening,
             ": the pension is then worth a sure " if is_utility else ": that is then ",
             best.figure,
             " a year",
-            " in today's prices" * (metric == "real_annuity"),
+            " in today's prices" if metric == "real_annuity" else "",
             ".",
         )
     ]
     periods = [one.design for one in found.bests.values() if not one.figure.doubt]
     if len(periods) > 1:
         scope = listed(
-            ["risk aversions" if is_utility else "measures"] * (len(found.criteria) > 1) + ["settings"] * bool(others)
+            (["risk aversions" if is_utility else "measures"] if len(found.criteria) > 1 else [])
+            + (["settings"] if others else [])
         )
         span = f"runs from {min(periods)} to {max(periods)} years" if len(set(periods)) > 1 else "is the same"
         shown = "in the table" if len(found.groups) > len({group for group, _ in found.bests}) else "that were tried"
@@ -77,7 +79,7 @@ def _of_the_best_period(story: Story, metric: str, found: BestPeriods) -> Lead:
             "so the best period is in doubt there."
         )
     pension = Highlight(metric)
-    key_figures = [Highlight(metric, statistic=name)] * is_utility + [
+    key_figures = ([Highlight(metric, statistic=name)] if is_utility else []) + [
         pension,
         *(pension._replace(statistic=level) for level in ("q0.05", "q0.95")),
     ]
@@ -87,6 +89,9 @@ def _of_the_best_period(story: Story, metric: str, found: BestPeriods) -> Lead:
 def _verdict(best: Best, found: BestPeriods) -> str:
     if best.ties == best.designs:
         return "no guarantee period can be told from the others"
-    remarks = [f"too close to call among {best.tied_ranges}"] * (len(best.ties) > 1)
-    remarks += ["at the edge of those tried, so one beyond it may be better"] * (not found.edges.isdisjoint(best.ties))
-    return f"the best guarantee period is {counted(best.design, 'year')}" + f" ({'; '.join(remarks)})" * bool(remarks)
+    remarks = [f"too close to call among {best.tied_ranges}"] if len(best.ties) > 1 else []
+    if not found.edges.isdisjoint(best.ties):
+        remarks.append("at the edge of those tried, so one beyond it may be better")
+    return f"the best guarantee period is {counted(best.design, 'year')}" + (
+        f" ({'; '.join(remarks)})" if remarks else ""
+    )

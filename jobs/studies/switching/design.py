@@ -41,7 +41,7 @@ def read_design(source: Source, keys: Data) -> Design:
     if len(set(positions.values())) < len(names):
         raise SpecError("data.covariates", "a column is named twice, or is the outcome too. Name each once.")
     identity = _position(table, keys.id, "data.id") if keys.id else find_column(table, "member_id")
-    texts = read_columns(table, [*positions.values(), *[identity] * (identity is not None)], numeric=False)  # type: ignore[list-item]
+    texts = read_columns(table, [*positions.values(), *([identity] if identity is not None else [])], numeric=False)
     outcome = _numbers(table, texts, positions[keys.outcome], "Write it as 1 or 0, or yes or no.")
     if (odd := ~np.isin(outcome, (0, 1)) & ~np.isnan(outcome)).any():
         cause = f"the outcome {keys.outcome} is {outcome[odd][0]:g}, but it must be binary ({odd.sum():,} rows are not)"

@@ -36,7 +36,7 @@ def lead(story: Story) -> Lead:
     if len(unclear):
         names = [
             *map(plain, unclear["label"][:_MOST_NAMED]),
-            *[f"{len(unclear) - _MOST_NAMED} more"] * (len(unclear) > _MOST_NAMED),
+            *([f"{len(unclear) - _MOST_NAMED} more"] if len(unclear) > _MOST_NAMED else []),
         ]
         sentences.append(f"No difference can be told from chance for {listed(names)}.")
     if len(results.points) > 1 and sentences:

@@ -47,7 +47,7 @@ def without_currency(text: str) -> tuple[str, str | None]:
     if amount.startswith("(") and amount.endswith(")"):
         amount, is_bracketed = amount[1:-1], True
     amount = "0" if amount in ("-", "\u2013") else re.sub("(?<=[.,])[-\u2013]{1,2}$", "00", amount)
-    return "-" * is_bracketed + amount, found[2] or found[3]
+    return ("-" if is_bracketed else "") + amount, found[2] or found[3]
 
 
 def has_unit(text: str) -> bool:

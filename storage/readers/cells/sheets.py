@@ -49,7 +49,7 @@ class Sheet:
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         """For a message, in the file's own terms. A line of text says enough without its column."""
-        parts = [f"sheet {self.name}"] * (self.name is not None)
+        parts = [f"sheet {self.name}"] if self.name is not None else []
         if row is not None and column is not None and (self.upright or self.unit == "row"):
             parts.append(f"cell {self.reference(row, column)}")
         elif row is not None:

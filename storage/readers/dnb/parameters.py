@@ -97,7 +97,7 @@ def _is_parameter(sheet: Sheet, row: int, column: int) -> bool:
 def read_bond_terms(source: Source, mark: DecimalMark | None) -> dict[str, Floats]:
     """Each of the workbook's tables as [maturity, date or state]. Real ones are taken only if all are there."""
     sheets = open_large_sheets(source, mark)
-    blocks = NOMINAL + REAL * all(sheet_of(block, sheets) for block in REAL)
+    blocks = NOMINAL + (REAL if all(sheet_of(block, sheets) for block in REAL) else ())
     return {
         block.name: block_on(sheets[sheet_of(block, sheets)](), block, MATURITIES)[: block.width].T for block in blocks
     }

@@ -103,7 +103,7 @@ class DnbSet:
             raise self._source.error(
                 'it has no scenarios. To simulate from it, set model = "cp2022" and parameters to this file.'
             )
-        for block in (*STATES, *RETURNS, *NOMINAL, *REAL * any(names[block] for block in REAL)):
+        for block in (*STATES, *RETURNS, *NOMINAL, *(REAL if any(names[block] for block in REAL) else ())):
             if (name := names[block]) is None:
                 raise self._source.error(f"the sheet {block.sheet} is missing. {_AS_PUBLISHED}")
             self._add_sheet(sheets[name](), block)

@@ -130,9 +130,9 @@ def age_of(cell: Cell, heading: str = "") -> Mark | None:
         return Mark(first, "" if last == first + 1 else GROUP) if is_span else None
     if re.search("[<≤]", text) or says(text, "under"):
         oldest = first - (not re.search(r"≤|<=|[0-9].* (?:and|or|&) ", text))
-        return Mark(oldest, UP_TO * (oldest > 0))
+        return Mark(oldest, UP_TO if oldest > 0 else "")
     is_open = re.search(r"[+>≥]|[0-9] ?(?:-|\.\.\.?)$", text) or says(text, "or_older")
-    return Mark(first, OPEN * bool(is_open))
+    return Mark(first, OPEN if is_open else "")
 
 
 def _is_run_of_ages(marks: Sequence[Mark], cells: Sequence[Cell]) -> bool:

@@ -17,7 +17,7 @@ def _entries() -> dict[str, dict[str, str]]:
 def pattern(*meanings: str) -> str:
     """A regular expression for any of their phrases, in text as `spelt` gives it."""
     phrases = (phrase for meaning in meanings for line in _entries()[meaning].values() for phrase in line.split(","))
-    choices = (spelt(phrase) + r"\w*" * phrase.endswith("*") for phrase in phrases)
+    choices = (spelt(phrase) + (r"\w*" if phrase.endswith("*") else "") for phrase in phrases)
     return rf"(?<!\S)(?:{'|'.join(sorted(choices, key=len, reverse=True))})(?!\S)"
 
 
