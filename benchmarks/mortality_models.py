@@ -50,7 +50,10 @@ def numpy_fit(fit):
         return (values[:, None] == np.unique(values)).astype(float)
 
     blocks = [dummies(cells.years) * loading[cells.ages - AGES[0], None] for loading in surface.loadings]
-    blocks += [dummies(cells.ages)] * fit.structure.has_age_term + [dummies(cells.births)] * bool(surface.cohorts)
+    if fit.structure.has_age_term:
+        blocks.append(dummies(cells.ages))
+    if surface.cohorts:
+        blocks.append(dummies(cells.births))
     design, predictor = np.hstack(blocks), np.log(cells.deaths / cells.at_risk)
     for _ in range(50):
         expected = cells.at_risk * np.exp(predictor)

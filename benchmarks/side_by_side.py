@@ -23,7 +23,7 @@ COMPARISONS = {
 
 
 def cost(measured):
-    return f"{measured.seconds:.3g} s" + f", {measured.gigabytes:.1f} GB" * bool(measured.gigabytes)
+    return f"{measured.seconds:.3g} s" + (f", {measured.gigabytes:.1f} GB" if measured.gigabytes else "")
 
 
 def main(parts):

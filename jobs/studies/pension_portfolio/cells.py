@@ -68,6 +68,12 @@ def numbered(table: pl.DataFrame, columns: tuple[str, ...]) -> tuple[pl.DataFram
     return distinct, places.cast(pl.Int64).to_numpy()
 
 
+def _places_among(distinct: Integers, profiles: Integers) -> Integers:
+    """By hashing, which for a file's unordered rows is over twice as fast as a binary search."""
+    places = pl.Series(np.arange(len(distinct)))
+    return pl.Series(profiles).replace_strict(pl.Series(distinct), places).to_numpy()
+
+
 class Portfolio:
     """A file's pensions with their cells. It stays where the file is, and only `cells` travels."""
 
@@ -93,7 +99,7 @@ class Portfolio:
 
     def places(self, rows: PensionRows) -> Integers:
         """Of each row's profile."""
-        return np.searchsorted(self.profiles, rows.profiles)
+        return _places_among(self.profiles, rows.profiles)
 
     def by_corner(self, of_cells: Floats) -> Floats:
         """From a value for each cell to [corner, profile]."""
@@ -113,7 +119,7 @@ def _totals(pensions: Pensions) -> pl.DataFrame:
 
     def summed(groups: NDArray[np.integer], profiles: Integers, amounts: Floats) -> tuple[Integers, Integers, Floats]:
         distinct = pl.Series(profiles).unique().sort().to_numpy()
-        keys = groups.astype(np.int64) * len(distinct) + np.searchsorted(distinct, profiles)
+        keys = groups.astype(np.int64) * len(distinct) + _places_among(distinct, profiles)
         if groups.any():
             distinct_keys, keys = np.unique(keys, return_inverse=True)
         else:
