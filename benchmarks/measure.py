@@ -1,5 +1,6 @@
 """Timing and peak memory of whole processes, for the benchmarks beside this file."""
 
+import compileall
 import os
 import platform
 import re
@@ -9,6 +10,7 @@ import sys
 import tempfile
 import time
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,7 +33,15 @@ class Comparison(NamedTuple):
     target: float | None  # times faster
 
 
+@cache
+def compile_checkout():
+    """As pip does for an installed package. Where Python may not write bytecode, each run would pay for it anew."""
+    for package in ("annuum", "cluster", "jobs", "kernels", "storage"):
+        compileall.compile_dir(HERE.parent / package, quiet=1)
+
+
 def process(*command, cwd=None, **environment):
+    compile_checkout()
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         started = time.perf_counter()
         child = subprocess.Popen(
