@@ -27,6 +27,7 @@ def sweep(points, paths):
     spec = tomllib.loads(example_path("rolling-annuity").read_text())
     spec["simulation"]["paths"], spec["output"] = paths, {"metrics": ["real_annuity"]}
     spec.pop("cases", None)
+    spec.pop("report", None)  # which release 0.1.0 does not know
     contributions = {"start": 1, "stop": points // 25, "step": 1}
     return spec | {"grid": {"product.guarantee_period": list(range(1, 26)), "product.contribution": contributions}}
 
