@@ -1,8 +1,8 @@
-"""This checkout beside release 0.1.0, and the engine's other targets. Prints the first tables of docs/performance.md.
+"""This checkout beside release 0.1.0, and the engine's other targets. Prints those tables of docs/performance.md.
 
     python benchmarks/against_release.py [PART]...
 
-All parts take about twenty minutes, 3 GB of memory and 6 GB of disk.
+All parts take about three quarters of an hour, 3 GB of memory and 6 GB of disk.
 """
 
 import sys
