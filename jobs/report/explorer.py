@@ -45,7 +45,7 @@ def explorer(maker: ChartMaker, leading: list[str]) -> str:
             }
             for key, words in zip(maker.keys, key_words(maker.keys), strict=True)
         ],
-        "featured": int((points["point"] == maker.featured).arg_max() or 0),
+        "featured": maker.featured_place(points),
         "doubts": [{"text": plain(doubt), "bound": (bound := bound_of(doubt)) and bound.value} for doubt in doubts],
         "metrics": [
             _metric(maker, of_metric, doubts)

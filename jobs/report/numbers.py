@@ -2,14 +2,13 @@
 
 import math
 
-from annuum.jobs.report.text import BOUND_ERRORS, DOUBT_MARK, marked
+from annuum.jobs.report.text import BOUND_ERRORS, DOUBT_MARK, marked, moved_to_bound
 from annuum.jobs.spec.units import Unit
 from annuum.jobs.spec.wording import plain
 from annuum.jobs.statistics.doubts import Bound, bound_of
 from annuum.jobs.studies.contract.answers import Estimate
 
 _SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
-_OUTWARDS = {Bound.LOWER: -1, Bound.UPPER: 1, Bound.NEITHER: 0}
 _BOUND_WORDS = {Bound.LOWER: "at least ", Bound.UPPER: "at most ", Bound.NEITHER: "very roughly "}
 _SMALLEST, _LARGEST = 1e-7, 1e15
 
@@ -80,7 +79,7 @@ def _as_shown(figure: Estimate, unit: Unit) -> tuple[float, float, Bound | None]
     scale, bound = 100 if unit.as_percent else 1, bound_of(figure.doubt)
     value, stderr = scale * (figure.value or 0.0), scale * (figure.stderr or 0.0)
     stderr = stderr if stderr > max(1e-9 * abs(value), 1e-12) else 0.0
-    return value + (_OUTWARDS[bound] * BOUND_ERRORS * stderr if bound else 0.0), stderr, bound
+    return moved_to_bound(value, stderr, bound) if bound else value, stderr, bound
 
 
 def _decimals_for(value: float, digits: int) -> int:

@@ -7,7 +7,7 @@ import polars as pl
 
 from annuum.jobs.spec.wording import capitalised, listed
 from annuum.jobs.studies.contract.answers import Cell, Estimate, Table
-from annuum.jobs.studies.contract.chart_maker import CENTRAL, ChartMaker, distinct, thinned
+from annuum.jobs.studies.contract.chart_maker import CENTRAL, ChartMaker, distinct, quantiles_in, thinned
 from annuum.jobs.studies.contract.glossary import Glossary, key_words
 from annuum.jobs.studies.contract.story import keys_that_matter
 
@@ -63,7 +63,7 @@ def _belongs_with(piece: Piece, group: Sequence[Piece]) -> bool:
 def _statistics(rows: pl.DataFrame) -> list[str]:
     """The centre, any chance of a shortfall, the range of outcomes, and then whatever else the spec asked for."""
     present = distinct(rows["statistic"])
-    quantiles = sorted((name for name in present if name[0] == "q"), key=lambda name: float(name[1:]))
+    quantiles = quantiles_in(rows)
     chosen = [name for name in present if name in ("value", "mean") or name.startswith("below")]
     chosen += [*quantiles[:1], *(name for name in quantiles if name == "q0.5"), *quantiles[-1:]]
     chosen += [name for kind in ("tail", "ce", "std") for name in present if name.startswith(kind)]
@@ -212,7 +212,7 @@ def _telling_points(
     """The lowest, the highest, and steps of one key at a time from the featured point. With the words for that."""
     if len(points) <= _MOST_ROWS:
         return points["point"].to_list(), ""
-    featured = maker.points.row(int((maker.points["point"] == maker.featured).arg_max() or 0), named=True)
+    featured = maker.points.row(maker.featured_place(maker.points), named=True)
     known = {point: value for point, value in centres.items() if value is not None}
     chosen = [pick(known, key=known.__getitem__) for pick in (min, max) if known]
     chosen += points.filter(pl.col(key).eq_missing(featured[key]) for key in keys)["point"].to_list()

@@ -33,12 +33,16 @@ def rounded(value: float | None, stderr: float | None = None) -> str:
     return f"{value:z.{decimals}f} ±{stderr:.{decimals}f}"
 
 
+def moved_to_bound(value: float, stderr: float, bound: Bound) -> float:
+    outwards = {Bound.LOWER: -1, Bound.UPPER: 1, Bound.NEITHER: 0}[bound]
+    return value + outwards * BOUND_ERRORS * stderr
+
+
 def doubted(value: float | None, stderr: float | None, doubt: str | None) -> str:
     """As `rounded`, except that a badly doubted figure has no ± and says only what is known of it."""
     if value is None or (bound := bound_of(doubt)) is None:
         return rounded(value, stderr)
-    outwards = {Bound.LOWER: -1, Bound.UPPER: 1, Bound.NEITHER: 0}[bound]
-    return bound.value + rounded(value + outwards * BOUND_ERRORS * (stderr or 0.0), stderr).split()[0]
+    return bound.value + rounded(moved_to_bound(value, stderr or 0.0, bound), stderr).split()[0]
 
 
 def marked(value: float | None, stderr: float | None, doubt: str | None) -> str:

@@ -46,6 +46,11 @@ def line_of(name: str, rows: pl.DataFrame, x: str) -> Line:
     return line
 
 
+def quantiles_in(rows: pl.DataFrame) -> list[str]:
+    """Their names, from the lowest level up."""
+    return sorted((name for name in distinct(rows["statistic"]) if name[0] == "q"), key=lambda name: float(name[1:]))
+
+
 def _share_between(low: str, high: str) -> str:
     """From two quantiles' names."""
     first, last = (100 * float(name[1:]) for name in (low, high))
@@ -55,7 +60,7 @@ def _share_between(low: str, high: str) -> str:
 def _with_outcomes(rows: pl.DataFrame) -> tuple[pl.DataFrame, tuple[str, str] | None]:
     """Each point's central figure. With a quantile on either side of the median, the outermost are `low` and `high`."""
     centres = rows.filter(CENTRAL)
-    levels = sorted((name for name in distinct(rows["statistic"]) if name[0] == "q"), key=lambda name: float(name[1:]))
+    levels = quantiles_in(rows)
     if not levels or not float(levels[0][1:]) < 0.5 < float(levels[-1][1:]):
         return centres, None
     ends = rows.filter(pl.col("statistic").is_in([levels[0], levels[-1]]))
@@ -103,6 +108,10 @@ class ChartMaker:
     def _at(self, point: Mapping[str, Any], keys: Sequence[str]) -> str:
         return f"With {self.glossary.choice(point, keys)}. "
 
+    def featured_place(self, rows: pl.DataFrame) -> int:
+        """Of the first row at the featured point, or 0 if these rows lack it."""
+        return int((rows["point"] == self.featured).arg_max() or 0)
+
     def amounts(self, title: str) -> Axis:
         return Axis(title + (f" ({self.glossary.currency})" if self.glossary.currency else ""))
 
@@ -115,7 +124,7 @@ class ChartMaker:
         rows = rows.filter(pl.col("value").is_not_null())
         if rows.is_empty() or not fixed:
             return rows, ""
-        first = rows.row(int((rows["point"] == self.featured).arg_max() or 0), named=True)
+        first = rows.row(self.featured_place(rows), named=True)
         by_metric = rows.partition_by("metric")
         named = [key for key in fixed if any(keys_that_matter(part, self.keys, [key]) for part in by_metric)]
         return rows.filter(pl.col(key).eq_missing(first[key]) for key in fixed), self._at(first, named) if named else ""
